@@ -1,0 +1,175 @@
+"""Field types for Pydantic schemas, and their failures as messages with a file and line."""
+
+import math
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from covidsim.errors import InputError, shorten, suggest
+from covidsim.inputs.dates import parse_date, read_date
+from covidsim.inputs.document import Document, Keys, dotted
+from covidsim.inputs.numbers import parse_number
+
+FORMAT_VERSION = 1
+
+
+class _UnknownKeyError(ValueError):
+    pass
+
+
+class Section(BaseModel):
+    """A mapping with known keys. A key without a value counts as absent."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True, protected_namespaces=())
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        """The mapping that a bare value stands for."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        value = value if isinstance(value, dict) else cls.shorthand(value)
+        if not isinstance(value, dict):
+            return value
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in value:
+            if key not in known:
+                spacing = "put a space after the colon" if ":" in key else ""
+                raise _UnknownKeyError(key, spacing or suggest(key, known))
+        return {key: item for key, item in value.items() if item is not None}
+
+
+def _scalar(value: Any, kind: str) -> str:
+    if value is None:
+        raise ValueError("has no value", f"give it {kind}")
+    if isinstance(value, dict | list):
+        raise ValueError(f"must be {kind}", "write a single value here")
+    return str(value)
+
+
+def to_number(value: Any) -> float:
+    return parse_number(_scalar(value, "a number"))
+
+
+def to_date(value: Any) -> date:
+    return parse_date(_scalar(value, "a date"))
+
+
+def to_day(value: Any) -> float | date:
+    """A day number or a date."""
+    text = _scalar(value, "a day number or a date")
+    if any(read_date(text)) or "/" in text:
+        return parse_date(text)
+    try:
+        return parse_number(text)
+    except ValueError:
+        cause = f"is {shorten(text)!r}, but must be a day number or a date"
+        raise ValueError(cause, "write it like 52 or 2020-03-17") from None
+
+
+def _whole(value: Any) -> int:
+    if (number := to_number(value)) != int(number):
+        raise ValueError(f"is {value}, but must be a whole number", f"write {round(number)}")
+    return int(number)
+
+
+def allowed_range(low: float, high: float) -> str:
+    if math.isinf(high):
+        return f"at least {low:,.10g}"
+    return f"at most {high:,.10g}" if math.isinf(low) else f"between {low:,.10g} and {high:,.10g}"
+
+
+def check_range(value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        percent = high == 1 and 1 < value <= 100
+        hint = f"for {value:g}%, write {value / 100:g} or {value:g}%" if percent else "use a value in that range"
+        raise ValueError(f"is {value:,.10g}, but must be {allowed_range(low, high)}", hint)
+    return value
+
+
+def within(low: float, high: float = math.inf) -> AfterValidator:
+    return AfterValidator(lambda value: check_range(value, low, high))
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"is {value:g}, but must be above 0", "use a positive number")
+    return value
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    def choose(value: Any) -> str:
+        text = _scalar(value, "a name").strip().casefold().replace("_", "-").replace(" ", "-")
+        if text not in choices:
+            raise ValueError(f"is {shorten(str(value))!r}, which is not a choice", suggest(text, choices))
+        return text
+
+    return BeforeValidator(choose)
+
+
+def _version(value: int) -> int:
+    if value != FORMAT_VERSION:
+        cause = f"is {value}, but this release reads version {FORMAT_VERSION}"
+        raise ValueError(cause, "upgrade covidsim if a newer release wrote the file")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(to_number)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+NonNegative = Annotated[Number, within(0)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Date = Annotated[date, BeforeValidator(to_date)]
+Day = Annotated[float | date, PlainValidator(to_day)]
+Text = Annotated[str, BeforeValidator(lambda value: _scalar(value, "text").strip())]
+Names = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Version = Annotated[Whole, AfterValidator(_version)]
+
+_EXPECTED = {
+    "missing": ("is missing", "add it"),
+    "dict_type": ("must be a mapping", "write it as {key: value}, with a space after the colon"),
+    "model_type": ("must be a mapping", "write it as {key: value}, with a space after the colon"),
+    "list_type": ("must be a list", "write it as [first, second]"),
+    "bool_parsing": ("must be true or false", "write true or false"),
+    "bool_type": ("must be true or false", "write true or false"),
+}
+
+S = TypeVar("S", bound=Section)
+T = TypeVar("T")
+
+
+def validate(schema: type[S], document: Document) -> S:
+    try:
+        return schema.model_validate(document.tree)
+    except ValidationError as failure:
+        first = failure.errors()[0]
+    keys = tuple(key for key in first["loc"] if key != "[key]")
+    reason = first.get("ctx", {}).get("error")
+    if isinstance(reason, _UnknownKeyError):
+        keys = (*keys, reason.args[0])
+        raise document.error(keys, f"unknown key {shorten(dotted(keys))}", reason.args[1])
+    cause, hint = reason.args if reason else _EXPECTED.get(first["type"], (f"is wrong: {first['msg']}", ""))
+    raise _explained(document, keys, cause, hint)
+
+
+def checked(document: Document, keys: Keys, check: Callable[..., T], *arguments: Any) -> T:
+    """Call a function that raises ValueError(cause, hint), and place its complaint at `keys`."""
+    try:
+        return check(*arguments)
+    except ValueError as error:
+        raise _explained(document, keys, *error.args) from None
+
+
+def _explained(document: Document, keys: Keys, cause: str, hint: str) -> InputError:
+    return document.error(keys, f"{dotted(keys) or 'the file'} {cause}", hint)

@@ -1,0 +1,1 @@
+"""A model is data: compartments, and flows between them."""

@@ -1,0 +1,156 @@
+"""Arithmetic from a file, parsed into a tree. No text of it is ever executed."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from covidsim.errors import shorten, suggest
+from covidsim.inputs import limits
+
+FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max")
+IDENTIFIER = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?%?)"
+    rf"|(?P<name>{IDENTIFIER})|(?P<symbol>\*\*|\S))"
+)
+_TYPOGRAPHY = str.maketrans("−–×·", "--**")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """One of + - * / ^, `neg`, or a function. Sums, `min` and `max` take any number of operands."""
+
+    operator: str
+    operands: tuple["Expression", ...]
+
+
+Expression = float | str | Operation  # a number, a name, or an operation
+
+
+def apply(operator: str, *operands: Expression) -> Operation:
+    return Operation(operator, operands)
+
+
+def running_total(flow: str) -> str:
+    """The name of the state that accumulates a flow. No identifier can collide with it."""
+    return f"cumulative({flow})"
+
+
+def names_in(expression: Expression) -> Iterator[str]:
+    if isinstance(expression, str):
+        yield expression
+    elif isinstance(expression, Operation):
+        for operand in expression.operands:
+            yield from names_in(operand)
+
+
+def evaluate(
+    expression: Expression, values: Mapping[str, Any], operators: Mapping[str, Callable[..., Any]]
+) -> Any:
+    """Fold the tree with `operators`, which decide whether it yields arrays, formulas or source."""
+    if isinstance(expression, str):
+        return values[expression]
+    if isinstance(expression, Operation):
+        operands = (evaluate(operand, values, operators) for operand in expression.operands)
+        return operators[expression.operator](*operands)
+    return operators["number"](expression)
+
+
+def parse(text: str) -> Expression:
+    """Raises ValueError(cause, hint)."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        cause = f"is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters"
+        raise ValueError(cause, "name parts of it under `define`")
+    parser = _Parser(text.translate(_TYPOGRAPHY))
+    tree = parser.sum(0)
+    if parser.kind != "end":
+        raise parser.unexpected("an operator such as * is missing, or a bracket is extra")
+    return tree
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = ((str(found.lastgroup), found.group().strip()) for found in _TOKEN.finditer(text.strip()))
+        self.kind, self.token = "", ""
+        self.take()
+
+    def take(self) -> str:
+        taken = self.token
+        self.kind, self.token = next(self.tokens, ("end", ""))
+        return taken
+
+    def unexpected(self, hint: str) -> ValueError:
+        return ValueError("ends too early" if self.kind == "end" else f"has an unexpected {self.token!r}", hint)
+
+    def sum(self, depth: int) -> Expression:
+        terms = [self.product(depth)]
+        while self.token in ("+", "-"):
+            terms.append(self.product(depth) if self.take() == "+" else apply("neg", self.product(depth)))
+        return terms[0] if len(terms) == 1 else apply("+", *terms)
+
+    def product(self, depth: int) -> Expression:
+        tree = self.signed(depth)
+        while self.token in ("*", "/"):
+            tree = apply(self.take(), tree, self.signed(depth))
+            self.limit(depth + _height(tree))
+        return tree
+
+    def limit(self, depth: int) -> None:
+        if depth > limits.EXPRESSION_DEPTH:
+            cause = f"is nested past the limit of {limits.EXPRESSION_DEPTH} levels"
+            raise ValueError(cause, "name parts of it under `define`")
+
+    def signed(self, depth: int) -> Expression:
+        self.limit(depth)
+        if self.token in ("+", "-"):
+            return self.signed(depth + 1) if self.take() == "+" else apply("neg", self.signed(depth + 1))
+        base = self.atom(depth)
+        if self.token in ("^", "**"):
+            self.take()
+            return apply("^", base, self.signed(depth + 1))
+        return base
+
+    def close(self) -> None:
+        if self.token != ")":
+            raise self.unexpected("a closing bracket or an operator is missing")
+        self.take()
+
+    def atom(self, depth: int) -> Expression:
+        if self.kind == "number":
+            text = self.take()
+            if not math.isfinite(value := float(text.rstrip("%"))):
+                raise ValueError(f"holds {shorten(text)}, which is too large", "use a smaller number")
+            return value / 100 if text.endswith("%") else value
+        if self.kind == "name":
+            name = self.take()
+            return self.call(name, depth + 1) if self.token == "(" else math.pi if name == "pi" else name
+        if self.token != "(":
+            raise self.unexpected("expressions hold numbers, names, + - * / ^, brackets and functions")
+        self.take()
+        inner = self.sum(depth + 1)
+        self.close()
+        return inner
+
+    def call(self, name: str, depth: int) -> Expression:
+        if name not in (*FUNCTIONS, "cumulative"):
+            raise ValueError(f"calls the unknown function {shorten(name)}", suggest(name, (*FUNCTIONS, "cumulative")))
+        self.take()
+        operands = [self.sum(depth)]
+        while self.token == ",":
+            self.take()
+            operands.append(self.sum(depth))
+        self.close()
+        if (len(operands) > 1) != (name in ("min", "max")):
+            wanted = "two or more values" if name in ("min", "max") else "one value"
+            raise ValueError(f"gives {name} {len(operands)} value(s)", f"{name} takes {wanted}")
+        if name != "cumulative":
+            return apply(name, *operands)
+        if not isinstance(operands[0], str):
+            raise ValueError("needs a flow's name in cumulative()", "give the flow a `name`, and use it here")
+        return running_total(operands[0])
+
+
+def _height(expression: Expression) -> int:
+    return 1 + max(map(_height, expression.operands)) if isinstance(expression, Operation) else 0

@@ -1,0 +1,1 @@
+"""Integration: SciPy for a few runs, a compiled kernel for many."""

@@ -1,0 +1,156 @@
+"""What the solver is asked and what it answers: a Problem is the shape, a Batch the numbers."""
+
+from collections import Counter
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.errors import ComputationError
+from covidsim.models.expressions import Expression
+from covidsim.models.model import Model
+
+# A compartment further below zero than this share of the population fails the run.
+NEGATIVE_SHARE = 1e-6
+
+
+class RunError(ComputationError):
+    """One run has no answer."""
+
+
+class ModelError(RunError):
+    """A run failed on something that its author has to correct, such as a division by zero."""
+
+    exit_code = 2
+
+
+class Timing(IntEnum):
+    """The columns of Batch.timing. For a triggered rule, START and STOP bound when it may be on."""
+
+    START = 0
+    STOP = 1
+    EASE_IN = 2
+    EASE_OUT = 3
+    DELAY = 4
+    MIN_DURATION = 5
+    DURATION = 6  # of each triggered spell
+
+
+class Summary(IntEnum):
+    """The last axis of Outcome.watched. "Above" means above zero."""
+
+    PEAK = 0
+    PEAK_DAY = 1
+    DAYS_ABOVE = 2
+    LAST_DAY_ABOVE = 3
+    AREA_ABOVE = 4
+
+
+class Detail(IntEnum):
+    """How closely a watched curve is followed."""
+
+    PEAK = 0
+    CROSSINGS = 1
+    AREA = 2
+
+
+@dataclass(frozen=True)
+class Watch:
+    expression: Expression
+    detail: Detail
+
+
+@dataclass(frozen=True)
+class Effect:
+    constant: int
+    scales: bool  # otherwise it sets
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An intervention, or a dated change, which lies beneath every intervention."""
+
+    name: str
+    effects: tuple[Effect, ...]
+    ramps: bool = False
+    beneath: bool = False
+    when: int | None = None  # the watch that switches it on by rising above zero
+    until: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    constants: tuple[str, ...]  # the parameters, N, and the levels that watches compare with
+    rules: tuple[Rule, ...]
+    samples: tuple[Expression, ...]  # read at Batch.times
+    watches: tuple[Watch, ...]
+    method: str = "auto"
+    step: float = 0.1
+    tolerance: float = 1e-6
+
+    @cached_property
+    def states(self) -> list[str]:
+        """Only what the samples and watches depend on is integrated."""
+        wanted = [*self.samples, *(watch.expression for watch in self.watches), self.model.compartments[0]]
+        return self.model.states_for(wanted)
+
+    @cached_property
+    def infected(self) -> int:
+        """How many of the states, which list them first, are infected."""
+        return sum(state in self.model.infected for state in self.states)
+
+    @cached_property
+    def ramped(self) -> Counter[int]:
+        """The constants that change between switches, with their degree as polynomials in time."""
+        return Counter(effect.constant for rule in self.rules if rule.ramps for effect in rule.effects)
+
+    @property
+    def degree(self) -> int:
+        return max(self.ramped.values(), default=0)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The first axis of each array is the run."""
+
+    days: Array
+    initial: Array  # (run, state)
+    constants: Array  # (run, constant)
+    timing: Array  # (run, rule, Timing)
+    effects: Array  # (run, effect), rule after rule
+    times: Array  # (run, time) or (1, time), ascending and within 0 to days
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def take(self, runs: Array | slice) -> "Batch":
+        times = self.times if len(self.times) == 1 else self.times[runs]
+        parts = (self.days, self.initial, self.constants, self.timing, self.effects)
+        days, initial, constants, timing, effects = (part[runs] for part in parts)
+        return Batch(days, initial, constants, timing, effects, times)
+
+    def seeds(self) -> Array:
+        """The smallest starting value above zero, at most 1. Absolute tolerances scale with it."""
+        return np.where(self.initial > 0, self.initial, 1.0).min(axis=1, initial=1.0)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A failed run holds NaN, and has an entry in `failures`."""
+
+    samples: Array  # (run, time, sample)
+    watched: Array  # (run, watch, Summary)
+    days_active: Array  # (run, rule)
+    failures: dict[int, RunError]
+
+    @classmethod
+    def blank(cls, problem: Problem, batch: Batch) -> "Outcome":
+        return cls(
+            np.full((len(batch), batch.times.shape[1], len(problem.samples)), np.nan),
+            np.full((len(batch), len(problem.watches), len(Summary)), np.nan),
+            np.full((len(batch), len(problem.rules)), np.nan),
+            {},
+        )

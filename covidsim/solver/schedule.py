@@ -1,0 +1,100 @@
+"""When each rule of one run is on, and what that does to the constants.
+
+kernel/switching.py does the same for a block of runs.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.solver.problem import Batch, Problem, Rule, Timing
+
+
+@dataclass(frozen=True)
+class Switch:
+    day: float
+    rule: str
+    on: bool
+
+
+class RuleState:
+    def __init__(self, rule: Rule, timing: Array, values: list[float]) -> None:
+        self.rule, self.timing, self.values = rule, timing.tolist(), values
+        start = self.timing[Timing.START] if timing[Timing.START] < timing[Timing.STOP] else math.inf
+        self.on = False
+        self.switched = self.began = -math.inf
+        self.strength_then = 0.0
+        # The next switch, and the day from which the rule's condition counts.
+        self.due, self.armed = (start, math.inf) if rule.when is None else (math.inf, start)
+
+    @property
+    def condition(self) -> int | None:
+        return self.rule.until if self.on else self.rule.when
+
+    @property
+    def ease(self) -> float:
+        return self.timing[Timing.EASE_IN if self.on else Timing.EASE_OUT]
+
+    def strength(self, day: float) -> tuple[float, float]:
+        """From 0 for off to 1 for fully on, with its change per day."""
+        if day >= self.switched + self.ease:
+            return float(self.on), 0.0
+        slope = (self.on - self.strength_then) / self.ease
+        return self.strength_then + slope * (day - self.switched), slope
+
+    def switch(self) -> Switch:
+        day, stop = self.due, self.timing[Timing.STOP]
+        self.strength_then = self.strength(day)[0]
+        self.on, self.switched = not self.on, day
+        self.due = self.armed = math.inf
+        if self.on:
+            self.began = day
+            self.due = min(stop, day + self.timing[Timing.DURATION])
+        if self.condition is not None and day < stop:
+            held = self.timing[Timing.MIN_DURATION] - self.timing[Timing.DELAY] if self.on else 0.0
+            self.armed = day + max(held, 0.0)
+        return Switch(day, self.rule.name, self.on)
+
+    def trigger(self, day: float) -> None:
+        self.armed = math.inf
+        if (due := day + self.timing[Timing.DELAY]) < self.timing[Timing.STOP]:
+            self.due = min(self.due, due)
+
+
+class Schedule:
+    def __init__(self, problem: Problem, run: Batch) -> None:
+        values = iter(run.effects[0].tolist())
+        self.rules = [
+            RuleState(rule, timing, [next(values) for _ in rule.effects])
+            for rule, timing in zip(problem.rules, run.timing[0])
+        ]
+        self.base = np.zeros((problem.degree + 1, len(problem.constants)))
+        self.base[0] = run.constants[0]
+        self.days = float(run.days[0])
+        self.switches: list[Switch] = []
+
+    def advance(self, day: float) -> float:
+        """Make every switch that is due, and return the next day on which something changes."""
+        changes = [self.days]
+        for state in self.rules:
+            while state.due <= day:
+                self.switches.append(state.switch())
+            changes += [state.due, state.armed, state.switched + state.ease]
+        return min(change for change in changes if change > day)
+
+    def constants(self, day: float) -> Array:
+        """Polynomial coefficients (power, constant) in the days since `day`."""
+        polynomials = self.base.copy()
+        for state in sorted(self.rules, key=lambda state: (not state.rule.beneath, state.began)):
+            strength, slope = state.strength(day)
+            if not (strength or slope):
+                continue
+            for effect, value in zip(state.rule.effects, state.values):
+                old = polynomials[:, effect.constant]
+                target = old * value if effect.scales else value * (np.arange(len(old)) == 0)
+                new = (1 - strength) * old + strength * target
+                new[1:] += slope * (target - old)[:-1]
+                polynomials[:, effect.constant] = new
+        return polynomials

@@ -1,0 +1,94 @@
+"""One smooth stretch of one run, integrated without compilation."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import LSODA, RK45, OdeSolution
+from scipy.interpolate import CubicHermiteSpline
+
+from covidsim.arrays import Array
+from covidsim.solver.methods import METHODS, Method
+from covidsim.solver.problem import Problem
+
+Rates = Callable[[float, Array], list[float]]
+
+# Local errors add up over the tens of e-foldings of an outbreak; these keep the sum within tolerance.
+_LOCAL_SHARE = {RK45: 1e-3, LSODA: 1e-4}
+# Infected compartments can fall through many orders of magnitude and grow back.
+_INFECTED_FLOOR = 1e-60
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Time counts from the stretch's start. It ends early where the method could not go on."""
+
+    grid: Array
+    states: Array  # (state, time)
+    dense: Callable[[Array], Array]
+    complete: bool
+    method: str
+
+
+def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed: float) -> Stretch:
+    method = METHODS.get(problem.method)
+    if method and method.fixed_step:
+        return _fixed_steps(method, rates, start, length, problem.step)
+    floors = np.full(len(start), 1e-3 * seed)
+    strict = np.where(np.arange(len(start)) < problem.infected, _INFECTED_FLOOR, floors)
+    # A run that is stiff moves on to LSODA; one with a kink at zero needs an absolute tolerance.
+    attempts = [(RK45, strict, 2000 + 50 * length)] if problem.method == "dopri5" else []
+    attempts += [(LSODA, strict, 10_000 + 100 * length), (LSODA, floors, 50_000 + 100 * length)]
+    for kind, floor, most_steps in attempts:
+        rtol = max(problem.tolerance * _LOCAL_SHARE[kind], 3e-14)
+        # SciPy's own first step would be as small as the floor.
+        first = min(length, 1e-6)
+        solver = kind(rates, 0.0, start, length, rtol=rtol, atol=rtol * floor, first_step=first, max_step=10.0)
+        if (stretch := _adaptive_steps(solver, most_steps)).complete:
+            break
+    return stretch
+
+
+def _adaptive_steps(solver: LSODA | RK45, most_steps: float) -> Stretch:
+    grid, states, interpolants = [0.0], [solver.y.copy()], []
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the status says the same
+        while solver.status == "running" and len(grid) < most_steps:
+            solver.step()
+            if solver.t <= grid[-1] or not math.isfinite(solver.y.sum()):
+                break
+            grid.append(solver.t)
+            states.append(solver.y.copy())
+            interpolants.append(solver.dense_output())
+    dense = OdeSolution(grid, interpolants) if interpolants else np.zeros_like
+    name = "lsoda" if isinstance(solver, LSODA) else "dopri5"
+    return Stretch(np.array(grid), np.array(states).T, dense, grid[-1] == solver.t_bound, name)
+
+
+def _fixed_steps(method: Method, rates: Rates, start: Array, length: float, step: float) -> Stretch:
+    """The step shrinks just enough to end on the stretch's end. A multistep method starts afresh."""
+    count = max(1, math.ceil(length / step - 1e-9))
+    grid, step = np.linspace(0.0, length, count + 1), length / count
+    states, slopes = np.empty((2, count + 1, len(start)))
+    states[0], slopes[0] = start, rates(0.0, start)
+    history = [step * np.array(weights[::-1]) for weights in method.history]
+    stages = [(step * np.array(weights), step * sum(weights)) for weights in method.stages]
+    inner = np.empty((len(stages), len(start)))
+    with np.errstate(all="ignore"):
+        for i, time in enumerate(grid[:-1].tolist()):
+            if history:
+                weights = history[min(i, len(history) - 1)]
+                state = states[i] + weights @ slopes[i + 1 - len(weights) : i + 1]
+            else:
+                inner[0] = slopes[i]
+                for k, (weights, offset) in enumerate(stages[:-1], 1):
+                    inner[k] = rates(time + offset, states[i] + weights @ inner[:k])
+                state = states[i] + stages[-1][0] @ inner
+            states[i + 1], slopes[i + 1] = state, rates(time + step, state)
+    sound = (np.abs(states) < 1e150).all(axis=1) & (np.abs(slopes) < 1e150).all(axis=1)
+    if not sound.all():
+        good = max(1, int(sound.argmin()))
+        return Stretch(grid[:good], states[:good].T, np.zeros_like, False, method.name)
+    return Stretch(grid, states.T, CubicHermiteSpline(grid, states.T, slopes.T, axis=1), True, method.name)
