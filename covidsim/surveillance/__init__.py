@@ -1,0 +1,1 @@
+"""Case files of any layout, as cumulative counts by region and date."""
