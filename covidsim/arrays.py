@@ -1,7 +1,9 @@
-"""Type names for the values that pass between layers."""
+"""The values that pass between layers."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -15,7 +17,34 @@ def table_of(rows: list[dict[str, Any]]) -> Table:
     return {name: [row.get(name) for row in rows] for name in names}
 
 
-def stacked(tables: list[Table]) -> Table:
-    """The rows of tables that have the same columns, one table after another."""
-    names = tables[0] if tables else ()
-    return {name: [cell for table in tables for cell in table[name]] for name in names}
+def length(table: Table) -> int:
+    return len(next(iter(table.values()), ()))
+
+
+def rows_of(table: Table) -> Iterator[dict[str, Any]]:
+    """With plain Python values."""
+    columns = (column.tolist() if isinstance(column, np.ndarray) else column for column in table.values())
+    return (dict(zip(table, cells)) for cells in zip(*columns))
+
+
+def labelled(table: Table, **labels: Any) -> Table:
+    """With leading columns that hold one value each."""
+    return {name: [label] * length(table) for name, label in labels.items()} | table
+
+
+def joined(tables: list[Table]) -> Table:
+    """One table under another. A column that one of them lacks is empty there."""
+    result: Table = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        parts = [table.get(name, [None] * length(table)) for table in tables]
+        if all(isinstance(part, np.ndarray) and part.dtype.kind == parts[0].dtype.kind for part in parts):
+            result[name] = np.concatenate(parts)
+        else:
+            result[name] = [
+                cell for part in parts for cell in (part.tolist() if isinstance(part, np.ndarray) else part)
+            ]
+    return result
+
+
+def chosen(table: Table, rows: Array) -> Table:
+    return {name: np.asarray(column)[rows] for name, column in table.items()}

@@ -78,7 +78,9 @@ def parse_document(text: str, source: str, folder: Path, numbered: bool = True) 
             hint = "indent with spaces, not tabs"
         raise InputError(f"is not valid YAML: {error.problem}", place, hint) from None
     except (yaml.YAMLError, UnicodeError):
-        raise InputError("holds characters that YAML forbids", Place(source), "save it as plain UTF-8") from None
+        raise InputError(
+            "holds characters that YAML forbids", Place(source), "save it as plain UTF-8"
+        ) from None
 
 
 class _Builder:
@@ -143,7 +145,9 @@ class _Builder:
         result: Any
         if isinstance(event, yaml.ScalarEvent):
             quoted = _CURLY_QUOTED.fullmatch(event.value)
-            result = None if not event.style and event.value in _NULLS else quoted[1] if quoted else event.value
+            result = (
+                None if not event.style and event.value in _NULLS else quoted[1] if quoted else event.value
+            )
         elif isinstance(event, yaml.SequenceStartEvent):
             result = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):

@@ -4,8 +4,10 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 
+@lru_cache(maxsize=100_000)
 def fold(text: str, gap: str = "") -> str:
     letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return gap.join(re.findall(r"[^\W_]+", letters.casefold().replace("&", " and ")))

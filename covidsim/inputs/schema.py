@@ -94,7 +94,9 @@ def allowed_range(low: float, high: float) -> str:
 def check_range(value: float, low: float, high: float) -> float:
     if not low <= value <= high:
         percent = high == 1 and 1 < value <= 100
-        hint = f"for {value:g}%, write {value / 100:g} or {value:g}%" if percent else "use a value in that range"
+        hint = (
+            f"for {value:g}%, write {value / 100:g} or {value:g}%" if percent else "use a value in that range"
+        )
         raise ValueError(f"is {value:,.10g}, but must be {allowed_range(low, high)}", hint)
     return value
 

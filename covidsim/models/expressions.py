@@ -72,7 +72,9 @@ def parse(text: str) -> Expression:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.tokens = ((str(found.lastgroup), found.group().strip()) for found in _TOKEN.finditer(text.strip()))
+        self.tokens = (
+            (str(found.lastgroup), found.group().strip()) for found in _TOKEN.finditer(text.strip())
+        )
         self.kind, self.token = "", ""
         self.take()
 
@@ -82,7 +84,9 @@ class _Parser:
         return taken
 
     def unexpected(self, hint: str) -> ValueError:
-        return ValueError("ends too early" if self.kind == "end" else f"has an unexpected {self.token!r}", hint)
+        return ValueError(
+            "ends too early" if self.kind == "end" else f"has an unexpected {self.token!r}", hint
+        )
 
     def sum(self, depth: int) -> Expression:
         terms = [self.product(depth)]
@@ -135,7 +139,9 @@ class _Parser:
 
     def call(self, name: str, depth: int) -> Expression:
         if name not in (*FUNCTIONS, "cumulative"):
-            raise ValueError(f"calls the unknown function {shorten(name)}", suggest(name, (*FUNCTIONS, "cumulative")))
+            raise ValueError(
+                f"calls the unknown function {shorten(name)}", suggest(name, (*FUNCTIONS, "cumulative"))
+            )
         self.take()
         operands = [self.sum(depth)]
         while self.token == ",":

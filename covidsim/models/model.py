@@ -17,6 +17,7 @@ class Parameter:
     high: float = math.inf
     unit: str = ""
     about: str = ""
+    control: bool = False  # a scenario's `r0` holds with this at its default
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class Model:
         while new := (used & self.derivatives.keys()) - states:
             states |= new
             used = self.depends_on(self.derivatives[name] for name in new)
-        return sorted((name for name in self.derivatives if name in states), key=lambda s: s not in self.infected)
+        return sorted(
+            (name for name in self.derivatives if name in states), key=lambda s: s not in self.infected
+        )
 
     def quantity(self, text: str) -> Expression:
         """Parse an expression in this model's names. Raises ValueError(cause, hint)."""

@@ -12,7 +12,9 @@ from covidsim.models.model import Model
 
 
 def _pick(wins: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    return lambda *values: reduce(lambda a, b: np.where(wins(np.real(b), np.real(a)) | np.isnan(b), b, a), values)
+    return lambda *values: reduce(
+        lambda a, b: np.where(wins(np.real(b), np.real(a)) | np.isnan(b), b, a), values
+    )
 
 
 OPERATORS: dict[str, Callable[..., Any]] = {

@@ -24,6 +24,7 @@ class ParameterSpec(Section):
     max: Number = math.inf
     unit: Text = ""
     about: Text = ""
+    control: bool = False
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -81,7 +82,9 @@ def build_model(document: Document) -> Model:
 
 
 def _check_declarations(spec: ModelSpec, document: Document) -> None:
-    declared: list[tuple[Keys, str]] = [(("compartments", i), name) for i, name in enumerate(spec.compartments)]
+    declared: list[tuple[Keys, str]] = [
+        (("compartments", i), name) for i, name in enumerate(spec.compartments)
+    ]
     for section in ("parameters", "define", "outputs"):
         declared += [((section, name), name) for name in getattr(spec, section)]
     seen: dict[str, str | int] = {}
@@ -121,7 +124,10 @@ def _parameters(spec: ModelSpec, document: Document) -> dict[str, Parameter]:
     for name, given in spec.parameters.items():
         if given.default is not None:
             checked(document, ("parameters", name), check_range, given.default, given.min, given.max)
-    return {name: Parameter(p.default, p.min, p.max, p.unit, p.about) for name, p in spec.parameters.items()}
+    return {
+        name: Parameter(p.default, p.min, p.max, p.unit, p.about, p.control)
+        for name, p in spec.parameters.items()
+    }
 
 
 def _flows(spec: ModelSpec, document: Document) -> tuple[Flow, ...]:
@@ -129,11 +135,15 @@ def _flows(spec: ModelSpec, document: Document) -> tuple[Flow, ...]:
     for i, flow in enumerate(spec.flows):
         keys = ("flows", i)
         if flow.source == flow.target:
-            raise document.error(keys, "this flow moves nobody", "give it a `from`, a `to`, or two that differ")
+            raise document.error(
+                keys, "this flow moves nobody", "give it a `from`, a `to`, or two that differ"
+            )
         if flow.name and any(flow.name == other.name for other in flows):
             raise document.error(keys, f"two flows are named {flow.name}", "rename one of them")
         if flow.infection and flow.target not in spec.infected:
-            cause = f"this infection leads to {flow.target or 'no compartment'}, which is not listed as infected"
+            cause = (
+                f"this infection leads to {flow.target or 'no compartment'}, which is not listed as infected"
+            )
             raise document.error(keys, cause, "add it to `infected`")
         rate = f"the rate of flow {i + 1}"
         flows.append(Flow(flow.name, flow.source, flow.target, rate, flow.infection, flow.rate))
@@ -143,7 +153,9 @@ def _flows(spec: ModelSpec, document: Document) -> tuple[Flow, ...]:
 def _definitions(
     spec: ModelSpec, flows: tuple[Flow, ...], document: Document
 ) -> tuple[dict[str, Expression], dict[str, Keys]]:
-    written: dict[str, tuple[Keys, str]] = {name: (("outputs", name), text) for name, text in spec.outputs.items()}
+    written: dict[str, tuple[Keys, str]] = {
+        name: (("outputs", name), text) for name, text in spec.outputs.items()
+    }
     written |= {name: (("define", name), text) for name, text in spec.define.items()}
     totals = [running_total(flow.name) for flow in flows if flow.name]
     known = [*spec.compartments, *spec.parameters, *written, *totals, "N", "t"]

@@ -37,7 +37,9 @@ class Piece:
         states = self.stretch.dense(elapsed) if states is None else states
         known = _named(self.problem, self.start + elapsed, states, polyval(elapsed, self.constants))
         results = compute(self.problem.model, expressions, known)
-        return np.array([np.broadcast_to(result, elapsed.shape) for result in results]).reshape(-1, len(elapsed))
+        return np.array([np.broadcast_to(result, elapsed.shape) for result in results]).reshape(
+            -1, len(elapsed)
+        )
 
     def curve(self, expression: Expression) -> Curve:
         on_grid = self.values([expression], self.stretch.grid, self.stretch.states)[0]
@@ -146,7 +148,9 @@ def _settle(problem: Problem, schedule: Schedule, day: float, state: Array) -> t
             rule.trigger(day)
 
 
-def _integrate(problem: Problem, start: float, length: float, state: Array, constants: Array, seed: float) -> Piece:
+def _integrate(
+    problem: Problem, start: float, length: float, state: Array, constants: Array, seed: float
+) -> Piece:
     function, steady = python_rates(problem), constants[0].tolist()
     ramping = bool(constants[1:].any())
     faults: list[dict[str, Any]] = []

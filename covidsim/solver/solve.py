@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from covidsim.solver.deadline import check_deadline
 from covidsim.solver.problem import Batch, Outcome, Problem, RunError
 
 # Fewer runs than this finish on SciPy before a kernel could compile.
@@ -10,6 +11,7 @@ FEW_RUNS = 32
 
 def solve(problem: Problem, batch: Batch, compiled: bool) -> Outcome:
     """Runs that the kernel gives up on, as stiff or broken, go to SciPy for an answer or a reason."""
+    check_deadline()
     if compiled and problem.method != "lsoda":
         from covidsim.solver.kernel.launch import launch
 

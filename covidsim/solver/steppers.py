@@ -10,6 +10,7 @@ from scipy.integrate import LSODA, RK45, OdeSolution
 from scipy.interpolate import CubicHermiteSpline
 
 from covidsim.arrays import Array
+from covidsim.solver.deadline import check_deadline
 from covidsim.solver.methods import METHODS, Method
 from covidsim.solver.problem import Problem
 
@@ -45,7 +46,9 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
         rtol = max(problem.tolerance * _LOCAL_SHARE[kind], 3e-14)
         # SciPy's own first step would be as small as the floor.
         first = min(length, 1e-6)
-        solver = kind(rates, 0.0, start, length, rtol=rtol, atol=rtol * floor, first_step=first, max_step=10.0)
+        solver = kind(
+            rates, 0.0, start, length, rtol=rtol, atol=rtol * floor, first_step=first, max_step=10.0
+        )
         if (stretch := _adaptive_steps(solver, most_steps)).complete:
             break
     return stretch
@@ -56,6 +59,7 @@ def _adaptive_steps(solver: LSODA | RK45, most_steps: float) -> Stretch:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the status says the same
         while solver.status == "running" and len(grid) < most_steps:
+            check_deadline()
             solver.step()
             if solver.t <= grid[-1] or not math.isfinite(solver.y.sum()):
                 break
@@ -78,6 +82,7 @@ def _fixed_steps(method: Method, rates: Rates, start: Array, length: float, step
     inner = np.empty((len(stages), len(start)))
     with np.errstate(all="ignore"):
         for i, time in enumerate(grid[:-1].tolist()):
+            check_deadline()
             if history:
                 weights = history[min(i, len(history) - 1)]
                 state = states[i] + weights @ slopes[i + 1 - len(weights) : i + 1]

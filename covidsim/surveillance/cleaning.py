@@ -81,7 +81,9 @@ class _Cleaner:
                 usual = max(float(np.median(recent)), 0.0) if len(recent) else 0.0
                 factors[i - 1] = after / (before + usual)
                 when = self.dates[self.rows[i]]
-                self.notes.append(f"revised down by {before - after:,.0f} on {when}, so earlier totals are scaled down")
+                self.notes.append(
+                    f"revised down by {before - after:,.0f} on {when}, so earlier totals are scaled down"
+                )
         self.values[self.rows] *= np.cumprod(factors[::-1])[::-1]
         self.discard(glitch, "totals out of order with those around them are interpolated")
         # Revisions in quick succession can leave a small fall.
@@ -100,7 +102,9 @@ class _Cleaner:
                 catching_up = (totals[end] - totals[first]) / (days[end] - began)
                 rate = catching_up if began == days[0] else min(rate, 2 * catching_up)
             # Sparse counts cluster, so at a low daily rate even a long silence may be real.
-            silent[first:end] = length <= _LONGEST_SILENCE and rate >= 2 and rate * length >= _IMPLAUSIBLE_SILENCE
+            silent[first:end] = (
+                length <= _LONGEST_SILENCE and rate >= 2 and rate * length >= _IMPLAUSIBLE_SILENCE
+            )
         self.discard(silent, "days without a report share the next report's count")
 
     def spread_backlogs(self) -> None:
@@ -109,8 +113,12 @@ class _Cleaner:
             return
         rates = np.diff(totals) / lengths
         around = np.delete(sliding_window_view(np.pad(rates, (14, 7)), 22), 14, axis=1)
-        usual = np.sort(around, axis=1)[:, -2]  # the second highest, so that two backlogs do not hide each other
-        backlog = (rates > _BACKLOG_RATIO * usual) & ((rates - usual) * lengths >= _BACKLOG_SIZE) & (usual > 0)
+        usual = np.sort(around, axis=1)[
+            :, -2
+        ]  # the second highest, so that two backlogs do not hide each other
+        backlog = (
+            (rates > _BACKLOG_RATIO * usual) & ((rates - usual) * lengths >= _BACKLOG_SIZE) & (usual > 0)
+        )
         backlog[:7] = False
         for i in np.flatnonzero(backlog):
             totals = self.values[self.rows]
@@ -126,4 +134,6 @@ class _Cleaner:
 def _spans(dates: Array, chosen: Array) -> str:
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     spans = [(dates[first], dates[end - 1]) for first, end in zip(edges[::2], edges[1::2])]
-    return listing((f"{first}" if first == last else f"{first} to {last}" for first, last in spans), len(spans))
+    return listing(
+        (f"{first}" if first == last else f"{first} to {last}" for first, last in spans), len(spans)
+    )

@@ -13,7 +13,24 @@ from covidsim.inputs.numbers import read_number
 
 Locate = Callable[[int], Place]  # where the cell at a position was
 
-_MISSING = {"", "-", "–", "—", "--", ".", "..", "...", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n"}
+_MISSING = {
+    "",
+    "-",
+    "–",
+    "—",
+    "--",
+    ".",
+    "..",
+    "...",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "\\n",
+}
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -40,7 +57,9 @@ class NumberCells:
         odd = self.odd
         self.stored.extend(
             [
-                float(cell) if len(cell) < 18 and cell.removesuffix(".0").isdecimal() else ~odd.setdefault(cell, len(odd))
+                float(cell)
+                if len(cell) < 18 and cell.removesuffix(".0").isdecimal()
+                else ~odd.setdefault(cell, len(odd))
                 for cell in cells
             ]
         )
@@ -56,7 +75,9 @@ class NumberCells:
         if not valid:
             bad = min(readings.values(), key=lambda values: values.count(None)).index(None)
             hint = "write a count, or leave the cell empty where it is missing"
-            raise InputError(f"{shorten(texts[bad])!r} is not a number", locate(int((stored == ~bad).argmax())), hint)
+            raise InputError(
+                f"{shorten(texts[bad])!r} is not a number", locate(int((stored == ~bad).argmax())), hint
+            )
         # Where 1,234 and 1.234 read both ways, only one of the readings counts whole people.
         mark = min(valid, key=lambda mark: np.nansum(valid[mark] % 1 != 0))
         if len(valid) == 2 and mark == ",":
@@ -75,7 +96,10 @@ def read_dates(texts: list[str], stated: str | None, usual: str | None, locate: 
         orders = {stated: [_by_pattern(text, stated) for text in texts]}
     else:
         readings = [read_date(_from_serial(text)) for text in texts]
-        orders = {"day-first": [r.day_first for r in readings], "month-first": [r.month_first for r in readings]}
+        orders = {
+            "day-first": [r.day_first for r in readings],
+            "month-first": [r.month_first for r in readings],
+        }
         if stated and stated not in orders:
             hint = "use day-first, month-first, or a pattern such as %d/%m/%Y"
             raise InputError(f"data.date_format is {stated!r}, which is not a date format", hint=hint)
@@ -91,9 +115,13 @@ def read_dates(texts: list[str], stated: str | None, usual: str | None, locate: 
         if usual == "daily":  # the layout has every day, which only one order gives
             usual = min(valid, key=lambda order: np.ptp(np.array(valid[order], "datetime64[D]")))
         if not usual:
-            i, (one, other) = next((i, pair) for i, pair in enumerate(zip(*valid.values())) if pair[0] != pair[1])
+            i, (one, other) = next(
+                (i, pair) for i, pair in enumerate(zip(*valid.values())) if pair[0] != pair[1]
+            )
             cause = f"{texts[i]} could be {one} or {other}, and no other date settles it"
-            raise InputError(cause, locate(i), "set data.date_format (or --date-format) to day-first or month-first")
+            raise InputError(
+                cause, locate(i), "set data.date_format (or --date-format) to day-first or month-first"
+            )
         return np.array(valid[usual], "datetime64[D]")
     return np.array(next(iter(valid.values())), "datetime64[D]")
 

@@ -31,8 +31,14 @@ class Region:
     adjustments: tuple[str, ...] = ()
 
     def until(self, last: date | None) -> "Region":
-        end = len(self.dates) if last is None else int(np.searchsorted(self.dates, np.datetime64(last), "right"))
-        counts = {name: values[:end] for name, values in self.counts.items() if not np.isnan(values[:end]).all()}
+        end = (
+            len(self.dates)
+            if last is None
+            else int(np.searchsorted(self.dates, np.datetime64(last), "right"))
+        )
+        counts = {
+            name: values[:end] for name, values in self.counts.items() if not np.isnan(values[:end]).all()
+        }
         estimated = {name: flags[:end] for name, flags in self.estimated.items()}
         return replace(self, dates=self.dates[:end], counts=counts, estimated=estimated)
 
@@ -102,7 +108,9 @@ def assemble(files: dict[str, FileContent]) -> list[Region]:
         for report in content.reports:
             known = series_by_path[respelt(report.path)]
             if not np.isnan(report.counts).all():
-                known[report.series] = _joined(known[report.series], report, source) if report.series in known else report
+                known[report.series] = (
+                    _joined(known[report.series], report, source) if report.series in known else report
+                )
     for depth in (3, 2):
         families: dict[Path, list[Path]] = defaultdict(list)
         for path in series_by_path:
@@ -112,7 +120,9 @@ def assemble(files: dict[str, FileContent]) -> list[Region]:
             if not series_by_path[parent] and (total := sum(populations.get(part, 0.0) for part in parts)):
                 populations.setdefault(parent, total)
             for series in set(SERIES) - series_by_path[parent].keys():
-                if reports := [series_by_path[part][series] for part in parts if series in series_by_path[part]]:
+                if reports := [
+                    series_by_path[part][series] for part in parts if series in series_by_path[part]
+                ]:
                     series_by_path[parent][series] = _summed(parent, reports)
     paths = sorted(path for path in series_by_path if series_by_path[path])
     return [

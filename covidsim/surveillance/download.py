@@ -1,25 +1,19 @@
 """Fetching one file, with a timeout and a bounded number of tries."""
 
 import time
-from urllib.parse import urlsplit
 
 import requests
 
 from covidsim.errors import MissingDataError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import too_big
+from covidsim.surveillance.manifest import public_name
 
 TRIES = 3
 SILENCE_SECONDS = 20.0
 TOTAL_SECONDS = 600.0
 FIRST_PAUSE_SECONDS = 0.5
 _PASSING = (408, 429, 500, 502, 503, 504)
-
-
-def public_name(url: str) -> str:
-    """The address without a password or query, which may hold secrets and must stay out of logs."""
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 
 def fetch(url: str) -> bytes:

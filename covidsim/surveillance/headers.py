@@ -10,7 +10,17 @@ from covidsim.surveillance.spec import SERIES, DataSpec
 
 # Folded names, best first.
 _CCODWG_DATES = ["datereport", "datedeathreport", "daterecovered"]
-_DATES = ["date", "datereported", *_CCODWG_DATES, "daterep", "reportdate", "datum", "fecha", "weekending", "day"]
+_DATES = [
+    "date",
+    "datereported",
+    *_CCODWG_DATES,
+    "daterep",
+    "reportdate",
+    "datum",
+    "fecha",
+    "weekending",
+    "day",
+]
 _LEVELS = (
     ["countryregion", "country", "countryname", "countriesandterritories", "entity", "nation", "pays"],
     [
@@ -49,17 +59,25 @@ class Header:
 
 def recognise(cells: list[str], spec: DataSpec, place: Place) -> Header | None:
     """The meaning of a row, if it is a header."""
-    names = [fold(re.sub(r"\((n|#|count|number|[ymd/.-]{6,})\)", "", cell[:200], flags=re.I)) for cell in cells]
+    names = [
+        fold(re.sub(r"\((n|#|count|number|[ymd/.-]{6,})\)", "", cell[:200], flags=re.I)) for cell in cells
+    ]
     given = {role: fold(name) for role, name in spec.columns if name}
 
     def find(choices: list[str], role: str = "") -> int | None:
         if role in given:
             return names.index(given[role]) if given[role] in names else None
-        return next((names.index(name) for name in choices if name in names and name not in given.values()), None)
+        return next(
+            (names.index(name) for name in choices if name in names and name not in given.values()), None
+        )
 
     levels = [find(choices, role) for choices, role in zip(_LEVELS, ("country", "region", ""))]
-    header = Header([cell.strip() for cell in cells], levels, find(["population", "popdata2020"], "population"))
-    date_like = [name for name in names if re.search("^date|date$", name) and not re.search("(up|to)date", name)]
+    header = Header(
+        [cell.strip() for cell in cells], levels, find(["population", "popdata2020"], "population")
+    )
+    date_like = [
+        name for name in names if re.search("^date|date$", name) and not re.search("(up|to)date", name)
+    ]
     header.date = find(_DATES + (date_like if len(date_like) == 1 else []), "date")
     if header.date is not None:
         header.counts = _count_columns(names, given, spec, place)
@@ -69,7 +87,9 @@ def recognise(cells: list[str], spec: DataSpec, place: Place) -> Header | None:
         return None
     for role, name in spec.columns:
         if name and given[role] not in names:
-            raise InputError(f"has no column {name}, which data.columns.{role} names", place, suggest(name, header.names))
+            raise InputError(
+                f"has no column {name}, which data.columns.{role} names", place, suggest(name, header.names)
+            )
     if "prname" in names or ("province" in names and set(names) & set(_CCODWG_DATES)):
         header.country, header.date_format = "Canada", "day-first"
     elif {"state", "fips"} <= set(names):
@@ -77,7 +97,9 @@ def recognise(cells: list[str], spec: DataSpec, place: Place) -> Header | None:
     return header if header.counts else None
 
 
-def _count_columns(names: list[str], given: dict[str, str], spec: DataSpec, place: Place) -> list[CountColumn]:
+def _count_columns(
+    names: list[str], given: dict[str, str], spec: DataSpec, place: Place
+) -> list[CountColumn]:
     columns = []
     for series in SERIES:
         kinds: dict[int, bool | None] = {}
@@ -88,7 +110,9 @@ def _count_columns(names: list[str], given: dict[str, str], spec: DataSpec, plac
                 total, new = re.search(_TOTAL, name), re.search(_NEW, name)
                 # A "daily total" could be either.
                 kinds[index] = None if not known or bool(total) == bool(new) else bool(total)
-                if (name in _PHAC and "prname" in names) or (name == bare and {"state", "fips"} <= set(names)):
+                if (name in _PHAC and "prname" in names) or (
+                    name == bare and {"state", "fips"} <= set(names)
+                ):
                     kinds[index] = True
         stated = None if spec.counts is None else spec.counts == "cumulative"
         for kind in (False, None, True) if stated is False else (True, False, None):

@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from covidsim.inputs.locations import DATA, cache_folder
 
@@ -38,6 +39,12 @@ def provided(name: str) -> Path | None:
 
 def cached(name: str) -> Path:
     return cache_folder() / "data" / name
+
+
+def public_name(url: str) -> str:
+    """The address without a password or query, which may hold secrets and must stay out of logs."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 
 def is_offline() -> bool:

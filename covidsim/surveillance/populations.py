@@ -28,7 +28,9 @@ class _Table:
 def _read(path: Path, levels: tuple[str, ...], size: str) -> _Table:
     rows = csv.DictReader(io.StringIO(decode(read_bytes(path, limits.DATA_BYTES), str(path))))
     try:
-        sized = {tuple(row[level] for level in levels if row[level]): float(row[size]) for row in rows if row[size]}
+        sized = {
+            tuple(row[level] for level in levels if row[level]): float(row[size]) for row in rows if row[size]
+        }
     except (KeyError, ValueError):
         raise InputError(f"{path} is not JHU's look-up table", hint="delete it and pull it again") from None
     return _Table(list(sized), regions.labels(list(sized)), list(sized.values()))
@@ -54,7 +56,9 @@ def look_up(name: str, path: regions.Path | None = None, offline: bool = False) 
             index = found[0] if len(found) == 1 else regions.choose(name, table.paths, table.names)
             return table.names[index], table.sizes[index]
     if not path and (close := misspelling(name, table.names)):
-        raise ValueError(f"is {shorten(name)}, which is not a known region", f"did you mean {close}? If not, {remedy}")
+        raise ValueError(
+            f"is {shorten(name)}, which is not a known region", f"did you mean {close}? If not, {remedy}"
+        )
     raise ValueError(f"is {shorten(name)}, whose population is not known", remedy)
 
 
@@ -66,6 +70,8 @@ def misspelling(name: str, also: list[str]) -> str | None:
 def _matches(table: _Table, name: str, path: regions.Path | None) -> list[int]:
     if not path or not path[0]:
         return regions.matches(name, table.paths, table.names)
+    if path in table.paths:
+        return [table.paths.index(path)]
     found = regions.matches(", ".join(reversed(path)), table.paths, table.names)
     if len(path) == 1 and not found:
         found = regions.matches(path[0], table.paths, table.names)

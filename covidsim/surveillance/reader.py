@@ -57,7 +57,9 @@ def read_file(content: bytes, source: str, spec: DataSpec, as_of: date | None = 
                 return _TableReader(sheet, header, Place(source, line), spec).read(as_of)
     seen = shorten(listing(cell.strip() for cell in first_row[1]), 200)
     hint = "name them, as in data: {source: FILE, columns: {date: Day, confirmed: Positives}}"
-    raise UnknownLayoutError(f"no date column and count column were recognised in: {seen}", Place(source, first_row[0]), hint)
+    raise UnknownLayoutError(
+        f"no date column and count column were recognised in: {seen}", Place(source, first_row[0]), hint
+    )
 
 
 class _TableReader:
@@ -93,7 +95,9 @@ class _TableReader:
                     continue
                 if any(cell.strip() for cell in cells[width:]):
                     hint = "put quotes around any number or name that holds the separator"
-                    raise InputError(f"has {len(cells)} cells, but the header has {width}", self.at_line(last_line), hint)
+                    raise InputError(
+                        f"has {len(cells)} cells, but the header has {width}", self.at_line(last_line), hint
+                    )
                 if any(names[len(cells) :]):
                     short.append(last_line)
                 cells = cells + [""] * (width - len(cells))
@@ -101,8 +105,13 @@ class _TableReader:
             yield cells
         if not self.sheet.ends_cleanly and short[-1:] == [last_line]:
             hint = "download or export it again, or complete the line"
-            raise InputError("ends in the middle of a row, so the file is cut off", self.at_line(last_line), hint)
-        for lines, what in ((skipped, "skipped a note or total on"), (short, "took as missing the absent cells of")):
+            raise InputError(
+                "ends in the middle of a row, so the file is cut off", self.at_line(last_line), hint
+            )
+        for lines, what in (
+            (skipped, "skipped a note or total on"),
+            (short, "took as missing the absent cells of"),
+        ):
             if lines:
                 self.result.notes.append(f"{what} line {listing(map(str, lines), 5)}")
 
@@ -113,7 +122,9 @@ class _TableReader:
         dated = "".join(cells[self.header.date or 0 :][:1])
         if any(read_date(dated)) or filled[0][0].isdigit():
             return False
-        wordy = not any(cell[0].isdigit() for cell in filled[1:]) and (self.sheet.ends_cleanly or " " in filled[0])
+        wordy = not any(cell[0].isdigit() for cell in filled[1:]) and (
+            self.sheet.ends_cleanly or " " in filled[0]
+        )
         return wordy or filled[0].startswith("#") or bool(_TOTAL_ROW.fullmatch(fold(filled[0])))
 
     def gather(self) -> None:
@@ -121,7 +132,9 @@ class _TableReader:
         counted = [column.index for column in header.counts]
         levels = [level for level in header.levels if level is not None]
         while chunk := list(itertools.islice(rows, max(1, 200_000 // len(header.names)))):
-            self.places.extend(zip(*([row[i] for row in chunk] for i in levels)) if levels else [()] * len(chunk))
+            self.places.extend(
+                zip(*([row[i] for row in chunk] for i in levels)) if levels else [()] * len(chunk)
+            )
             self.counts.extend([row[i] for row in chunk for i in counted])
             if header.date is not None:
                 self.dates.extend([row[header.date] for row in chunk])
@@ -136,7 +149,9 @@ class _TableReader:
             for size, limit, what in sizes:
                 if size > limit:
                     cause = f"has more than the limit of {limit:,} {what}"
-                    raise InputError(cause, Place(self.header_place.source), "keep only the regions that you need")
+                    raise InputError(
+                        cause, Place(self.header_place.source), "keep only the regions that you need"
+                    )
         if not self.lines:
             raise InputError("has a header but no rows", self.header_place, "export or download it again")
 
@@ -150,7 +165,9 @@ class _TableReader:
             # An apostrophe before a formula character is how spreadsheets, and covidsim, mark text.
             country, *inner = (re.sub(r"^'(?=[=+@-])", "", name) for name in names)
             country = country or self.header.country
-            own_total = [bool(country) and (name == country or _TOTAL_ROW.fullmatch(fold(name))) for name in inner]
+            own_total = [
+                bool(country) and (name == country or _TOTAL_ROW.fullmatch(fold(name))) for name in inner
+            ]
             path = (country, *(name for name, total in zip(inner, own_total) if name and not total))
             keys.append(key := tuple(fold(name) or name for name in path))
             paths.setdefault(key, path)
@@ -161,7 +178,9 @@ class _TableReader:
         self.gather()
         header, spec, notes = self.header, self.spec, self.result.notes
         width = len(header.counts)
-        counts = self.counts.values(spec.decimal, lambda cell: self.at_row(cell // width), notes).reshape(-1, width)
+        counts = self.counts.values(spec.decimal, lambda cell: self.at_row(cell // width), notes).reshape(
+            -1, width
+        )
         populations = self.populations.values(spec.decimal, self.at_row, notes)
         paths, owners = self.paths()
         if self.wide:
@@ -169,7 +188,9 @@ class _TableReader:
             days = read_dates(texts, spec.date_format, "daily", lambda _: self.header_place)
         else:
             texts = list(map(str, self.dates.distinct))
-            days = read_dates(texts, spec.date_format, header.date_format, lambda i: self.at_row(self.dates.codes.index(i)))
+            days = read_dates(
+                texts, spec.date_format, header.date_format, lambda i: self.at_row(self.dates.codes.index(i))
+            )
         columns = header.counts[:1] if self.wide else header.counts
         reports: list[list[Report]] = [[] for _ in columns]
         codes, order = np.frombuffer(self.dates.codes, np.int32), np.argsort(owners, kind="stable")
@@ -177,7 +198,11 @@ class _TableReader:
             if len(populations) and (known := populations[rows][populations[rows] > 0]).size:
                 self.result.populations[path] = float(known[0])
             if self.wide:
-                dates, values, rows = np.tile(days, len(rows)), counts[rows].reshape(-1, 1), rows.repeat(width)
+                dates, values, rows = (
+                    np.tile(days, len(rows)),
+                    counts[rows].reshape(-1, 1),
+                    rows.repeat(width),
+                )
             else:
                 dates, values = days[codes[rows]], counts[rows]
             kept = self.in_date_order(path, rows, dates, values, as_of)
@@ -188,7 +213,9 @@ class _TableReader:
         self.result.notes = [f"{self.header_place.source}: {note}" for note in dict.fromkeys(notes)]
         return self.result
 
-    def in_date_order(self, path: Path, rows: Array, dates: Array, values: Array, as_of: date | None) -> Array:
+    def in_date_order(
+        self, path: Path, rows: Array, dates: Array, values: Array, as_of: date | None
+    ) -> Array:
         order = np.argsort(dates, kind="stable")
         if as_of:
             order = order[dates[order] <= np.datetime64(as_of)]
@@ -211,12 +238,18 @@ class _TableReader:
             names = " and ".join(column[0].series for column in unlabelled)
             if verdict is None:
                 cause = f"the {names} counts could be daily or cumulative"
-                raise InputError(cause, self.header_place, "set data.counts (or --counts) to daily or cumulative")
+                raise InputError(
+                    cause, self.header_place, "set data.counts (or --counts) to daily or cumulative"
+                )
             kind = "cumulative" if verdict else "daily"
-            self.result.notes.append(f"the {names} counts look {kind} and were read so; data.counts can state it")
+            self.result.notes.append(
+                f"the {names} counts look {kind} and were read so; data.counts can state it"
+            )
             cumulative = [verdict if kind is None else kind for kind in cumulative]
         for report in (report for column, kind in zip(columns, cumulative) if not kind for report in column):
             missing = np.isnan(report.counts)
             report.counts = np.where(missing, np.nan, np.nancumsum(report.counts))
             if (missing[:-1] & ~missing[1:]).any():
-                self.result.notes.append(f"some daily {report.series} counts are blank, so later totals lack them")
+                self.result.notes.append(
+                    f"some daily {report.series} counts are blank, so later totals lack them"
+                )

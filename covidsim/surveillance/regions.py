@@ -1,7 +1,7 @@
 """Region names: aliases, codes, and choosing the one that a user means."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from covidsim.errors import listing, shorten, suggest
@@ -63,6 +63,7 @@ def _codes() -> dict[str, set[str]]:
     return codes
 
 
+@lru_cache(maxsize=100_000)
 def codes_of(path: Path) -> set[str]:
     """What a place in a file can be, given the country that the file puts it in."""
     codes = _codes().get(fold(path[-1]), set())
@@ -81,7 +82,11 @@ def labels(paths: Sequence[Path]) -> list[str]:
     for name in short:
         uses[fold(name)] = uses.get(fold(name), 0) + 1
     return [
-        name if uses[fold(name)] == 1 or not path[0] else f"{name}, {path[0]}" if path[1:] else f"{name} (country)"
+        name
+        if uses[fold(name)] == 1 or not path[0]
+        else f"{name}, {path[0]}"
+        if path[1:]
+        else f"{name} (country)"
         for name, path in zip(short, paths)
     ]
 
@@ -124,6 +129,10 @@ def known_names() -> list[str]:
     provinces: Any = pycountry.subdivisions.get(country_code="CA")
     countries: Any = pycountry.countries
     return sorted(entry.name for entry in (*provinces, *countries))
+
+
+def same_place(one: str, other: str) -> bool:
+    return fold(one) == fold(other) or bool(codes_of(("", one)) & codes_of(("", other)))
 
 
 def is_known(name: str) -> bool:

@@ -76,7 +76,9 @@ def _delimited(content: bytes, encoding: str, delimiter: str, source: str) -> Ro
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"cannot be read: {error}", Place(source, line), "look for an unclosed quote") from None
+        raise InputError(
+            f"cannot be read: {error}", Place(source, line), "look for an unclosed quote"
+        ) from None
     except UnicodeError:
         raise not_text(source) from None
 

@@ -10,7 +10,15 @@ from covidsim.errors import InputError, MissingDataError, Place, nearest
 from covidsim.inputs import limits
 from covidsim.inputs.files import read_bytes, write_atomically
 from covidsim.surveillance.dataset import Dataset, assemble
-from covidsim.surveillance.manifest import SYNTHETIC, RemoteFile, cached, is_offline, manifest, provided
+from covidsim.surveillance.manifest import (
+    SYNTHETIC,
+    RemoteFile,
+    cached,
+    is_offline,
+    manifest,
+    provided,
+    public_name,
+)
 from covidsim.surveillance.reader import FileContent, UnknownLayoutError, read_file
 from covidsim.surveillance.spec import DataSpec
 
@@ -51,7 +59,9 @@ def load_dataset(spec: DataSpec, as_of: date | None = None, offline: bool = Fals
     notes += [note for content_ in files.values() for note in content_.notes]
     if not (regions := assemble(files)):
         cause = "holds no counts" + (f" up to {as_of}" if as_of else "")
-        raise InputError(cause, Place(str(paths[0])), "check the file" + (", or use a later date" if as_of else ""))
+        raise InputError(
+            cause, Place(str(paths[0])), "check the file" + (", or use a later date" if as_of else "")
+        )
     unterminated = [Path(name).name for name, file in files.items() if not file.ends_cleanly]
     return Dataset(spec.source, regions, notes, checksums, unterminated)
 
@@ -59,7 +69,9 @@ def load_dataset(spec: DataSpec, as_of: date | None = None, offline: bool = Fals
 def locate(spec: DataSpec, offline: bool, notes: list[str]) -> list[Path]:
     source = spec.source
     if is_url(source):
-        name = re.sub(r"[^\w.-]", "_", source.split("?")[0].rsplit("/", 1)[-1]).strip(".")[-100:] or "data.csv"
+        name = (
+            re.sub(r"[^\w.-]", "_", source.split("?")[0].rsplit("/", 1)[-1]).strip(".")[-100:] or "data.csv"
+        )
         folder = cached(f"urls/{hashlib.sha256(source.encode()).hexdigest()[:16]}")
         return _pull([RemoteFile(name, source, "")], folder, spec, offline, notes)
     path = Path(source) if os.path.exists(source) else provided(source)
@@ -77,7 +89,20 @@ def locate(spec: DataSpec, offline: bool, notes: list[str]) -> list[Path]:
     return files
 
 
-def _pull(files: list[RemoteFile], folder: Path, spec: DataSpec, offline: bool, notes: list[str]) -> list[Path]:
+def verify(name: str, paths: list[Path]) -> None:
+    """Refuse a copy of a named dataset that is not the published one."""
+    present = {path.name: path for path in paths}
+    for file in manifest().get(name, []):
+        if file.name not in present or not _is_intact(file, present[file.name]):
+            cause = f"{file.name} is missing or does not match its SHA-256"
+            raise InputError(
+                cause, Place(str(paths[0].parent)), "remove this copy, and pull the dataset again"
+            )
+
+
+def _pull(
+    files: list[RemoteFile], folder: Path, spec: DataSpec, offline: bool, notes: list[str]
+) -> list[Path]:
     """Bring the cache up to date. It changes only once every file has arrived and passed its check."""
     absent = [file for file in files if not _is_intact(file, folder / file.name)]
     changing = [file for file in files if not file.sha256]
@@ -103,7 +128,7 @@ def _is_intact(file: RemoteFile, path: Path) -> bool:
 
 
 def _checked_download(file: RemoteFile, copy: Path, spec: DataSpec) -> bytes:
-    from covidsim.surveillance.download import fetch, public_name
+    from covidsim.surveillance.download import fetch
 
     content, place = fetch(file.url), Place(public_name(file.url))
     if file.sha256:

@@ -11,7 +11,7 @@ parameters:
   a: {default: 0.0027, min: 0, unit: 1/day, about: death rate of the infectious}
   b: {default: 4.92985e-5, min: 0, unit: 1/day, about: birth rate}
   d: {default: 2.07234e-5, min: 0, unit: 1/day, about: natural death rate}
-  p: {default: 0, min: 0, max: 1, about: share of contacts removed by distancing}
+  p: {default: 0, min: 0, max: 1, control: true, about: share of contacts removed by distancing}
 define:
   alive: S + E + I + R
 flows:

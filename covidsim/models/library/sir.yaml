@@ -7,7 +7,7 @@ parameters:
   beta: {default: 0.5, min: 0, unit: 1/day, about: transmission rate}
   alpha: {default: 0.2, min: 0, unit: 1/day, about: recovery rate}
   d: {default: 0, min: 0, unit: 1/day, about: birth and natural death rate}
-  p: {default: 0, min: 0, max: 1, about: share of contacts removed by distancing}
+  p: {default: 0, min: 0, max: 1, control: true, about: share of contacts removed by distancing}
 flows:
   - {name: infection, from: S, to: I, rate: (1 - p) * beta * S * I / N, infection: true}
   - {name: recovery, from: I, to: R, rate: alpha * I}

@@ -18,6 +18,7 @@ import llvmlite.binding as llvm
 from covidsim.errors import ComputationError
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.locations import PACKAGE, cache_folder
+from covidsim.solver.deadline import clock_stopped
 
 ENTRY = "covidsim_run_block"
 
@@ -44,7 +45,9 @@ def host_machine() -> llvm.TargetMachine:
 def _environment() -> bytes:
     """Everything besides the model that the machine code depends on."""
     own_source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(own_source + repr((llvmlite.__version__, sys.platform, _processor())).encode()).digest()
+    return hashlib.sha256(
+        own_source + repr((llvmlite.__version__, sys.platform, _processor())).encode()
+    ).digest()
 
 
 def compile_source(source: str, *flags: str) -> bytes:
@@ -81,7 +84,7 @@ def _machine_code(source: str) -> bytes:
 
 def kernel_function(source: str) -> Callable[..., None]:
     """The compiled `driver.run_block`. Calling it releases the GIL."""
-    with _lock:
+    with clock_stopped(), _lock:
         if source not in _loaded:
             code = _machine_code(source)
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())

@@ -27,7 +27,9 @@ def load(w: Memory, lane: int, run: int, inputs: Memory, times: Memory) -> None:
         start = w[timing + at.START] if w[timing + at.START] < w[timing + at.STOP] else math.inf
         w[state + at.ON] = w[state + at.DAYS_ACTIVE] = 0.0
         w[state + at.SWITCHED] = -math.inf
-        w[state + at.DUE], w[state + at.ARMED] = (start, math.inf) if w[row + at.WHEN] < 0.0 else (math.inf, start)
+        w[state + at.DUE], w[state + at.ARMED] = (
+            (start, math.inf) if w[row + at.WHEN] < 0.0 else (math.inf, start)
+        )
     for watch in range(model.N_WATCHES):
         i = model.WATCHED + watch * at.WATCH_WIDTH + lane
         w[i + at.PEAK] = -math.inf
@@ -36,7 +38,10 @@ def load(w: Memory, lane: int, run: int, inputs: Memory, times: Memory) -> None:
     w[lane + at.RUN] = run
     w[lane + at.TIME] = w[lane + at.EFFORT] = w[lane + at.SAMPLES_TAKEN] = w[lane + at.SWITCHES] = 0.0
     w[lane + at.WANTED_STEP] = 0.1
-    w[lane + at.FLOOR], w[lane + at.NEGATIVE_LIMIT] = w[record + at.RUN_FLOOR], w[record + at.RUN_NEGATIVE_LIMIT]
+    w[lane + at.FLOOR], w[lane + at.NEGATIVE_LIMIT] = (
+        w[record + at.RUN_FLOOR],
+        w[record + at.RUN_NEGATIVE_LIMIT],
+    )
     w[lane + at.NEXT_SAMPLE] = times[run * int(w[at.TIMES_STRIDE])] if w[at.TIMES] else math.inf
 
 

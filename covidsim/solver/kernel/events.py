@@ -83,7 +83,9 @@ def follow_level(w: Memory, lane: int, watch: int, limit: float) -> None:
             w[i + at.LAST_DAY_ABOVE] = w[lane + at.TIME] + high * step
             for node in range(-1, 2 if w[watch + model.DETAILS] == 2.0 else -1):  # three-point Gauss
                 x = 0.5 * (low + high + node * math.sqrt(0.6) * (high - low))
-                w[i + at.AREA_ABOVE] += (8 - 3 * abs(node)) / 18 * (high - low) * step * height(w, lane, watch, x)
+                w[i + at.AREA_ABOVE] += (
+                    (8 - 3 * abs(node)) / 18 * (high - low) * step * height(w, lane, watch, x)
+                )
 
 
 @compiled

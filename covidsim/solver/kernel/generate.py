@@ -43,7 +43,9 @@ class _Writer:
         self.states, self.powers = len(problem.states), problem.degree + 1
         self.slopes = len(method.stages or method.history)
         constants = len(problem.constants) * self.powers
-        self.at = layout.model_offsets(self.states, self.slopes, constants, len(derived), len(problem.watches))
+        self.at = layout.model_offsets(
+            self.states, self.slopes, constants, len(derived), len(problem.watches)
+        )
 
     def write(self) -> KernelSource:
         problem, method = self.problem, self.method
@@ -56,7 +58,7 @@ class _Writer:
             "N_WATCHES": len(problem.watches),
             "N_HISTORY": max(len(method.history) - 1, 0),
             "ADAPTIVE": not method.fixed_step,
-            "HAS_TRIGGERS": any(rule.when is not None for rule in problem.rules),
+            "HAS_TRIGGERS": any((rule.when, rule.until) != (None, None) for rule in problem.rules),
             "HAS_LEVELS": any(watch.detail != Detail.PEAK for watch in problem.watches),
         }
         parts = [
@@ -81,7 +83,9 @@ class _Writer:
         for program in self.programs:
             used = {word for line in program.setup for word in line.replace("-", " ").split()}
             text = " ".join(used)
-            lines += [f"c{i} = {self.constant(i)}" for i in range(len(self.problem.constants)) if f"c{i}" in text]
+            lines += [
+                f"c{i} = {self.constant(i)}" for i in range(len(self.problem.constants)) if f"c{i}" in text
+            ]
             lines += program.setup
             for (owner, name), row in self.steady_rows.items():
                 if owner is program:
@@ -99,15 +103,24 @@ class _Writer:
                 degree = self.problem.ramped.get(index, 0)
                 lines.append(f"{name} = {self.constant(index, degree)}")
                 for power in reversed(range(degree)):
-                    lines.append(f"{name} = {name} * (t - w[lane + {layout.ORIGIN}]) + {self.constant(index, power)}")
+                    lines.append(
+                        f"{name} = {name} * (t - w[lane + {layout.ORIGIN}]) + {self.constant(index, power)}"
+                    )
             elif (program, name) in self.steady_rows:
-                lines.append(f"{name} = w[lane + {self.at['STEADY'] + self.steady_rows[program, name] * LANES}]")
+                lines.append(
+                    f"{name} = w[lane + {self.at['STEADY'] + self.steady_rows[program, name] * LANES}]"
+                )
         return lines + program.body
 
     def rates(self) -> list[str]:
         program = self.programs[0]
-        lines = [f"t = w[lane + {layout.STAGE_TIME}]", *self.body(program, f"w[lane + ({self.at['STAGE']} + {{}})]")]
-        return lines + [f"w[lane + {self.at['RATE'] + i * LANES}] = {x}" for i, x in enumerate(program.results)]
+        lines = [
+            f"t = w[lane + {layout.STAGE_TIME}]",
+            *self.body(program, f"w[lane + ({self.at['STAGE']} + {{}})]"),
+        ]
+        return lines + [
+            f"w[lane + {self.at['RATE'] + i * LANES}] = {x}" for i, x in enumerate(program.results)
+        ]
 
     def watch(self) -> list[str]:
         program = self.programs[1]
@@ -127,7 +140,9 @@ class _Writer:
         return f"w[i + {offset}]"
 
     def combination(self, weights: Weights) -> str:
-        return " + ".join(f"{weight!r} * {self.slope(k)}" for k, weight in enumerate(weights) if weight) or "0.0"
+        return (
+            " + ".join(f"{weight!r} * {self.slope(k)}" for k, weight in enumerate(weights) if weight) or "0.0"
+        )
 
     def stage(self, before: list[str], slope: str, node: float) -> list[str]:
         step = f"w[lane + {layout.STEP}]"

@@ -56,9 +56,13 @@ def launch(problem: Problem, batch: Batch) -> tuple[Outcome, Array]:
     negative_limit = -NEGATIVE_SHARE * batch.constants[:, problem.constants.index("N")]
     timing = batch.timing.reshape(runs, len(problem.rules) * at.TIMING_WIDTH)
     scales = (batch.days, 1e-3 * batch.seeds(), negative_limit)
-    inputs = np.ascontiguousarray(np.column_stack([*scales, timing, batch.effects, batch.constants, batch.initial]))
+    inputs = np.ascontiguousarray(
+        np.column_stack([*scales, timing, batch.effects, batch.constants, batch.initial])
+    )
     times = np.ascontiguousarray(batch.times, dtype=float)
-    ends = np.cumsum([1, count * len(problem.samples), len(problem.watches) * len(Summary), len(problem.rules)])
+    ends = np.cumsum(
+        [1, count * len(problem.samples), len(problem.watches) * len(Summary), len(problem.rules)]
+    )
     output = np.empty((runs, ends[-1]))
     output[:, 0] = 0.0
 

@@ -28,8 +28,14 @@ def attempt(w: Memory) -> None:
         for lane in range(LANES):
             i = row * LANES + lane
             old, new = abs(w[i + model.STATE]), w[i + model.STAGE]
-            infected_floor, floor, lowest = w[lane + at.INFECTED_FLOOR], w[lane + at.FLOOR], w[lane + at.LOWEST]
-            scale = (old if old > abs(new) else abs(new)) + (infected_floor if row < model.N_INFECTED else floor)
+            infected_floor, floor, lowest = (
+                w[lane + at.INFECTED_FLOOR],
+                w[lane + at.FLOOR],
+                w[lane + at.LOWEST],
+            )
+            scale = (old if old > abs(new) else abs(new)) + (
+                infected_floor if row < model.N_INFECTED else floor
+            )
             # Multiplying by zero carries a NaN or an infinity into the error of a fixed step too.
             error = model.local_error(w, i) / scale if model.ADAPTIVE else 0.0 * (new + w[i + model.RATE])
             w[lane + at.ERROR] += error * error
@@ -72,7 +78,9 @@ def judge(w: Memory) -> None:
         failed = busy & (stuck | (accepted & (w[lane + at.LOWEST] < w[lane + at.NEGATIVE_LIMIT])))
         w[lane + at.ACCEPTED] = accepted
         w[lane + at.STOPPING] = -1.0 if failed else 1.0 * arrived
-        w[lane + at.EVENTFUL] = accepted * (w[lane + at.EVENTFUL] + 0.5 * (new_time >= w[lane + at.NEXT_SAMPLE]))
+        w[lane + at.EVENTFUL] = accepted * (
+            w[lane + at.EVENTFUL] + 0.5 * (new_time >= w[lane + at.NEXT_SAMPLE])
+        )
 
 
 @compiled

@@ -1,0 +1,137 @@
+"""Fits the weights of the trend method, and compares weights for the ensemble.
+
+It uses countries of jhu/2021-05-30 that the `backtest` scenario does not, and no province of any.
+    python benchmarks/tune_forecasts.py [--write] [--ensemble]
+"""
+
+import itertools
+import json
+import sys
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+
+import covidsim
+from covidsim.analysis.cases import cases_of
+from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN, history_at, reported_weeks
+from covidsim.forecasting.methods import from_reference, trend
+from covidsim.forecasting.scoring import scores
+
+jax.config.update("jax_enable_x64", True)
+
+FIRST, LAST = date(2020, 5, 2), date(2021, 5, 1)
+FEWEST = {"confirmed": 10_000, "deaths": 200}  # in all; a smaller country's score is mostly noise
+LOG_SHARE = 1.0  # of the score of log counts, which keeps quiet periods calibrated too
+RIDGE = 0.004
+FOLDS = 4
+
+
+@dataclass
+class Examples:
+    """An array for each, with a row for each region and reference date."""
+
+    region: np.ndarray
+    level: np.ndarray
+    drift: np.ndarray
+    spread: np.ndarray
+    observed: np.ndarray
+    baseline: np.ndarray  # its score
+
+    def take(self, rows):
+        return Examples(*(column[rows] for column in vars(self).values()))
+
+    def relative(self, quantiles):
+        found = scores(quantiles, self.observed)
+        own, flat = (np.bincount(self.region, x.sum(axis=1))[np.unique(self.region)] for x in (found["wis"], self.baseline))
+        return f"score {np.exp(np.log(own / flat).mean()):.3f}, 95% coverage {found['coverage_95'].mean():.3f}"
+
+
+def histories(step):
+    scenario = covidsim.load_scenario("backtest")
+    judged = {scenario.dataset.find(name).path[0] for name in scenario.spec.regions}
+    countries = [region for region in scenario.dataset.regions if len(region.path) == 1 and region.path[0] not in judged]
+    for number, region in enumerate(countries):
+        wanted = [series for series, fewest in FEWEST.items() if np.nanmax(region.counts[series]) >= fewest]
+        for days in range(number % step, (LAST - FIRST).days + 1, step) if wanted else ():
+            history = history_at(scenario, cases_of(scenario, region), FIRST + timedelta(days))
+            for series in set(wanted) & history.daily.keys():
+                if (history.reference - history.last_report(series).item()).days < 7:
+                    yield number, history, series, reported_weeks(region, series, np.datetime64(history.reference) + 7 * HORIZONS)
+
+
+def gather(step, methods=()):
+    rows, answers = {series: [] for series in FEWEST}, {series: [] for series in FEWEST}
+    for number, history, series, observed in histories(step):
+        kind, *described = trend.features(history.daily, series)
+        if kind == series:
+            rows[series].append((number, *described, observed, scores(from_reference("baseline", history)[series], observed)["wis"]))
+            answers[series].append([from_reference(method, history)[series] for method in methods])
+    return {series: (Examples(*map(np.array, zip(*rows[series]))), np.array(answers[series])) for series in FEWEST}
+
+
+def unpack(flat, examples):
+    sizes = np.cumsum([len(HORIZONS) * examples.drift.shape[1], len(HORIZONS) * examples.spread.shape[1]])
+    drift, spread, gaps = jnp.split(flat, sizes)
+    shape = jnp.cumsum(jnp.append(0.0, np.diff(ndtri(LEVELS)) * jnp.exp(gaps)))
+    # Each horizon's weights are steps from the one before, so that the ridge keeps them alike.
+    drift, spread = (jnp.cumsum(part.reshape(len(HORIZONS), -1), axis=0) for part in (drift, spread))
+    return {"drift": drift, "spread": spread, "shape": shape - shape[MEDIAN]}
+
+
+def log_quantiles(weights, examples):
+    median, width = examples.level[:, None] + examples.drift @ weights["drift"].T, jnp.exp(examples.spread @ weights["spread"].T)
+    return median[..., None] + width[..., None] * weights["shape"]
+
+
+def train(examples):
+    _, region = np.unique(examples.region, return_inverse=True)
+    flat_scores = np.bincount(region, examples.baseline.sum(axis=1))
+
+    def pinball(errors):
+        return 2 * jnp.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
+
+    def loss(flat):
+        logs = jnp.minimum(log_quantiles(unpack(flat, examples), examples), 25)
+        own = pinball(examples.observed[..., None] - jnp.maximum(jnp.expm1(logs), 0)).sum(axis=1)
+        relative = jnp.log(jax.ops.segment_sum(own, region, len(flat_scores)) / flat_scores).mean()
+        on_logs = pinball(np.log1p(examples.observed)[..., None] - jnp.maximum(logs, 0)).mean()
+        return relative + LOG_SHARE * jnp.log(on_logs) + RIDGE * (flat**2).sum()
+
+    size = len(HORIZONS) * (examples.drift.shape[1] + examples.spread.shape[1]) + len(LEVELS) - 1
+    with_slope = jax.jit(jax.value_and_grad(loss))
+    found = minimize(lambda x: [np.asarray(y) for y in with_slope(x)], np.zeros(size), jac=True, method="L-BFGS-B", options={"maxiter": 300})
+    return unpack(found.x, examples)
+
+
+def tune_trend(gathered):
+    weights = {}
+    for series, (examples, _) in gathered.items():
+        held_out = np.empty((*examples.observed.shape, len(LEVELS)))
+        for fold in range(FOLDS):
+            rows = examples.region % FOLDS == fold
+            held_out[rows] = np.expm1(np.maximum(log_quantiles(train(examples.take(~rows)), examples.take(rows)), 0))
+        print(f"{series}: {len(set(examples.region))} countries, each held out: {examples.relative(held_out)}")
+        weights[series] = {name: np.round(np.asarray(values), 4).tolist() for name, values in train(examples).items()}
+    return weights
+
+
+def compare_ensembles():
+    methods = ("trend", "compartment", "baseline", "tdd-sir")
+    for series, (examples, answers) in gather(29, methods).items():
+        for others in itertools.product((0, 0.1, 0.2, 0.3), (0, 0.1), (0, 0.1)):
+            shares = np.array([1 - sum(others), *others])
+            print(series, dict(zip(methods, shares.round(2).tolist())), examples.relative(np.average(answers, 1, shares)))
+
+
+if __name__ == "__main__":
+    if "--ensemble" in sys.argv:
+        compare_ensembles()
+    else:
+        tuned = tune_trend(gather(5))
+        if "--write" in sys.argv:
+            trend.WEIGHTS.write_text(json.dumps(tuned).replace("], ", "],\n ") + "\n")

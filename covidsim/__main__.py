@@ -1,0 +1,3 @@
+from covidsim.cli import main
+
+main()

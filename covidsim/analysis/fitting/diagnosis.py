@@ -1,0 +1,57 @@
+"""What a reader of a fit should be warned of."""
+
+import numpy as np
+
+from covidsim.analysis.fitting.uncertainty import Scatter, Uncertainty
+from covidsim.arrays import Array
+from covidsim.errors import listing
+
+_BUSY_WEEK = 20  # counts; in quieter weeks a relative error says little
+_POOR_ERROR, _POOR_CORRELATION = 0.25, 0.5
+
+
+def weekly_error(scatter: Scatter, totals: Array) -> float:
+    """The median absolute relative error of weekly counts, counted back from the last report."""
+    series = scatter.series
+    ends = np.arange(series.days[-1], series.days[0] - 1, -7)[::-1]
+    seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (series.totals, totals))
+    busy = seen * scatter.people >= _BUSY_WEEK
+    return float(np.median(np.abs(fitted[busy] / seen[busy] - 1))) if busy.any() else np.nan
+
+
+def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged: bool) -> list[str]:
+    objective, found = uncertainty.objective, []
+    space = objective.space
+    if unknown := [address for address, known in identifiable.items() if not known]:
+        verb = (
+            "is not identifiable: values far from its estimate fit"
+            if len(unknown) == 1
+            else "are not identifiable: values far from their estimates fit"
+        )
+        found.append(f"{listing(unknown, 6)} {verb} about as well; fix one from other evidence, or add data")
+    for side, touching in (("lower", uncertainty.point < 1e-3), ("upper", uncertainty.point > 1 - 1e-3)):
+        if names := [span.address for span, touches in zip(space.ranges, touching) if touches]:
+            found.append(
+                f"at the {side} bound of the range in fit.free: {listing(names, 6)}; the best fit may lie beyond it"
+            )
+    if not converged:
+        found.append(
+            "the search did not converge, so a better fit may exist; try another --seed or narrower ranges"
+        )
+    reports = sum(int((np.diff(series.totals) > 0).sum()) for series in objective.series)
+    events = sum(np.ptp(scatter.series.totals) * scatter.people for scatter in uncertainty.scatters)
+    if reports < max(10, 2 * len(space)) or events < 10 * len(space):
+        found.append(
+            f"too little data: {reports} reports with {events:,.0f} new counts, for {len(space)} free values"
+        )
+    for scatter, totals in zip(uncertainty.scatters, uncertainty.totals):
+        name, error = scatter.series.name, weekly_error(scatter, totals[0])
+        if error > _POOR_ERROR:
+            found.append(f"poor fit to {name}: its weekly counts are typically off by {error:.0%}")
+        elif scatter.correlation > _POOR_CORRELATION:
+            found.append(f"poor fit to {name}: the curve stays above or below the counts for long stretches")
+        if objective.spec.loss == "poisson" and (ratio := float(np.mean(scatter.residuals**2))) > 2:
+            found.append(
+                f"{name} scatters {ratio:.0f} times more than Poisson counts, so the intervals are too narrow"
+            )
+    return found

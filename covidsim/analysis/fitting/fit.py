@@ -1,0 +1,223 @@
+"""One region's fit, from its counts to its tables."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from covidsim.analysis.cases import Cases, cases_of
+from covidsim.analysis.executor import Executor, open_executor
+from covidsim.analysis.fitting import observations
+from covidsim.analysis.fitting.diagnosis import diagnose, weekly_error
+from covidsim.analysis.fitting.objective import Objective
+from covidsim.analysis.fitting.search import find_optimum
+from covidsim.analysis.fitting.space import Space
+from covidsim.analysis.fitting.uncertainty import Uncertainty
+from covidsim.analysis.result import Progress, Result, silently
+from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.inputs.schema import checked
+from covidsim.models.next_generation import invasion
+from covidsim.scenario.checks import check_run
+from covidsim.scenario.draws import draws_text
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.spec import FitSpec
+from covidsim.scenario.writing import scenario_text
+from covidsim.solver import deadline
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+@dataclass
+class Fit(Result):
+    """Tables: fit, fit_curve, fit_summary and draws."""
+
+    command = "fit"
+
+    fitted: Scenario | None = None  # with the estimates in place, ready to simulate, sweep or plan
+    estimates: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> dict[str, float]:
+        return dict(zip(self.tables["fit_summary"]["quantity"], self.tables["fit_summary"]["value"]))
+
+
+def fit_spec(scenario: Scenario) -> FitSpec:
+    if (spec := scenario.spec.fit) is None:
+        raise scenario.error(
+            (), "fit is missing", "add, for example, fit: {free: {parameters.beta: [0.1, 2]}}"
+        )
+    if spec.last and spec.since is not None:
+        raise scenario.error(("fit", "last"), "fit has both `from` and `last`", "keep one of the two")
+    return spec
+
+
+def _held(scenario: Scenario, spec: FitSpec) -> Scenario:
+    return scenario.with_values(spec.set, {a: scenario.document.origin(("fit", "set", a)) for a in spec.set})
+
+
+def check_fit(scenario: Scenario) -> None:
+    """Raise for what is wrong with `fit` whatever the data."""
+    spec = fit_spec(scenario)
+    scenario = scenario if scenario.start else scenario.with_values({"start": date(2020, 1, 1)})
+    check_run(scenario)
+    Space(_held(scenario, spec), spec, 0.0, lambda name: 0.0)
+    for name, quantity in observations.observed_quantities(scenario, spec).items():
+        checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, quantity)
+
+
+def fit(
+    scenario: Scenario,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = math.inf,
+    progress: Progress = silently,
+) -> Fit:
+    """Fit the scenario's `fit.free` to its region's counts."""
+    check_fit(scenario)
+    cases = cases_of(scenario)
+    with open_executor(jobs, scheduler) as executor, deadline.time_limit(time_limit):
+        return fit_cases(scenario, cases, executor, progress)
+
+
+def prepare(scenario: Scenario, cases: Cases, warnings: list[str]) -> tuple[Scenario, Cases, Objective]:
+    """The scenario with a date for day 0, the counts as cleaned, and the loss."""
+    spec, origin = fit_spec(scenario), cases.region.dates[0].item()
+    cases = cases.prepared(scenario, observations.as_date(scenario, spec.until, origin))
+    if not cases.region.counts:
+        raise scenario.error(
+            ("fit", "until"), f"the data begin on {origin}, after fit.until", "use a later date"
+        )
+    since = (
+        cases.region.last_date - timedelta(spec.last)
+        if spec.last
+        else observations.as_date(scenario, spec.since, origin)
+    )
+    if scenario.start is None:
+        scenario = scenario.with_values({"start": max(since, origin) if spec.last and since else origin})
+    assert scenario.start is not None
+    series = observations.read_series(
+        scenario, spec, cases, max(since or scenario.start, scenario.start), warnings
+    )
+    warnings += cases.warnings([s.name for s in series])
+    last_day = max(s.days[-1] for s in series)
+    if "days" not in scenario.document.tree and last_day > scenario.values["days"].number:
+        scenario = scenario.with_values({"days": int(last_day)})
+    check_run(scenario)
+
+    def from_data(name: str) -> float:
+        if name == "growth":
+            return observations.growth_rate(scenario, spec, cases.region)
+        return observations.fatality_rate(scenario, cases)
+
+    return scenario, cases, Objective(Space(_held(scenario, spec), spec, last_day, from_data), spec, series)
+
+
+def fit_cases(
+    scenario: Scenario,
+    cases: Cases,
+    executor: Executor | None = None,
+    progress: Progress = silently,
+    previous: Mapping[str, float] | None = None,
+) -> Fit:
+    warnings: list[str] = []
+    dated, cases, objective = prepare(scenario, cases, warnings)
+    space, seed = objective.space, scenario.spec.seed
+    optimum = find_optimum(objective, seed, space.point(dict(previous)) if previous else None)
+    uncertainty = Uncertainty(objective, optimum.point)
+    points = uncertainty.bootstrap(objective.spec.draws, seed, executor or Executor(), progress)
+    estimates = {address: float(f"{x[0]:.12g}") for address, x in space.values(optimum.point[None]).items()}
+    draws = space.values(points)
+    identifiable = dict(zip(estimates, uncertainty.identifiable(points).tolist()))
+    for address in space.ties:
+        identifiable[address] = not any(
+            _follows(draws[address], draws[x]) for x, known in identifiable.items() if not known
+        )
+    warnings += diagnose(uncertainty, identifiable, optimum.converged)
+
+    lower, upper = zip(*(_interval(estimates[address], draws[address]) for address in estimates))
+    tables = {
+        "fit": {
+            "parameter": list(estimates),
+            "estimate": list(estimates.values()),
+            "lower": list(lower),
+            "upper": list(upper),
+            "identifiable": list(identifiable.values()),
+        },
+        "fit_curve": _curves(uncertainty, points, seed),
+        "fit_summary": _summary(uncertainty, estimates, draws),
+    } | ({"draws": draws} if len(points) else {})
+    earlier = {
+        f"changes.{a.partition('.')[2]}": None
+        for a in objective.spec.changing
+        if a.partition(".")[2] in dated.spec.changes
+    }
+    fitted = dated.with_values(earlier).with_values(
+        {**estimates, "draws": draws_text(estimates, draws) if len(points) else None}
+    )
+    texts = {"fitted.yaml": scenario_text(fitted, "Written by covidsim fit")}
+    record = cases.record([s.name for s in objective.series]) | {"converged": optimum.converged}
+    return Fit(scenario, tables, warnings, texts, record, fitted, estimates)
+
+
+def _follows(tied: Array, free: Array) -> bool:
+    if len(tied) < 3 or not (np.ptp(tied) and np.ptp(free)):
+        return False
+    return bool(abs(np.corrcoef(tied.argsort().argsort(), free.argsort().argsort())[0, 1]) > 0.7)
+
+
+def _interval(estimate: float, draws: Array) -> tuple[float, float]:
+    """An estimate on a bound can lie outside the middle 95% of its draws."""
+    low, high = np.quantile(draws, [0.025, 0.975]) if len(draws) else (np.nan, np.nan)
+    return float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
+
+
+def _curves(uncertainty: Uncertainty, points: Array, seed: int) -> Table:
+    """A row for each report but the first, with the count since the one before."""
+    random, tables = np.random.default_rng([seed, 2]), []
+    drawn = uncertainty.objective.totals(points) if len(points) else uncertainty.totals
+    for scatter, best, totals in zip(uncertainty.scatters, uncertainty.totals, drawn):
+        series = scatter.series
+        means = np.nan_to_num(scatter.noise.means(series, totals * scatter.people) / scatter.people)
+        simulated = scatter.draw(np.tile(means, (-(-400 // len(means)), 1)), random)
+        lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0)
+        columns = {
+            "date": series.dates[1:],
+            "day": series.days[1:],
+            "days_covered": series.lengths,
+            "observed": np.diff(series.totals),
+            "fitted": scatter.means,
+            "lower": lower,
+            "upper": upper,
+            "residual": scatter.residuals,
+            "observed_total": series.totals[1:],
+            "fitted_total": best[0, 1:],
+        }
+        tables.append(labelled(columns, series=series.name))
+    return joined(tables)
+
+
+def _summary(uncertainty: Uncertainty, estimates: dict[str, float], draws: dict[str, Array]) -> Table:
+    objective = uncertainty.objective
+    runs, (loss, value) = objective.runs, objective.stated_loss(uncertainty.totals)
+    rows: dict[str, Any] = {
+        loss: value,
+        "reports": sum(len(s.days) for s in objective.series),
+        **objective.space.measured,
+    }
+    if any(flow.infection for flow in runs.model.flows):
+        together = {address: np.append(estimate, draws[address]) for address, estimate in estimates.items()}
+        numbers = invasion(runs.model, runs.constants(runs.numbers(together))).r0
+        rows["r0"] = float(numbers[0])
+        rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
+    for scatter, noise, totals in zip(uncertainty.scatters, objective.noises, uncertainty.totals):
+        name = scatter.series.name
+        rows[f"{name}.weekly_error"] = weekly_error(scatter, totals[0])
+        if objective.spec.loss == "negative-binomial":
+            rows[f"{name}.dispersion"] = noise.dispersion
+        if np.ptp(noise.weekdays):
+            rows |= {f"{name}.{day}": factor for day, factor in zip(_WEEKDAYS, noise.weekdays)}
+    return {"quantity": list(rows), "value": list(rows.values())}

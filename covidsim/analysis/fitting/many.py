@@ -1,0 +1,37 @@
+"""Fits of many regions in parallel."""
+
+from covidsim.analysis.executor import open_executor
+from covidsim.analysis.fitting.fit import Fit, check_fit, fit_cases, fit_spec
+from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
+from covidsim.analysis.result import Progress, silently
+from covidsim.arrays import joined, labelled
+from covidsim.scenario.scenario import Scenario
+
+
+class RegionalFit(Regional):
+    command = "fit"
+
+
+def _fit_task(task: Task) -> Fit:
+    return fit_cases(task.scenario, task.cases)
+
+
+def fit_regions(
+    scenario: Scenario,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress = silently,
+) -> RegionalFit:
+    """Fit each of the scenario's `regions`. One that fails has a status, and stops no other."""
+    fit_spec(scenario)
+    tasks, result = tasks_for(scenario, needs_population=True), RegionalFit(scenario)
+    check_fit(next(task.scenario for task in tasks if not task.obstacle))
+    with open_executor(jobs, scheduler) as executor:
+        fits = gather(result, _fit_task, tasks, executor, time_limit, progress)
+    if fits:
+        result.tables["fit"] = joined(
+            [labelled(fit.tables["fit"], region=name) for name, fit in fits.items()]
+        )
+    return result

@@ -1,0 +1,110 @@
+"""Every loss as a sum of squared residuals, for many points at once."""
+
+import numpy as np
+
+from covidsim.analysis.fitting.noise import POISSON, Noise, deviance_residuals
+from covidsim.analysis.fitting.observations import COUNT_LOSSES, Series
+from covidsim.analysis.fitting.space import Space
+from covidsim.arrays import Array
+from covidsim.inputs.schema import checked
+from covidsim.scenario.runs import Runs
+from covidsim.scenario.spec import FitSpec
+from covidsim.solver.problem import RunError
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+class Objective:
+    """Totals, whether observed or modelled, are a list with an array (point, report) for each series."""
+
+    def __init__(self, space: Space, spec: FitSpec, series: list[Series]) -> None:
+        scenario = space.scenario
+        self.space, self.spec, self.series = space, spec, series
+        self.on_counts = spec.loss in COUNT_LOSSES
+        document, model = scenario.document, scenario.model
+        self.runs = Runs(
+            scenario,
+            [checked(document, ("fit", "observe", s.name), model.quantity, s.quantity) for s in series],
+        )
+        self.compiled = scenario.spec.solver.engine != "scipy"
+        self.observed = [s.totals[None] for s in series]
+        self.noises = [Noise(POISSON) if spec.loss == "poisson" else Noise() for _ in series]
+        # Yawney's balance: each series counts as if it were as large as the largest.
+        tops = np.array([np.abs(s.totals).max() or 1.0 for s in series])
+        self.weights = tops.max() / tops if spec.balance else np.ones(len(series))
+        self.largest = float(tops.max())
+        self.scale = self.largest  # the usual size of an error, for the losses on totals
+        self.last_day = max(s.days[-1] for s in series)
+        self.horizon = self.last_day  # later reports do not count
+        self.failure: RunError | None = None
+
+    def totals(self, unit: Array) -> list[Array]:
+        """What the model says is reported by each report's day. NaN for a point that fails."""
+        step = max(64, _CELLS_AT_ONCE // sum(len(s.days) for s in self.series))
+        parts = [self._totals(unit[first : first + step]) for first in range(0, len(unit), step)]
+        return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
+
+    def _totals(self, unit: Array) -> list[Array]:
+        end = min(self.horizon, self.last_day)
+        numbers = self.runs.numbers(self.space.values(unit) | {"days": end})
+        delays = np.broadcast_arrays(
+            *(np.reshape(numbers[f"reporting.{s.name}.delay"], (-1, 1)) for s in self.series)
+        )
+        wanted = np.hstack([np.clip(s.days - delay, 0.0, end) for s, delay in zip(self.series, delays)])
+        if len(wanted) == 1:
+            times, places = np.unique(wanted[0], return_inverse=True)
+        else:
+            order = np.argsort(wanted, axis=1, kind="stable")
+            times, places = np.take_along_axis(wanted, order, axis=1), np.empty_like(order)
+            np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
+        outcome = self.runs.solve(numbers, times, len(unit), self.compiled)
+        self.failure = next(iter(outcome.failures.values()), self.failure)
+        totals, first = [], 0
+        for index, series in enumerate(self.series):
+            own, first = places[..., first : first + len(series.days)], first + len(series.days)
+            samples = outcome.samples[:, :, index]
+            values = samples[:, own] if own.ndim == 1 else np.take_along_axis(samples, own, axis=1)
+            totals.append(values * np.reshape(numbers[f"reporting.{series.name}.fraction"], (-1, 1)))
+        return totals
+
+    def misfits(self, totals: list[Array], observed: list[Array]) -> list[Array]:
+        if self.on_counts:
+            return [
+                deviance_residuals(np.diff(seen), noise.means(s, model), noise.sizes(s))
+                * (s.days[1:] <= self.horizon)
+                for s, noise, model, seen in zip(self.series, self.noises, totals, observed)
+            ]
+        errors = [
+            (seen - model) * (weight / self.scale * (s.days <= self.horizon))
+            for s, weight, model, seen in zip(self.series, self.weights, totals, observed)
+        ]
+        if self.spec.loss == "absolute":  # rounded off near zero, so that it has a slope there
+            return [error / (error * error + 1e-6) ** 0.25 for error in errors]
+        if self.spec.loss == "eastman":
+            confirmed, dead, recovered = errors
+            return [confirmed - dead - recovered, confirmed, np.sqrt(2) * dead, np.sqrt(2) * recovered]
+        return errors
+
+    def residuals(self, unit: Array, observed: list[Array] | None = None) -> Array:
+        misfits = self.misfits(self.totals(unit), observed or self.observed)
+        return np.hstack([*misfits, unit @ self.space.roughness.T])
+
+    def costs(self, unit: Array) -> Array:
+        return half_squares(self.residuals(unit))
+
+    def stated_loss(self, totals: list[Array]) -> tuple[str, float]:
+        """The loss at one point, under the name and on the scale that its users know."""
+        errors = np.hstack([w * (seen - x) for w, seen, x in zip(self.weights, self.observed, totals)])
+        if self.spec.loss == "absolute":
+            return "mean_absolute_error", float(np.abs(errors).mean())
+        if self.spec.loss == "squared":
+            return "root_mean_squared_error", float(np.sqrt((errors**2).mean()))
+        squares = float((np.hstack(self.misfits(totals, self.observed)) ** 2).sum())
+        if self.on_counts:
+            return "deviance", squares
+        return "root_chi", self.scale * float(np.sqrt(squares / (2 * errors.size)))
+
+
+def half_squares(residuals: Array) -> Array:
+    costs = 0.5 * np.einsum("...i,...i", residuals, residuals)
+    return np.where(np.isnan(costs), np.inf, costs)

@@ -1,0 +1,144 @@
+"""The parametric bootstrap, and which parameters the data leave open. docs/fitting.md gives the method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covidsim.analysis.executor import Executor
+from covidsim.analysis.fitting.descent import descend, slopes
+from covidsim.analysis.fitting.noise import (
+    Noise,
+    autocorrelation,
+    deviance_residuals,
+    draw_counts,
+    estimate_noise,
+    persistent_normals,
+)
+from covidsim.analysis.fitting.objective import Objective
+from covidsim.analysis.fitting.observations import Series
+from covidsim.analysis.result import Progress
+from covidsim.arrays import Array
+from covidsim.solver.deadline import check_deadline
+
+_GROUP = 25  # replicates refitted side by side; fixed, so that results do not depend on `jobs`
+_SMALLEST_COUNT = 20  # totals that stay below this and are not whole are shares, not people
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """One series' noise around the best fit."""
+
+    series: Series
+    noise: Noise
+    means: Array
+    residuals: Array
+    correlation: float
+    people: float  # in one unit of the series
+
+    def draw(self, means: Array, random: np.random.Generator) -> Array:
+        return (
+            draw_counts(means * self.people, self.noise.sizes(self.series), self.correlation, random)
+            / self.people
+        )
+
+
+class Uncertainty:
+    def __init__(self, objective: Objective, point: Array) -> None:
+        self.objective, self.point = objective, point
+        self.totals = objective.totals(point[None])
+        here = objective.residuals(point[None])
+        matrix = slopes(lambda unit, _: objective.residuals(unit), point[None], np.zeros(1, int), here)[0]
+        # Errors in a running total persist, so they hold far less information than their number suggests.
+        persistence = 0.0 if objective.on_counts else autocorrelation(here[0])
+        self.pull = np.sqrt((1 + persistence) / (1 - persistence))
+        self.curvature = matrix @ matrix.T / self.pull**2
+        spent = (matrix * np.linalg.solve(self.curvature + np.eye(len(point)), matrix)).sum(axis=0)
+        ends = np.cumsum([0, *(len(series.lengths) for series in objective.series)])
+        self.scatters = [
+            self._scatter(index, spent[ends[index] : ends[index + 1]].sum() if objective.on_counts else 0.0)
+            for index in range(len(objective.series))
+        ]
+
+    def _scatter(self, index: int, fitted: float) -> Scatter:
+        """`fitted` is the number of parameters spent on this series, by which its scatter looks too small."""
+        objective, totals = self.objective, self.totals[index][0]
+        series, noise, people = objective.series[index], objective.noises[index], 1.0
+        if not objective.on_counts:
+            if objective.largest < _SMALLEST_COUNT and np.any(series.totals % 1):
+                people = 1e6 / objective.largest
+            scaled = Series(series.name, series.quantity, series.dates, series.days, series.totals * people)
+            noise = estimate_noise(scaled, totals * people, False)
+        count, means = len(series.lengths), noise.means(series, totals * people)
+        residuals = deviance_residuals(
+            np.maximum(np.diff(series.totals), 0) * people, means, noise.sizes(series)
+        )
+        fitted += 6 * bool(np.ptp(noise.weekdays))
+        noise = Noise(noise.dispersion * max(1 - fitted / count, 0.2), noise.weekdays)
+        return Scatter(
+            series,
+            noise,
+            means / people,
+            residuals,
+            autocorrelation(residuals[means > 1]) if (means > 1).any() else 0.0,
+            people,
+        )
+
+    def bootstrap(self, count: int, seed: int, executor: Executor, progress: Progress) -> Array:
+        """Points (draw, dimension), each the best fit to counts simulated from the best fit."""
+        groups = [(seed, first, min(_GROUP, count - first)) for first in range(0, count, _GROUP)]
+        points = [np.empty((0, len(self.point)))]
+        for refitted in executor.map(self._refit, groups):
+            check_deadline()
+            points.append(refitted)
+            progress(sum(map(len, points)), count)
+        return np.vstack(points)
+
+    def _simulated_counts(self, count: int, random: np.random.Generator) -> list[Array]:
+        if self.objective.on_counts:
+            return [scatter.draw(np.tile(scatter.means, (count, 1)), random) for scatter in self.scatters]
+        # A loss on totals has no noise model, so the errors themselves are reused: Shao's dependent wild bootstrap.
+        series = self.objective.series
+        errors = [np.diff(s.totals - totals[0]) for s, totals in zip(series, self.totals)]
+        days = np.unique(np.concatenate([s.days[1:] for s in series]))
+        multipliers = persistent_normals((count, len(days)), autocorrelation(errors[0]), random)
+        return [
+            np.diff(totals) + error * multipliers[:, np.searchsorted(days, s.days[1:])]
+            for s, totals, error in zip(series, self.totals, errors)
+        ]
+
+    def _refit(self, group: tuple[int, int, int]) -> Array:
+        objective, (seed, first, count) = self.objective, group
+        random = np.random.default_rng([seed, first, 1])
+        observed = [
+            totals[:, :1] + np.hstack([np.zeros((count, 1)), counts.cumsum(axis=1)])
+            for totals, counts in zip(self.totals, self._simulated_counts(count, random))
+        ]
+        # A faint pull to a random point moves only what the data do not hold, which then fills its range.
+        anchors = random.random((count, len(self.point)))
+        roughness = objective.space.roughness
+        jolts = random.standard_normal((count, len(roughness))) + roughness @ self.point
+
+        def residuals(unit: Array, owners: Array) -> Array:
+            misfits = objective.misfits(objective.totals(unit), [totals[owners] for totals in observed])
+            return np.hstack(
+                [*misfits, unit @ roughness.T - jolts[owners], self.pull * (unit - anchors[owners])]
+            )
+
+        found = descend(residuals, np.tile(self.point, (count, 1)), 0.01 * self.pull**2, 60)
+        return found.points[np.isfinite(found.costs)]
+
+    def identifiable(self, draws: Array) -> Array:
+        """False where the interval covers half the range, or where only other parameters' bounds confine it."""
+        size = len(self.point)
+        held, loose = (
+            np.sqrt(np.abs(np.diag(np.linalg.inv(self.curvature + x * np.eye(size))))) for x in (1.0, 0.01)
+        )
+        shares = np.minimum(3.92 * held, 1.0)
+        if len(draws) >= 20:
+            low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+            ends = [
+                (span, span.from_unit(a), span.from_unit(b))
+                for span, a, b in zip(self.objective.space.ranges, low, high)
+            ]
+            shares = np.maximum(high - low, [(b - a) / (span.high - span.low) for span, a, b in ends])
+        return (shares <= 0.5) & (loose < 3 * held)

@@ -1,0 +1,61 @@
+"""What every computation returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from covidsim.arrays import Array, Table
+from covidsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas
+
+Progress = Callable[[int, int], None]  # called with what is done and the total
+
+INTERVAL = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+
+
+def silently(done: int, total: int) -> None:
+    """The default Progress."""
+
+
+@dataclass
+class Result:
+    """`result["summary"]` is the table that the command writes as summary.csv, as a DataFrame."""
+
+    command: ClassVar[str]
+
+    scenario: Scenario
+    tables: dict[str, Table] = field(default_factory=dict, repr=False)
+    warnings: list[str] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict, repr=False)  # other files, by name
+    record: dict[str, Any] = field(default_factory=dict, repr=False)  # what run.json holds besides the usual
+
+    def __getitem__(self, name: str) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame(self.tables[name])
+
+
+def dates_of(start: date, days: Any) -> Array:
+    return np.datetime64(start) + np.floor(days).astype("timedelta64[D]")
+
+
+def day_columns(scenario: Scenario, days: Any) -> Table:
+    """Without a `start`, the date column is there but empty."""
+    return {"day": days, "date": dates_of(scenario.start, days) if scenario.start else [None] * len(days)}
+
+
+def spread(name: str, values: Array) -> Table:
+    """Quantiles over the last axis. Where a draw has no value, they are those of the others."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    columns = {}
+    for label, share in INTERVAL.items():
+        position = share * last
+        low, high = (np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil))
+        columns[f"{name}_{label}"] = (low + (high - low) * (position % 1))[..., 0]
+    return columns

@@ -1,0 +1,131 @@
+"""One run of a scenario, day by day, and several side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from covidsim.analysis.result import Result, day_columns, spread
+from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.models.expressions import Expression
+from covidsim.scenario.checks import check_run, oddities
+from covidsim.scenario.draws import read_draws
+from covidsim.scenario.metrics import Measure, infectious
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.writing import resolved
+from covidsim.solver.problem import Outcome
+from covidsim.solver.single import solve_one
+
+
+@dataclass
+class Simulation(Result):
+    """Tables: trajectory, summary, and where they apply events and bands."""
+
+    command = "simulate"
+
+    curves: dict[str, Array] = field(
+        default_factory=dict, repr=False
+    )  # the trajectory, and the sum of the infected
+    spells: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # when each intervention is on
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return {name: float(column[0]) for name, column in self.tables["summary"].items()}
+
+
+@dataclass
+class Comparison(Result):
+    """The tables of each Simulation, one under another, with a `scenario` column."""
+
+    command = "simulate"
+
+    simulations: dict[str, Simulation] = field(default_factory=dict, repr=False)
+
+
+def simulate(scenario: Scenario) -> Simulation:
+    """Solve the scenario on the SciPy path. A fitted one also gets bands from its draws."""
+    check_run(scenario)
+    model, warnings = scenario.model, oddities(scenario)
+    columns: dict[str, Expression] = {name: name for name in (*model.compartments, *model.outputs)}
+    for name in scenario.spec.capacity:
+        columns |= {name: model.quantity(name), f"{name}_capacity": f"capacity.{name}.limit"}
+    curves = columns | ({infectious(model): model.quantity(infectious(model))} if model.infected else {})
+    measure = Measure(
+        scenario, list(curves.values()), [f"capacity.{name}.limit" for name in scenario.spec.capacity]
+    )
+    numbers = measure.runs.numbers({})
+    days = np.arange(int(numbers["days"]) + 1)
+    moments, places = measure.moments(numbers)
+    solution = solve_one(measure.runs.problem, measure.runs.batch(numbers, moments))
+    outcome = Outcome(
+        solution.sample(moments[0])[None], solution.watched()[None], np.array([solution.days_active()]), {}
+    )
+    summary = measure.read(numbers, places, outcome)
+    sampled = dict(zip(curves, solution.sample(days.astype(float)).T))
+    tables = {
+        "trajectory": day_columns(scenario, days) | {name: sampled[name] for name in columns},
+        "summary": summary,
+    }
+    warnings += [
+        f"{name} is undefined on some days, where its cells are empty"
+        for name in columns
+        if not np.isfinite(sampled[name]).all()
+    ]
+    warnings += blank_metric_warnings(measure, {name: int(np.isnan(x[0])) for name, x in summary.items()}, 1)
+
+    if interventions := scenario.spec.interventions:
+        switches = [switch for switch in solution.switches if switch.rule in interventions]
+        tables["events"] = day_columns(scenario, np.array([switch.day for switch in switches])) | {
+            "intervention": [switch.rule for switch in switches],
+            "event": ["on" if switch.on else "off" for switch in switches],
+        }
+    if draws := read_draws(scenario, (), warnings):
+        count = len(next(iter(draws.values())))
+        drawn = measure.runs.solve(
+            measure.runs.numbers(draws), days.astype(float), count, measure.runs.compiles(count)
+        )
+        tables["bands"] = day_columns(scenario, days)
+        for index, name in enumerate(curves):
+            tables["bands"] |= spread(name, drawn.samples[:, :, index].T)
+        for name, values in measure(draws, count, measure.runs.compiles(count))[0].items():
+            summary |= spread(name, values[None])
+        if drawn.failures:
+            reason = next(iter(drawn.failures.values())).cause
+            warnings.append(
+                f"{len(drawn.failures)} of {count} draws failed and are left out of the bands: {reason}"
+            )
+    spells = {name: solution.spells(name) for name in interventions}
+    return Simulation(scenario, tables, warnings, curves=sampled, spells=spells)
+
+
+def blank_metric_warnings(measure: Measure, blanks: dict[str, int], runs: int) -> list[str]:
+    warnings = []
+    for metric in measure.metrics:
+        if count := blanks.get(metric.name):
+            reason = "its day is outside the run" if metric.kind == "value" else "it is undefined"
+            reason = "it is never above its threshold" if metric.kind == "last_day_above" else reason
+            warnings.append(f"{metric.name} is empty{f' in {count:,} runs' if runs > 1 else ''}: {reason}")
+    return warnings
+
+
+def compare(scenarios: Sequence[Scenario]) -> Comparison:
+    """Simulate each scenario."""
+    names = [scenario.name for scenario in scenarios]
+    labels = [name if names.count(name) == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
+    simulations = {label: simulate(scenario) for label, scenario in zip(labels, scenarios)}
+    parts: dict[str, list[Table]] = {}
+    for label, simulation in simulations.items():
+        for name, table in simulation.tables.items():
+            parts.setdefault(name, []).append(labelled(table, scenario=label))
+    warnings = [
+        f"{label}: {text}" for label, simulation in simulations.items() for text in simulation.warnings
+    ]
+    record = {
+        "compared": {label: resolved(run.scenario) for label, run in simulations.items()},
+        "input_checksums": {
+            name: x for scenario in scenarios for name, x in scenario.document.checksums.items()
+        },
+    }
+    return Comparison(
+        scenarios[0], {name: joined(x) for name, x in parts.items()}, warnings, {}, record, simulations
+    )

@@ -1,0 +1,181 @@
+"""Many runs of a scenario, each reduced to its metrics."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from covidsim.analysis.executor import open_executor
+from covidsim.analysis.result import Progress, Result, silently, spread
+from covidsim.analysis.simulation import blank_metric_warnings
+from covidsim.analysis.sweep_design import Axis, Design
+from covidsim.arrays import Array, Table, chosen, joined
+from covidsim.scenario.checks import oddities
+from covidsim.scenario.draws import read_draws
+from covidsim.scenario.metrics import Measure, Metric
+from covidsim.scenario.scenario import Scenario
+
+_MOST_PLOTTED = 200  # values of one axis
+
+
+@dataclass
+class Sweep(Result):
+    """Tables: sweep, and for a sampled one sensitivity."""
+
+    command = "sweep"
+
+    runs: int = 0
+    failed: int = 0
+    metrics: list[Metric] = field(default_factory=list, repr=False)
+    extremes: dict[str, tuple[float, float]] = field(default_factory=dict)  # of each metric
+    # The rows that the figure shows: along at most two axes, with any other held in its middle.
+    preview: Table = field(default_factory=dict, repr=False)
+    plotted: list[Axis] = field(default_factory=list, repr=False)
+    held: list[str] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class _Block:
+    """All that a worker needs, so that it reads no file."""
+
+    measures: dict[int, Measure]
+    varied: dict[str, Array]
+    variants: Array
+    draws: dict[str, Array]
+    compiled: bool
+
+
+def _solve_block(block: _Block) -> Table:
+    size = len(block.variants)
+    table: Table = {}
+    status = np.full(size, "ok", object)
+    for variant, measure in block.measures.items():
+        rows = np.flatnonzero(block.variants == variant)
+        varied = {address: values[rows] for address, values in block.varied.items()}
+        columns, failures = measure(varied, len(rows), block.compiled)
+        if block.draws:
+            count = len(next(iter(block.draws.values())))
+            crossed = {address: values.repeat(count) for address, values in varied.items()}
+            crossed |= {address: np.tile(values, len(rows)) for address, values in block.draws.items()}
+            drawn, lost = measure(crossed, count * len(rows), block.compiled)
+            for name, values in drawn.items():
+                columns |= spread(name, values.reshape(-1, count))
+            for run, failure in lost.items():
+                status[rows[run // count]] = f"some draws failed: {failure.cause}"
+        for name, values in columns.items():
+            table.setdefault(name, np.empty(size))[rows] = values
+        for run, failure in failures.items():
+            status[rows[run]] = f"failed: {failure.cause}"
+    return table | {"status": status}
+
+
+def sweep(
+    scenario: Scenario,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silently,
+    sink: Callable[[Table], None] | None = None,
+) -> Sweep:
+    """Run the scenario's `sweep`. With a `sink`, the rows go to it block by block and are not kept."""
+    design = Design(scenario)
+    measure = design.measures[0]
+    warnings = oddities(measure.scenario) + _idle_axes(design)
+    draws = read_draws(measure.scenario, scenario.spec.sweep, warnings)
+    per_row = 1 + len(next(iter(draws.values()), ()))
+    compiled = measure.runs.compiles(design.size * per_row // len(design.measures))
+    # Large enough to keep the lanes full, small enough to share out evenly. It never depends on `jobs`.
+    step = max(1, min(max(design.size * per_row // 16, 128), 4096) // per_row) if compiled else 1
+    edges = [(first, min(first + step, design.size)) for first in range(0, design.size, step)]
+
+    def block(edge: tuple[int, int]) -> _Block:
+        varied, variants = design.block(*edge)
+        needed = range(variants.min(), variants.max() + 1)
+        return _Block(
+            {v: design.measures[v] for v in needed if v in variants}, varied, variants, draws, compiled
+        )
+
+    result = Sweep(scenario, warnings=warnings, runs=design.size, metrics=measure.metrics)
+    preview = _Preview(design)
+    kept: list[Table] = []
+    reasons: Counter[str] = Counter()
+    blanks: Counter[str] = Counter()
+    with open_executor(jobs, scheduler) as executor:
+        for (first, end), solved in zip(edges, executor.map(_solve_block, map(block, edges))):
+            table = design.columns(first, end) | solved
+            sound = solved["status"] == "ok"
+            if not sound.all() and len(reasons) < 1000:
+                reasons.update(solved["status"][~sound])
+            result.failed += int((~sound).sum())
+            blanks.update({m.name: int((np.isnan(solved[m.name]) & sound).sum()) for m in measure.metrics})
+            for metric in measure.metrics:
+                values = np.append(solved[metric.name], result.extremes.get(metric.name, ()))
+                result.extremes[metric.name] = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+            preview.add(first, end, table)
+            if sink:
+                sink(table)
+            if not sink or design.points is not None:
+                kept.append(table)
+            progress(end, design.size)
+
+    result.preview, result.plotted, result.held = joined(preview.parts), preview.plotted, preview.held
+    if not sink:
+        result.tables["sweep"] = joined(kept)
+    if design.points is not None:
+        from covidsim.analysis.sensitivity import sobol_table
+
+        outputs = {m.name: np.concatenate([table[m.name] for table in kept]) for m in measure.metrics}
+        addresses = [span.address for span in design.ranges]
+        result.tables["sensitivity"] = sobol_table(outputs, addresses, scenario.spec.seed, warnings)
+    warnings += blank_metric_warnings(measure, blanks, design.size)
+    if result.failed:
+        warnings.append(
+            f"{result.failed:,} of {design.size:,} runs are not ok; the commonest status is {reasons.most_common(1)[0][0]!r}"
+        )
+    result.record = {"runs": result.runs, "failed": result.failed}
+    return result
+
+
+def _idle_axes(design: Design) -> list[str]:
+    """A parameter that an intervention sets from day 0 to the end has no say, however it is swept."""
+    scenario = design.measures[0].scenario
+    numbers = design.measures[0].runs.numbers({})
+    return [
+        f"{name} sets {parameter} for the whole run, so sweep interventions.{name}.set.{parameter} instead"
+        for name, given in scenario.spec.interventions.items()
+        for parameter in given.set
+        if f"parameters.{parameter}" in scenario.spec.sweep
+        and not (given.when or given.until or given.ease_in)
+        if numbers[f"interventions.{name}.start"] <= 0
+        and numbers[f"interventions.{name}.stop"] >= numbers["days"]
+    ]
+
+
+class _Preview:
+    """Picks the rows to plot as they stream past, so that memory does not grow with the sweep."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.parts: list[Table] = []
+        longest = sorted(design.axes, key=lambda axis: (axis.structural, -len(axis.values)))
+        self.plotted = [axis for axis in longest if len(axis.values) > 1][:2] or longest[:1]
+        self.held: list[str] = []
+        self.wanted = []
+        for axis in design.axes:
+            wanted = np.zeros(count := len(axis.values), bool)
+            if any(axis is other for other in self.plotted):
+                wanted[np.linspace(0, count - 1, min(count, _MOST_PLOTTED)).round().astype(int)] = True
+            else:
+                wanted[count // 2] = True
+                self.held.append(f"{axis.address} = {axis.shown[count // 2]}")
+            self.wanted.append(wanted)
+
+    def add(self, first: int, end: int, table: Table) -> None:
+        if self.design.points is not None:
+            rows = np.arange(first, end) < 2048
+        else:
+            places = self.design.positions(first, end)
+            rows = np.logical_and.reduce([wanted[place] for wanted, place in zip(self.wanted, places)])
+        if rows.any():
+            self.parts.append(table if rows.all() else chosen(table, rows))

@@ -1,0 +1,100 @@
+"""The command line. Each command imports what it computes with only once it runs."""
+
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from covidsim.cli import (
+    backtest,
+    check,
+    data,
+    diagram,
+    fit,
+    forecast,
+    listing,
+    new,
+    plan,
+    r0,
+    refit,
+    reproduce,
+    simulate,
+    sweep,
+)
+from covidsim.cli.console import report_error
+from covidsim.errors import ComputationError, CovidsimError
+from covidsim.version import __version__
+
+_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings=_SETTINGS,
+)
+for module in (
+    new,
+    listing,
+    check,
+    simulate,
+    sweep,
+    r0,
+    fit,
+    plan,
+    forecast,
+    backtest,
+    refit,
+    reproduce,
+    diagram,
+):
+    app.command("list" if module is listing else module.__name__.rpartition(".")[2])(module.run)
+app.add_typer(data.app, name="data")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"covidsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Run epidemic scenarios from YAML files. To begin: covidsim simulate ontario"""
+
+
+def _leave(code: int) -> NoReturn:
+    """At once, without waiting for a thread that is inside the kernel. Outputs are already cleaned up."""
+    sys.stderr.flush()
+    os._exit(code)
+
+
+def main() -> None:
+    # The work is shared out over threads already, and BLAS's own would make results depend on the machine.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="covidsim")
+    except CovidsimError as error:
+        report_error(error)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        report_error(
+            ComputationError("the machine ran out of memory", hint="use fewer --jobs, days or draws")
+        )
+        sys.exit(1)
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            print("interrupted; earlier results are as they were", file=sys.stderr)
+            _leave(130)
+        raise

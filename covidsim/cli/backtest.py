@@ -1,0 +1,30 @@
+from typing import Annotated
+
+from typer import Option
+
+import covidsim
+from covidsim.cli.console import say_rows
+from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, flag_date, takes
+from covidsim.cli.running import conclude_regions, produce, rows
+
+
+@takes(*REGIONAL)
+def run(
+    flags: Flags,
+    name: ScenarioName,
+    first: Annotated[str, Option("--from", metavar="DATE", help="The first day to forecast from.")],
+    last: Annotated[str, Option("--to", metavar="DATE", help="The last.")],
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Repeatable; by default every method.")
+    ] = None,
+) -> None:
+    """Forecast from every seventh past day, and score the forecasts."""
+    dates = flag_date("--from", first), flag_date("--to", last)
+    scenario = flags.scenario(name, many_regions=True)
+    out = flags.folder(scenario.name, "backtest")
+    options = flags.parallel | ({"methods": method} if method else {})
+    result = produce(
+        flags, out, lambda progress, _: covidsim.backtest(scenario, *dates, progress=progress, **options)
+    )
+    say_rows(skill := sorted(rows(result, "skill"), key=lambda row: row["target"]))
+    conclude_regions(result, out, {"skill": skill})

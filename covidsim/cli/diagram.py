@@ -1,0 +1,23 @@
+from typing import Annotated
+
+from typer import Argument
+
+from covidsim.cli.console import remark
+from covidsim.cli.flags import Flags, takes
+
+
+@takes("out", "quiet")
+def run(
+    flags: Flags,
+    name: Annotated[str, Argument(metavar="MODEL", help="A model's name or file, or a scenario.")],
+) -> None:
+    """Draw a model's flow diagram."""
+    from covidsim.report.diagram import draw_diagram
+    from covidsim.report.folder import output_folder
+    from covidsim.scenario.loading import model_in
+
+    model = model_in(name, bundled=True) or flags.scenario(name).model
+    out = flags.folder(model.name, "diagram")
+    with output_folder(out) as folder:
+        draw_diagram(model, folder / "diagram.png")
+    remark(f"wrote {out / 'diagram.png'}")

@@ -1,0 +1,119 @@
+"""The flags that commands share, declared once."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+from typer import Argument, Option
+
+from covidsim.cli.console import console
+from covidsim.errors import InputError, Place
+
+if TYPE_CHECKING:
+    from covidsim.scenario.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A YAML file, or a bundled scenario's name.", show_default=False)
+]
+
+EVERYWHERE = ("set", "region", "data", "as_of", "offline", "json", "quiet")
+WRITING = (*EVERYWHERE, "out", "no_plots", "seed", "jobs")
+REGIONAL = (*WRITING, "no_clean", "scheduler", "time_limit")
+
+
+@dataclass(frozen=True)
+class Flags:
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where to write; by default results/NAME/COMMAND.")
+    ] = None
+    set: Annotated[
+        list[str] | None, Option(metavar="ADDRESS=VALUE", help="Change one value; repeatable.")
+    ] = None
+    data: Annotated[str | None, Option(metavar="SOURCE", help="A dataset name, file, folder or URL.")] = None
+    region: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A region; for data commands repeatable, or `all`.")
+    ] = None
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Use no row of data after this date.")] = None
+    no_clean: Annotated[bool, Option("--no-clean", help="Use the counts as reported.")] = False
+    seed: Annotated[int | None, Option(min=0, metavar="N", help="Of all random numbers; by default 0.")] = (
+        None
+    )
+    jobs: Annotated[
+        int | None, Option(min=1, max=1024, metavar="N", help="Threads; by default one a core.")
+    ] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None
+    time_limit: Annotated[float, Option(min=0, metavar="SECONDS", help="For each region.")] = 300.0
+    no_plots: Annotated[bool, Option("--no-plots", help="Draw no figures.")] = False
+    json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print nothing but a failure.")] = False
+    offline: Annotated[bool, Option("--offline", help="Download nothing.")] = False
+
+    def scenario(self, name: str, many_regions: bool = False, **extra: tuple[str, Any]) -> "Scenario":
+        """`extra` holds a command's own flags, as address=(flag, value)."""
+        from covidsim.scenario.loading import read_scenario, with_flags, with_settings
+
+        regions = self.region or []
+        several = len(regions) > 1 or [name.casefold() for name in regions] == ["all"]
+        if several and not many_regions:
+            raise InputError("this command runs one region", Place("--region"), "give one name")
+        keys = {
+            "data.source": ("--data", self.data),
+            "regions" if several else "region": (
+                "--region",
+                regions if several else next(iter(regions), None),
+            ),
+            "as_of": ("--as-of", self.as_of),
+            "clean": ("--no-clean", False if self.no_clean else None),
+            "seed": ("--seed", self.seed),
+        }
+        return with_settings(with_flags(read_scenario(name), keys | extra), self.set or [])
+
+    def folder(self, name: str, command: str) -> Path:
+        from covidsim.inputs.names import folder_names
+
+        return self.out or Path("results", folder_names([name])[name], command)
+
+    @property
+    def parallel(self) -> dict[str, Any]:
+        return {"jobs": self.jobs, "scheduler": self.scheduler, "time_limit": self.time_limit}
+
+
+def flag_date(flag: str, text: str) -> date:
+    from covidsim.inputs.dates import parse_date
+
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise InputError(f"{flag} {error.args[0]}", hint=error.args[1]) from None
+
+
+def takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these shared flags, which it receives together as its first argument."""
+    hints = get_type_hints(Flags, include_extras=True)
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=getattr(Flags, name), annotation=hint)
+        for name, hint in hints.items()
+        if name in names
+    ]
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        def command(**given: Any) -> None:
+            flags = Flags(**{name: given.pop(name) for name in set(names)})
+            console.json, console.quiet = flags.json, flags.quiet
+            if flags.offline:
+                os.environ["COVIDSIM_OFFLINE"] = "1"
+            function(flags, **given)
+
+        parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared]
+        command.__doc__, command.__annotations__ = (
+            function.__doc__,
+            {p.name: p.annotation for p in parameters},
+        )
+        command.__dict__["__signature__"] = inspect.Signature(parameters)
+        return command
+
+    return decorate

@@ -1,0 +1,41 @@
+from typing import Annotated
+
+from typer import Option
+
+import covidsim
+from covidsim.cli.console import say_rows
+from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
+from covidsim.cli.running import conclude, conclude_regions, produce, rows
+
+
+@takes(*REGIONAL)
+def run(
+    flags: Flags,
+    name: ScenarioName,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="ensemble, baseline, trend, compartment or tdd-sir.")
+    ] = None,
+) -> None:
+    """Forecast weekly cases and deaths four weeks ahead, and estimate Rt."""
+    from covidsim.forecasting.forecast import outlook
+
+    scenario = flags.scenario(name, True, **{"forecast.method": ("--method", method)})
+    out = flags.folder(scenario.name, "forecast")
+    if scenario.spec.regions:
+        many = produce(
+            flags,
+            out,
+            lambda progress, _: covidsim.forecast_regions(scenario, progress=progress, **flags.parallel),
+        )
+        return conclude_regions(many, out, {})
+    result = produce(flags, out, lambda *_: covidsim.forecast(scenario))
+    say_rows(weeks := outlook(result))
+    rt = next(reversed(rows(result, "rt")), None)
+    say_rows(
+        [{"Rt on": rt["date"], "mean": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}] if rt else []
+    )
+    conclude(
+        result,
+        out,
+        {"region": result.region, "reference_date": result.reference, "forecast": weeks, "rt": rt},
+    )

@@ -1,0 +1,20 @@
+import covidsim
+from covidsim.cli.console import say
+from covidsim.cli.flags import WRITING, Flags, ScenarioName, takes
+from covidsim.cli.running import conclude, produce, rows, say_record
+
+
+@takes(*WRITING)
+def run(flags: Flags, name: ScenarioName) -> None:
+    """Find the mildest policy that stays within the limits."""
+    scenario = flags.scenario(name)
+    out = flags.folder(scenario.name, "plan")
+    result = produce(
+        flags, out, lambda progress, _: covidsim.plan(scenario, jobs=flags.jobs, progress=progress)
+    )
+    say(
+        "The plan, confirmed on the SciPy path:" if result.feasible else "No policy is feasible. The nearest:"
+    )
+    say_record(row := rows(result, "plan")[0], "quantity")
+    failure = "no policy in plan.vary is feasible; widen its ranges or relax plan.subject_to"
+    conclude(result, out, {"plan": row}, "" if result.feasible else failure, 1)

@@ -1,0 +1,57 @@
+from typing import Annotated
+
+from typer import Option
+
+from covidsim.cli.console import emit, progress_bar, say, say_rows, warn
+from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
+from covidsim.cli.running import fail
+from covidsim.errors import listing
+
+
+@takes(*REGIONAL)
+def run(
+    flags: Flags,
+    name: ScenarioName,
+    keep: Annotated[int | None, Option(min=1, metavar="N", help="Keep only the newest N runs.")] = None,
+    max_age: Annotated[
+        float | None, Option(min=0, metavar="DAYS", help="Fail if the data are older than this.")
+    ] = None,
+    force: Annotated[
+        bool, Option("--force", help="Run even if nothing is new, or the data have shrunk.")
+    ] = False,
+) -> None:
+    """Fit and forecast each region from the newest data, into a store."""
+    from covidsim.refit.job import Settings, refit
+    from covidsim.report.record import plain
+
+    scenario = flags.scenario(name, many_regions=True)
+    out = flags.folder(scenario.name, "refit")
+    with progress_bar("refitting") as progress:
+        result = refit(
+            scenario,
+            out,
+            Settings(keep, max_age, force, not flags.no_plots, progress=progress, **flags.parallel),
+        )
+    failed = [row["region"] for row in result.regions if row["status"] != "ok"]
+    summary = f"{len(failed)} of {len(result.regions)} regions are not up to date ({listing(failed, 5)}); see {out / 'latest/status.csv'}"
+    status = "unchanged" if not result.published else "partial" if failed else "ok"
+    warn(result.warnings + ([summary] if failed and not result.published else []))
+    if result.published:
+        say_rows(result.regions)
+    say(
+        f"published {out / 'runs' / result.run}" if result.published else f"nothing is new since {result.run}"
+    )
+    emit(
+        plain(
+            {
+                "command": "refit",
+                "status": status,
+                "out": str(out),
+                "run": result.run,
+                "regions": result.regions,
+                "warnings": result.warnings,
+            }
+        )
+    )
+    if status == "partial":
+        fail(summary, 3)

@@ -1,0 +1,44 @@
+import covidsim
+from covidsim.cli.console import say, say_rows
+from covidsim.cli.flags import WRITING, Flags, ScenarioName, takes
+from covidsim.cli.running import conclude, produce, rows
+
+
+@takes(*WRITING, "scheduler")
+def run(flags: Flags, name: ScenarioName) -> None:
+    """Run every combination of the values under `sweep`."""
+    from covidsim.arrays import length, rows_of
+    from covidsim.report.saving import table_writer
+
+    scenario = flags.scenario(name)
+    out = flags.folder(scenario.name, "sweep")
+    result = produce(
+        flags,
+        out,
+        lambda progress, folder: covidsim.sweep(
+            scenario,
+            jobs=flags.jobs,
+            scheduler=flags.scheduler,
+            progress=progress,
+            sink=table_writer(folder / "sweep.csv"),
+        ),
+    )
+    ranges = [
+        {"metric": name, "lowest": low, "highest": high} for name, (low, high) in result.extremes.items()
+    ]
+    if length(result.preview) == result.runs <= 30:
+        shown = [*scenario.spec.sweep, *result.extremes, "status"]
+        say_rows(list(rows_of({name: result.preview[name] for name in shown})))
+    else:
+        say(f"{result.runs:,} runs")
+        say_rows(ranges)
+    if indices := rows(result, "sensitivity"):
+        say("")
+        say_rows(
+            [{name: row[name] for name in ("metric", "address", "first_order", "total")} for row in indices]
+        )
+    failure = (
+        f"{result.failed:,} of {result.runs:,} runs failed; see the status column of {out / 'sweep.csv'}"
+    )
+    payload = {"runs": result.runs, "failed": result.failed, "metrics": ranges, "sensitivity": indices}
+    conclude(result, out, payload, failure if result.failed else "", 3 if result.failed < result.runs else 1)

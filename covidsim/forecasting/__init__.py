@@ -1,0 +1,1 @@
+"""Rt, forecasts of weekly cases and deaths, and their scores."""

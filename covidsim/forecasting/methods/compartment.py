@@ -1,0 +1,117 @@
+"""The `seird` model refitted to the last ten weeks, with transmission that changes every week.
+
+Ahead, transmission wanders as it has lately, and drifts back to where cases would hold steady.
+The changing rate absorbs immunity, so no population is needed.
+"""
+
+import numpy as np
+
+from covidsim.analysis.fitting.descent import descend, slopes
+from covidsim.analysis.fitting.noise import Noise, draw_counts
+from covidsim.analysis.fitting.objective import Objective
+from covidsim.analysis.fitting.observations import Series
+from covidsim.analysis.fitting.space import Space
+from covidsim.arrays import Array
+from covidsim.errors import ComputationError
+from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
+from covidsim.scenario.loading import read_scenario
+from covidsim.scenario.runs import Runs
+
+_WEEKS, _DEATH_DELAY, _PATHS = 10, 7, 400
+_ONSET, _REMOVAL = 0.33, 0.2  # a day
+_PERSISTENCE = 0.7  # the share of log R that is left a week later
+_LEAST_WANDER = 0.12  # of log R in a week
+_END = _DEATH_DELAY + 7 * _WEEKS
+_AHEAD = [_END + 7 * week - 7 for week in range(len(HORIZONS))]
+
+_SCENARIO = {
+    "model": "seird",
+    "population": 1e15,
+    "parameters": {"gamma": _ONSET},
+    "initial": {"E": 1, "I": 1},
+    "reporting": {"deaths": {"delay": _DEATH_DELAY}},
+    "solver": {"tolerance": 1e-5},
+    "fit": {
+        "free": {"parameters.beta": [0.01, 2], "parameters.delta": [1e-6, 0.19], "initial.I": [1e-3, 1e9]},
+        "tie": {"initial.E": f"I * {_REMOVAL / _ONSET}"},
+        "changing": {
+            "parameters.beta": {"at": list(range(14, _END - 7, 7)), "smoothness": 25},
+            "parameters.delta": {"at": list(range(21, _END - 14, 14)), "smoothness": 25},
+        },
+    },
+}
+
+
+def forecast(history: History) -> Quantiles:
+    if "confirmed" not in history.daily:
+        return {}
+    objective, random = _objective(history), np.random.default_rng(history.seed)
+    space = objective.space
+    first, *others = (max(np.ptp(series.totals), 0.1) for series in objective.series)
+    guess = {
+        "parameters.beta": _REMOVAL,
+        "parameters.delta": _REMOVAL * sum(others) / first,
+        "initial.I": first / _END / _REMOVAL,
+    }
+
+    def residuals(unit: Array, owners: Array) -> Array:
+        return objective.residuals(unit)
+
+    found = descend(residuals, space.point(guess)[None], 0.01, 40)
+    if not np.isfinite(found.costs[0]):
+        raise ComputationError("the compartment model could not be fitted", hint="use --method trend")
+    errors = objective.residuals(found.points)
+    misfits = objective.misfits(objective.totals(found.points), objective.observed)
+    # About half of the weeks are spent on parameters, so the scatter is twice what it looks.
+    excess = [max(2 * float(np.mean(misfit**2)), 1.0) for misfit in misfits]
+    matrix = slopes(residuals, found.points, np.zeros(1, int), errors)[0]
+    covariance = np.linalg.inv(matrix @ matrix.T / max(excess) + 100 * np.eye(len(space)))
+    draws = space.values(
+        np.clip(random.multivariate_normal(found.points[0], covariance, _PATHS, method="cholesky"), 0, 1)
+    )
+
+    betas = [address for address in draws if "beta" in address]
+    fitted = space.values(found.points)
+    wander = max(float(np.std(np.diff(np.log([fitted[address][0] for address in betas])))), _LEAST_WANDER)
+    steady = _REMOVAL + draws[next(address for address in reversed(draws) if "delta" in address)]
+    log_r = np.log(draws[betas[-1]] / steady)
+    for day in _AHEAD:
+        log_r = _PERSISTENCE * log_r + wander * random.standard_normal(_PATHS)
+        draws[f"changes.beta.{day}"] = steady * np.exp(log_r)
+
+    runs = Runs(space.scenario.with_values({f"changes.beta.{day}": 1 for day in _AHEAD}), ["cases", "D"])
+    times = _END + 7.0 * np.arange(-1, len(HORIZONS) + 1)
+    totals = runs.solve(runs.numbers(draws | {"days": times[-1]}), times, _PATHS, True).samples
+    weekly = {"confirmed": np.diff(totals[:, 1:, 0]), "deaths": np.diff(totals[:, :-1, 1])}
+    result = {}
+    for series, noise, ratio in zip(objective.series, objective.noises, excess):
+        means = weekly[series.name][np.isfinite(weekly[series.name]).all(axis=1)]
+        counts = draw_counts(
+            np.maximum(means, 0), np.full(len(HORIZONS), noise.dispersion / ratio), 0.0, random
+        )
+        result[series.name] = np.quantile(counts, LEVELS, axis=0).T
+    return result
+
+
+def _objective(history: History) -> Objective:
+    scenario = read_scenario(_SCENARIO).with_values({"parameters.alpha": _REMOVAL})
+    assert scenario.spec.fit is not None
+    series = []
+    for name, counts in history.daily.items():
+        weeks = min(_WEEKS, len(counts) // 7)
+        totals = np.append(0.0, counts[-7 * weeks :].reshape(weeks, 7).sum(axis=1).cumsum())
+        back = 7 * np.arange(weeks + 1)[::-1]
+        series.append(
+            Series(
+                name,
+                "D" if name == "deaths" else "cases",
+                history.last_report(name) - back,
+                _END - 1.0 * back,
+                totals,
+            )
+        )
+    objective = Objective(
+        Space(scenario, scenario.spec.fit, _END, lambda name: 0.0), scenario.spec.fit, series
+    )
+    objective.noises = [Noise(100.0) for _ in series]
+    return objective

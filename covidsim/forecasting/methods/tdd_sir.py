@@ -1,0 +1,57 @@
+"""Ghosh's ridge filters, run four weeks ahead. The spread comes from their own errors in recent weeks."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from covidsim.analysis.discrete_sir import Outbreak, outbreak_of, project
+from covidsim.arrays import Array
+from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
+from covidsim.scenario.spec import FilterSpec
+
+_DAYS_ACTIVE = 14  # where recoveries are not reported
+_TRAINING_DAYS = 70  # as long as the paper's series
+_PAST_WEEKS = 12
+_PRIOR_ERROR = 0.3  # of the logarithm a week ahead; it counts as one past error
+
+
+def forecast(history: History) -> Quantiles:
+    """Deaths keep the ratio to active cases that they had in the last two weeks."""
+    if "confirmed" not in history.daily:
+        return {}
+    outbreak, result = _outbreak(history), {}
+    for series, counts in history.daily.items():
+        errors = [np.full(len(HORIZONS), _PRIOR_ERROR) * HORIZONS]
+        for back in range(7, min(7 * _PAST_WEEKS, len(counts) - 14, len(outbreak.dates) - 14) + 1, 7):
+            guess = _weeks(
+                outbreak.first(len(outbreak.dates) - back), series, counts[:-back], history.spec.filters
+            )
+            truth = np.append(counts[-back:], np.full(28, np.nan))[:28].reshape(4, 7).sum(axis=1)
+            errors.append(np.log1p(truth) - np.log1p(guess))
+        spread = np.minimum(np.sqrt(np.nanmean(np.square(errors), axis=0)), 2.0)
+        median = np.log1p(_weeks(outbreak, series, counts, history.spec.filters))
+        result[series] = np.expm1(median[:, None] + spread[:, None] * ndtri(LEVELS))
+    return result
+
+
+def _outbreak(history: History) -> Outbreak:
+    last, found = (
+        history.last_report("confirmed"),
+        outbreak_of(history.cases.region, history.spec.filters.since),
+    )
+    if found and len(found.dates) > 14 and found.dates[-1] >= last - 3 and found.active[-1] > 0:
+        return found
+    totals = np.append(np.zeros(_DAYS_ACTIVE), np.cumsum(history.daily["confirmed"]))
+    removed = totals[:-_DAYS_ACTIVE]
+    return Outbreak(last - np.arange(len(removed))[::-1], totals[_DAYS_ACTIVE:] - removed, removed)
+
+
+def _weeks(outbreak: Outbreak, series: str, counts: Array, filters: FilterSpec) -> Array:
+    recent = slice(None if filters.since else -_TRAINING_DAYS, None)
+    future = project(
+        Outbreak(outbreak.dates[recent], outbreak.active[recent], outbreak.removed[recent]), filters, 28
+    )
+    if series == "confirmed":
+        daily = np.diff(future.active + future.removed)
+    else:
+        daily = future.active[:-1] * counts[-14:].sum() / max(outbreak.active[-15:-1].sum(), 1.0)
+    return np.clip(daily.reshape(4, 7).sum(axis=1), 0.0, 1000 * (counts[-7:].sum() + 1))

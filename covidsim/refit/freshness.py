@@ -1,0 +1,72 @@
+"""Whether today's data can be trusted, judged against the last run's."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from covidsim.errors import ComputationError, InputError, Place, listing
+from covidsim.surveillance.dataset import Dataset
+from covidsim.surveillance.manifest import public_name
+from covidsim.surveillance.sources import is_url
+
+Inventory = dict[str, dict[str, str]]  # by region and series, the date of the last count
+
+# Publishers do drop the odd row. Losing more than this share of the series means that a file was cut short.
+_TOLERATED_LOSS = 0.02
+_FORCE = "latest/ is as it was; fetch the data again, or use --force if the change is real"
+
+
+def _place(dataset: Dataset) -> Place:
+    return Place(public_name(dataset.source) if is_url(dataset.source) else dataset.source)
+
+
+def inventory(dataset: Dataset) -> Inventory:
+    return {
+        region.name: {
+            series: str(region.dates[~np.isnan(counts)][-1]) for series, counts in region.counts.items()
+        }
+        for region in dataset.regions
+    }
+
+
+def last_date(stock: Inventory) -> date:
+    return date.fromisoformat(max(day for series in stock.values() for day in series.values()))
+
+
+def lost_series(stock: Inventory, before: Inventory, region: str) -> list[str]:
+    return [series for series in before.get(region, {}) if series not in stock.get(region, {})]
+
+
+def check_against(dataset: Dataset, stock: Inventory, previous: dict[str, Any]) -> None:
+    before: Inventory = previous["inventory"]
+    if dataset.unterminated and not previous["unterminated"]:
+        raise InputError(
+            f"{dataset.unterminated[0]} stops in the middle of a line, so it is cut off",
+            _place(dataset),
+            _FORCE,
+        )
+    for region, known in before.items():
+        for series, was in known.items():
+            if (now := stock.get(region, {}).get(series, was)) < was:
+                cause = f"the dates go backwards: {series} of {region or 'the region'} ends on {now}, and last time on {was}"
+                raise InputError(cause, _place(dataset), _FORCE)
+    lost = [f"{series} of {region}" for region in before for series in lost_series(stock, before, region)]
+    if len(lost) > _TOLERATED_LOSS * sum(map(len, before.values())):
+        raise InputError(
+            f"the data look cut off: they no longer have {listing(lost, 3)}", _place(dataset), _FORCE
+        )
+
+
+def too_old(last: date, today: date, max_age: float | None) -> str:
+    age = (today - last).days
+    return (
+        f"the data end on {last}, {age} days ago, which is past --max-age {max_age:g}"
+        if max_age is not None and age > max_age
+        else ""
+    )
+
+
+def check_age(dataset: Dataset, stock: Inventory, today: date, max_age: float | None) -> None:
+    if cause := too_old(last_date(stock), today, max_age):
+        raise ComputationError(cause, _place(dataset), "check that the source is still updated")

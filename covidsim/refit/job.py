@@ -1,0 +1,218 @@
+"""One scheduled run, from the lock to the switch of `latest`."""
+
+import contextlib
+import hashlib
+import math
+import shutil
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from covidsim.analysis.executor import open_executor
+from covidsim.analysis.fitting.fit import check_fit
+from covidsim.analysis.regional import TIME_LIMIT, Attempt, Task, attempt_each, tasks_for
+from covidsim.analysis.result import Progress, silently
+from covidsim.errors import CovidsimError
+from covidsim.forecasting.rt import serial_weights
+from covidsim.inputs.files import write_atomically
+from covidsim.inputs.names import folder_names
+from covidsim.refit import freshness
+from covidsim.refit.region import STATE, carry_over, update, write_region
+from covidsim.refit.store import Store, read_json
+from covidsim.refit.summary import Entry, write_summary
+from covidsim.report.folder import RECORD, write_failure
+from covidsim.report.record import json_text, run_record
+from covidsim.report.saving import write_text
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.writing import resolved
+from covidsim.version import __version__
+
+
+@dataclass(frozen=True)
+class Refit:
+    run: str
+    published: bool  # false if nothing was new
+    regions: list[dict[str, Any]]  # the rows of status.csv
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Settings:
+    keep: int | None = None
+    max_age: float | None = None
+    force: bool = False
+    plots: bool = True
+    jobs: int | None = None
+    scheduler: str | None = None
+    time_limit: float = TIME_LIMIT
+    progress: Progress = silently
+
+
+def refit(scenario: Scenario, root: Path, settings: Settings) -> Refit:
+    store = Store(root)
+    try:
+        with store.locked():
+            try:
+                store.recover()
+                result = _Run(scenario, store, settings).carry_out()
+                store.failure.unlink(missing_ok=True)
+                store.prune(settings.keep)
+            except (CovidsimError, OSError) as error:
+                if isinstance(error, OSError):  # give the space back
+                    store.recover()
+                    store.clear_work()
+                _note_failure(
+                    store, error if isinstance(error, CovidsimError) else write_failure(root, error)
+                )
+                raise
+    except OSError as error:
+        raise write_failure(root, error) from None
+    return result
+
+
+def _note_failure(store: Store, error: CovidsimError) -> None:
+    note = {
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "exit_code": error.exit_code,
+        "message": error.one_line,
+    }
+    with contextlib.suppress(OSError):  # the exit code still tells
+        write_atomically(store.failure, json_text(note).encode())
+
+
+def _finished(folder: Path) -> dict[str, Any]:
+    return read_json(folder / STATE) if folder.is_dir() else {}
+
+
+class _Run:
+    def __init__(self, scenario: Scenario, store: Store, settings: Settings) -> None:
+        self.scenario, self.store, self.settings = scenario, store, settings
+        self.previous, self.record = store.latest, store.latest_record()
+        self.dataset = scenario.dataset
+        self.stock = freshness.inventory(self.dataset)
+        self.today = scenario.spec.as_of or date.today()
+
+    def fingerprint(self) -> str:
+        """Of all that decides the results. Where the data came from does not."""
+        described = resolved(self.scenario) | {
+            "data": self.scenario.spec.data and self.scenario.spec.data.model_dump(exclude={"source"})
+        }
+        parts = [
+            described,
+            sorted(self.dataset.checksums.values()),
+            __version__,
+            self.settings.plots,
+            self.settings.time_limit,
+        ]
+        return hashlib.sha256(json_text(parts).encode()).hexdigest()
+
+    def carry_out(self) -> Refit:
+        scenario, store, settings = self.scenario, self.store, self.settings
+        if self.record and not settings.force:
+            freshness.check_against(self.dataset, self.stock, self.record)
+        freshness.check_age(self.dataset, self.stock, self.today, settings.max_age)
+        tasks, fingerprint = self.tasks(), self.fingerprint()
+        aged = [task.name for task in tasks if "--max-age" in task.obstacle]
+        if (
+            self.previous
+            and not settings.force
+            and (self.record["fingerprint"], self.record["too_old"]) == (fingerprint, aged)
+        ):
+            return Refit(self.previous.name, False, self.record["regions"])
+
+        folder, run = store.workspace(fingerprint), store.next_id(freshness.last_date(self.stock))
+        entries = self.work_through(tasks, folder)
+        rows = write_summary(
+            folder, run, scenario.name, entries, self.previous, freshness.last_date(self.stock)
+        )
+        extra = {
+            "run": run,
+            "published": datetime.now(UTC).isoformat(timespec="seconds"),
+            "fingerprint": fingerprint,
+            "data_checksums": self.dataset.checksums,
+            "regions": rows,
+            "folders": {entry.name: entry.folder for entry in entries},
+            "adjustments": [text for entry in entries for text in entry.state.get("adjustments", ())],
+            "too_old": aged,
+            "unterminated": self.dataset.unterminated,
+            "inventory": self.remembered_inventory(),
+        }
+        write_text(folder / RECORD, json_text(run_record("refit", scenario, self.dataset.notes, extra)))
+        store.publish(folder, run)
+        return Refit(run, True, rows, self.dataset.notes)
+
+    def remembered_inventory(self) -> freshness.Inventory:
+        """A series that has gone is remembered, so that its region stays stale and does not quietly lose it."""
+        before = {} if self.settings.force else self.record.get("inventory", {})
+        return {name: before.get(name, {}) | self.stock.get(name, {}) for name in before | self.stock}
+
+    def tasks(self) -> list[Task]:
+        scenario, settings = self.scenario, self.settings
+        tasks = tasks_for(scenario, needs_population=scenario.spec.fit is not None)
+        serial_weights(scenario)
+        if scenario.spec.fit:
+            check_fit(next(task.scenario for task in tasks if not task.obstacle))
+        before = {} if settings.force else self.record.get("inventory", {})
+        if [name.casefold() for name in scenario.spec.regions or ()] == ["all"]:
+            gone = [
+                name for name in self.record.get("folders", ()) if name in before and name not in self.stock
+            ]
+            tasks += [
+                Task(name, scenario, None, "it is no longer in the data; --force forgets it") for name in gone
+            ]
+        for index, task in enumerate(tasks):
+            if not task.obstacle:
+                lost = freshness.lost_series(self.stock, before, task.name)
+                obstacle = f"the data no longer have its {lost[0]}; --force accepts that" if lost else ""
+                obstacle = obstacle or freshness.too_old(
+                    task.cases.region.last_date, self.today, settings.max_age
+                )
+                tasks[index] = replace(task, obstacle=obstacle)
+        return tasks
+
+    def old_folder(self, name: str) -> Path | None:
+        folder = self.record.get("folders", {}).get(name)
+        return (
+            path
+            if self.previous and folder and (path := self.previous / "regions" / folder).is_dir()
+            else None
+        )
+
+    def work_through(self, tasks: list[Task], folder: Path) -> list[Entry]:
+        settings, names = self.settings, folder_names(task.name for task in tasks)
+        entries = {}
+        for task in tasks:
+            old = self.old_folder(task.name)
+            region = task.cases.region if task.cases else None
+            entries[task.name] = Entry(
+                task.name, names[task.name], region, old, read_json(old / STATE) if old else {}
+            )
+        remaining = []
+        for task in tasks:
+            entry, own = entries[task.name], folder / "regions" / names[task.name]
+            if not task.obstacle and (state := _finished(own)).get("fingerprint") == folder.name:
+                entry.state, entry.status, entry.seconds = state, "ok", state["seconds"]
+            else:
+                if own.is_dir():  # out of sight first, so that half of it cannot pass for finished
+                    shutil.rmtree(own.rename(folder / "discarded"))
+                estimates = {row["parameter"]: row["estimate"] for row in entry.before.get("estimates", ())}
+                remaining.append(
+                    replace(
+                        task, extra={a: x for a, x in estimates.items() if x is not None and math.isfinite(x)}
+                    )
+                )
+        with open_executor(settings.jobs, settings.scheduler) as executor:
+            attempts = attempt_each(update, remaining, executor, settings.time_limit)
+            for done, (task, attempt) in enumerate(zip(remaining, attempts), len(tasks) - len(remaining) + 1):
+                self.keep(task, attempt, entries[task.name], folder / "regions" / names[task.name])
+                settings.progress(done, len(tasks))
+        return list(entries.values())
+
+    def keep(self, task: Task, attempt: Attempt, entry: Entry, folder: Path) -> None:
+        entry.status, entry.seconds, entry.message = attempt.status, attempt.seconds, attempt.message
+        if attempt.status == "ok":
+            entry.state = write_region(task, attempt, folder, self.settings.plots)
+        elif entry.old:
+            carry_over(entry.old, folder)
+            entry.state, entry.status = entry.before, "stale"

@@ -1,0 +1,72 @@
+"""One region's part of a refit, and the folder that it becomes."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from covidsim.analysis.fitting.fit import Fit, fit_cases
+from covidsim.analysis.regional import Attempt, Task
+from covidsim.arrays import rows_of
+from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
+from covidsim.refit.review import open_rows
+from covidsim.report.record import json_text, plain
+from covidsim.report.saving import write_files, write_table, write_text
+
+STATE = "region.json"
+
+
+@dataclass(frozen=True)
+class Update:
+    fit: Fit | None
+    forecast: Forecast
+
+
+def update(task: Task) -> Update:
+    """`task.extra` holds the last run's estimates, if there are any."""
+    fit = fit_cases(task.scenario, task.cases, previous=task.extra) if task.scenario.spec.fit else None
+    return Update(fit, forecast_cases(task.scenario, task.cases))
+
+
+def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dict[str, Any]:
+    """The folder appears whole or not at all. Returns its state."""
+    fit, forecast = attempt.result.fit, attempt.result.forecast
+    partial, results = folder.parent.parent / "unfinished", [result for result in (fit, forecast) if result]
+    for result in results:
+        write_files(result, partial, plots)
+    write_table(partial / "data.csv", task.cases.region.table())
+    rt = next(reversed(list(rows_of(forecast.tables["rt"]))), None)
+    estimates = list(rows_of(fit.tables["fit"])) if fit else []
+    state = {
+        "region": task.name,
+        "fingerprint": folder.parent.parent.name,  # tells a killed run's own work from what it carried over
+        "last_data_date": attempt.last_date,
+        "seconds": attempt.seconds,
+        "estimates": estimates
+        + (
+            [{"parameter": "rt", "estimate": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}]
+            if rt
+            else []
+        ),
+        "outlook": outlook(forecast),
+        "open_forecasts": open_rows(task.name, forecast.reference, forecast.quantiles, forecast.baseline),
+        "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
+        "adjustments": forecast.record["adjustments"],
+    }
+    write_text(partial / STATE, json_text(state))
+    partial.rename(folder)
+    return plain(state)
+
+
+def carry_over(old: Path, folder: Path) -> None:
+    partial = folder.parent.parent / "unfinished"
+
+    def link(source: str, target: str) -> None:
+        try:
+            os.link(source, target)
+        except OSError:  # not every file system has hard links
+            shutil.copy2(source, target)
+
+    shutil.copytree(old, partial, copy_function=link)
+    partial.rename(folder)

@@ -1,0 +1,185 @@
+"""The store's folders. Every step that readers can see is one rename, and any later run finishes an unfinished one.
+
+store.json, history.csv, runs/<id>/, latest -> runs/<id>, failure.json while the last attempt has failed,
+and .work/ for what is not yet published.
+"""
+
+import contextlib
+import csv
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from covidsim.errors import CovidsimError, InputError, Place
+from covidsim.inputs.files import write_atomically
+from covidsim.report.folder import RECORD
+
+FORMAT = 1
+_RUN = re.compile(r"[0-9]{6}-[0-9]{4}-[0-9]{2}-[0-9]{2}")
+
+
+class LockedError(CovidsimError):
+    exit_code = 75
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        raise InputError(
+            "is missing or damaged", Place(str(path)), "restore it, or use a new --out"
+        ) from None
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    """A table that covidsim wrote, without the apostrophes that guard its text."""
+    if not path.is_file():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return [
+            {key: re.sub(r"^'(?=[\s=+@-])", "", x) if x[:1] == "'" else x for key, x in row.items()}
+            for row in csv.DictReader(file)
+        ]
+
+
+class Store:
+    def __init__(self, root: Path) -> None:
+        self.root, self.runs, self.work = root, root / "runs", root / ".work"
+        self.history, self.link, self.failure = root / "history.csv", root / "latest", root / "failure.json"
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system drops the lock when its process dies, so a killed run blocks nothing."""
+        lock, marker = FileLock(self.root / ".lock", timeout=0), self.root / "store.json"
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise LockedError(
+                "another refit is running here", Place(str(self.root)), "try again when it ends"
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"cannot be written: {error.strerror}", Place(f"--out {self.root}"), "choose another folder"
+            ) from None
+        try:
+            if not marker.exists():
+                if taken := [
+                    path.name
+                    for path in (self.runs, self.link, self.history, self.work)
+                    if os.path.lexists(path)
+                ]:
+                    raise InputError(
+                        f"is not a refit store, but holds {taken[0]}",
+                        Place(str(self.root)),
+                        "choose another --out",
+                    )
+                write_atomically(marker, json.dumps({"format": FORMAT}).encode() + b"\n")
+            elif (found := read_json(marker)) != {"format": FORMAT}:
+                cause = f"says {json.dumps(found)}, but this release reads format {FORMAT}"
+                raise InputError(cause, Place(str(marker)), "upgrade covidsim")
+            yield
+        finally:
+            lock.release()
+
+    def run_ids(self) -> list[str]:
+        return sorted(path.name for path in self.runs.glob("*") if _RUN.fullmatch(path.name))
+
+    @property
+    def latest(self) -> Path | None:
+        return self.runs / ids[-1] if (ids := self.run_ids()) else None
+
+    def next_id(self, data_date: Any) -> str:
+        return f"{int(self.latest.name[:6]) + 1 if self.latest else 1:06d}-{data_date}"
+
+    def recover(self) -> None:
+        """Finish publishing a run that was moved into runs/ just before its process died."""
+        for partial in self.root.glob(".*.partial"):
+            partial.unlink()
+        if latest := self.latest:
+            if not (self.link.is_symlink() and self.link.resolve() == latest.resolve()):
+                self._new_link(latest.name)
+                self._switch()
+            if (prepared := self.work / f"history-{latest.name}.csv").exists():
+                prepared.replace(self.history)
+
+    def workspace(self, fingerprint: str) -> Path:
+        """Where a run gathers its files. Regions that a killed run of the same inputs finished are still there."""
+        folder = self.work / fingerprint[:16]
+        self.clear_work(keeping=folder)
+        for path in folder.glob("*"):
+            if path.name != "regions":
+                _remove(path)
+        (folder / "regions").mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def clear_work(self, keeping: Path | None = None) -> None:
+        for path in self.work.glob("*"):
+            if path != keeping:
+                _remove(path)
+        with contextlib.suppress(OSError):
+            self.work.rmdir()
+
+    def publish(self, folder: Path, run: str) -> None:
+        """All that needs disk space comes first, so that a full disk leaves `latest` as it was."""
+        history = self.work / f"history-{run}.csv"
+        with history.open("wb") as combined, (folder / "estimates.csv").open("rb") as new:
+            if self.history.exists():
+                with self.history.open("rb") as old:
+                    shutil.copyfileobj(old, combined)
+                new.readline()
+            shutil.copyfileobj(new, combined)
+        self.runs.mkdir(exist_ok=True)
+        self._new_link(run)
+        for path in (history, *folder.rglob("*"), folder):
+            _sync(path)
+        folder.rename(self.runs / run)
+        self._switch()
+        history.replace(self.history)
+        for path in (self.runs, self.root):
+            _sync(path)
+
+    def _new_link(self, run: str) -> None:
+        self.work.mkdir(exist_ok=True)
+        (self.work / "latest").unlink(missing_ok=True)
+        (self.work / "latest").symlink_to(Path("runs", run), target_is_directory=True)
+
+    def _switch(self) -> None:
+        if (
+            self.link.is_dir() and not self.link.is_symlink()
+        ):  # a copy of the store turned the link into a folder
+            _remove(self.work / "copied")
+            self.link.rename(self.work / "copied")
+        (self.work / "latest").replace(self.link)
+
+    def prune(self, keep: int | None) -> None:
+        """A run leaves runs/ whole, and is only then deleted."""
+        for run in self.run_ids()[:-keep] if keep else ():
+            self.work.mkdir(exist_ok=True)
+            (self.runs / run).rename(self.work / run)
+        self.clear_work()
+
+    def latest_record(self) -> dict[str, Any]:
+        return read_json(self.latest / RECORD) if self.latest else {}
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,1 @@
+"""Results as files: CSV, figures, HTML, and folders that appear whole."""

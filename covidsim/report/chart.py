@@ -1,0 +1,66 @@
+"""Figures as plain values. `drawing` renders them, so commands and papers share one style."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from covidsim.arrays import Table, joined, labelled
+
+
+@dataclass(frozen=True)
+class Line:
+    """Lines with the same `group`, by default their label, share a colour throughout a chart."""
+
+    label: str
+    x: Any
+    y: Any
+    style: Literal["solid", "dashed", "dots", "ring", "bars", "limit"] = "solid"
+    band: tuple[Any, Any] | None = None  # lower and upper; on bars, the whiskers
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Surface:
+    label: str
+    x: Any
+    y: Any
+    values: Any  # (y, x)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """With bars, x holds the names and the bars lie flat."""
+
+    title: str
+    x_label: str
+    y_label: str
+    lines: list[Line] = field(default_factory=list)
+    spans: list[tuple[str, Any, Any]] = field(default_factory=list)  # shaded, as label, from and to
+    level: float | None = None  # a reference value, such as 1 for R
+    log: bool = False
+    log_x: bool = False
+    top: float | None = None
+    surface: Surface | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    panels: list[Panel]
+    columns: int = 1
+    panel_height: float = 3.0  # inches
+    ordered: bool = False  # the lines' labels have an order, so their colours do too
+
+    def table(self) -> Table:
+        """Every plotted point."""
+        return joined(
+            [
+                labelled(
+                    {"x": np.asarray(line.x).tolist(), "y": np.asarray(line.y, float)} | dict(zip(("lower", "upper"), line.band or ())),
+                    panel=panel.title, series=line.label, x_label=panel.x_label, y_label=panel.y_label,
+                )
+                for panel in self.panels
+                for line in panel.lines
+            ]
+        )  # fmt: skip

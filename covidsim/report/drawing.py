@@ -1,0 +1,218 @@
+"""The one place where charts meet Matplotlib."""
+
+import contextlib
+import itertools
+import logging
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covidsim.errors import printable, shorten
+from covidsim.report.chart import Chart, Line, Panel, Surface
+
+logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache, which cron would mail
+
+import matplotlib as mpl  # noqa: E402
+from matplotlib import dates, ticker  # noqa: E402
+from matplotlib.axes import Axes  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+
+# Okabe and Ito's colours, which stay apart under every common colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+INK = "#333333"
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), "-.")
+_SHADES = ("#777777", "#E69F00", "#009E73", "#CC79A7")
+_STYLE: Any = {
+    "font.size": 9.5,
+    "text.parse_math": False,  # a name with a dollar sign is not mathematics
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": INK,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.xmargin": 0.01,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+}
+
+
+@contextlib.contextmanager
+def canvas(path: Path, width: float, height: float, dpi: int = 130) -> Iterator[Figure]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about missing glyphs and empty axes
+        figure = Figure((width, height), dpi, layout="constrained")
+        yield figure
+        figure.savefig(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+
+
+def tidy(text: str, width: int = 90) -> str:
+    return textwrap.fill(shorten(printable(text), 3 * width), width)
+
+
+def short_number(value: float, _: Any = None) -> str:
+    for size, suffix in ((1e9, " bn"), (1e6, " M"), (1e3, " k")):
+        if size <= abs(value) < 1e13 and abs(value) >= 1e4:
+            return f"{value / size:.6g}{suffix}"
+    return f"{round(value, 12) + 0.0:,.6g}"
+
+
+def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
+    columns = min(chart.columns, len(chart.panels))
+    rows, width = math.ceil(len(chart.panels) / columns), 8.0 if columns == 1 else 2.6 + 3.5 * columns
+    groups = list(
+        dict.fromkeys(
+            line.group or line.label
+            for panel in chart.panels
+            for line in panel.lines
+            if line.style != "limit"
+        )
+    )
+    looks = {
+        group: (PALETTE[i % len(PALETTE)], _DASHES[i // len(PALETTE) % 4]) for i, group in enumerate(groups)
+    }
+    if chart.ordered and len(groups) > 2:
+        looks = {
+            g: (mpl.colormaps["viridis"](x), "-") for g, x in zip(groups, np.linspace(0, 0.88, len(groups)))
+        }  # type: ignore[misc]
+    shades = dict(
+        zip(
+            dict.fromkeys(span[0] for panel in chart.panels for span in panel.spans), itertools.cycle(_SHADES)
+        )
+    )
+    with canvas(path, width, 0.9 + chart.panel_height * rows, dpi) as figure:
+        legend: dict[str, Any] = {}
+        for index, panel in enumerate(chart.panels, 1):
+            axes = figure.add_subplot(rows, columns, index)
+            for line in panel.lines:
+                legend.setdefault(
+                    line.label, _line(axes, panel, line, *looks.get(line.group or line.label, (INK, "-")))
+                )
+            if panel.surface:
+                _surface(figure, axes, panel.surface)
+            _dress(axes, panel, int(width / columns * 11))
+            limits = axes.get_xlim()
+            for label, first, last in panel.spans:
+                legend.setdefault(
+                    label, axes.axvspan(first, last, color=shades[label], alpha=0.13, linewidth=0, zorder=0)
+                )
+            axes.set_xlim(limits)
+        figure.suptitle(
+            tidy(chart.title, int(width * 10)), x=0.01, ha="left", fontsize=12, fontweight="bold", color=INK
+        )
+        legend.pop("", None)
+        if len(legend) > 1:
+            labels = [shorten(printable(label), 60) for label in legend]
+            across = max(1, int(width * 12.5 / (max(map(len, labels)) + 7)))
+            across = math.ceil(len(labels) / math.ceil(len(labels) / across))
+            figure.legend(
+                legend.values(), [f" {label}" for label in labels], loc="outside lower center", ncols=across
+            )
+
+
+def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any:
+    x, y = np.asarray(line.x), np.asarray(line.y, float)
+    if line.style == "bars":
+        bars = [other for other in panel.lines if other.style == "bars"]
+        names = list(dict.fromkeys(name for other in bars for name in other.x))
+        sharing = [other for other in bars if set(other.x) & set(line.x)]
+        height, slot = 0.8 / len(sharing), [other is line for other in sharing].index(True)
+        places = np.array([names.index(name) for name in line.x]) - 0.4 + height * (slot + 0.5)
+        axes.set_yticks(range(len(names)), [shorten(printable(name), 44) for name in names])
+        axes.set_ylim(len(names) - 0.4, -0.6)
+        if line.band:
+            axes.hlines(places, *line.band, color=INK, linewidth=1, zorder=3)
+        return axes.barh(places, y, height, color=colour)
+    handle: Any = None
+    if line.band:
+        handle = axes.fill_between(x, *line.band, color=colour, alpha=0.2, linewidth=0)
+    if np.isnan(y).all() and handle:
+        return handle
+    looks: dict[str, Any] = {
+        "solid": {
+            "linestyle": dashes,
+            "linewidth": 1.8,
+            "marker": "o" if len(x) <= 12 else "",
+            "markersize": 4,
+        },
+        "dashed": {"linestyle": (0, (4, 2)), "linewidth": 1.4},
+        "limit": {
+            "linestyle": (0, (1, 1.5))
+            if sum(o.style == "limit" for o in panel.lines[: [o is line for o in panel.lines].index(True)])
+            else (0, (5, 2)),
+            "linewidth": 1.2,
+        },
+        "dots": {
+            "linestyle": "",
+            "marker": "o",
+            "markersize": 3.2 if len(x) < 200 else 2.2,
+            "markeredgewidth": 0,
+            "alpha": 0.85,
+        },
+        "ring": {
+            "linestyle": "",
+            "marker": "o",
+            "markersize": 11,
+            "fillstyle": "none",
+            "markeredgewidth": 1.8,
+            "clip_on": False,
+        },
+    }
+    drawn = axes.plot(
+        x,
+        np.where(y > 0, y, np.nan) if panel.log else y,
+        color=INK if line.style == "ring" else colour,
+        **looks[line.style],
+    )[0]
+    return (handle, drawn) if handle else drawn
+
+
+def _surface(figure: Figure, axes: Axes, surface: Surface) -> None:
+    mesh = axes.pcolormesh(
+        surface.x, surface.y, np.ma.masked_invalid(surface.values), cmap="viridis", shading="nearest"
+    )
+    figure.colorbar(mesh, label=tidy(surface.label, 36), format=ticker.FuncFormatter(short_number))
+    axes.grid(False)
+
+
+def _dress(axes: Axes, panel: Panel, width: int) -> None:
+    flat = any(line.style == "bars" for line in panel.lines)
+    axes.set(
+        title=tidy(panel.title, width),
+        xlabel=tidy(panel.y_label if flat else panel.x_label, width),
+        ylabel="" if flat else tidy(panel.y_label, 40),
+    )
+    values = np.concatenate([np.asarray(line.y, float) for line in panel.lines] or [[]])
+    values = values[np.isfinite(values)]
+    if panel.log and (values > 0).any():
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=max(values[values > 0].min() * 0.7, min(values.max() * 1e-7, 0.7)))
+    elif not flat and not panel.surface and (values >= -1e-9 * np.abs(values).max(initial=0)).all():
+        axes.set_ylim(bottom=0)
+    if panel.log_x:
+        axes.set_xscale("log")
+    if panel.top:
+        axes.set_ylim(top=panel.top)
+    if panel.level is not None:
+        (axes.axvline if flat else axes.axhline)(panel.level, color=INK, linewidth=0.8)
+    if flat:
+        axes.grid(False, axis="y")
+        axes.margins(x=0.05)
+    for axis in (axes.xaxis,) if flat else (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_locator(), dates.AutoDateLocator):
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
+            axis.set_major_formatter(formatter := dates.ConciseDateFormatter(locator, show_offset=True))
+            formatter.offset_formats = ["", "%Y", "%Y", "%b %Y", "%b %Y", "%b %Y"]
+            low, high = (dates.num2date(limit).year for limit in axis.get_view_interval())
+            formatter.show_offset = low == high
+        elif axis.units is None:
+            axis.set_major_formatter(ticker.FuncFormatter(short_number))
+            axis.set_minor_formatter(ticker.NullFormatter())

@@ -1,0 +1,55 @@
+"""run.json: all that is needed to make the same files again. It holds no clock time, so reruns are identical."""
+
+import json
+import math
+import platform
+import sys
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.writing import resolved
+from covidsim.version import __version__
+
+
+def plain(value: Any) -> Any:
+    """As JSON can hold it. An undefined number is null."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, date) else value
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(plain(value), indent=1, allow_nan=False) + "\n"
+
+
+def versions() -> dict[str, str]:
+    import scipy
+
+    used = {"numpy": np, "scipy": scipy} | {
+        name: sys.modules[name] for name in ("llvmlite",) if name in sys.modules
+    }
+    return {"covidsim": __version__, "python": platform.python_version()} | {
+        n: m.__version__ for n, m in used.items()
+    }
+
+
+def run_record(
+    command: str, scenario: Scenario, warnings: list[str], extra: dict[str, Any]
+) -> dict[str, Any]:
+    return {
+        "command": command,
+        "scenario": resolved(scenario),
+        "seed": scenario.spec.seed,
+        "input_checksums": scenario.document.checksums | extra.get("input_checksums", {}),
+        "versions": versions(),
+        "warnings": warnings,
+    } | {key: value for key, value in extra.items() if key != "input_checksums"}

@@ -1,0 +1,314 @@
+"""The charts of simulate, sweep, r0 and plan."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from covidsim.arrays import Array, Table
+from covidsim.report.chart import Chart, Line, Panel, Surface
+from covidsim.scenario.metrics import Metric, deaths, infectious
+from covidsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from covidsim.analysis.planning import Plan
+    from covidsim.analysis.reproduction import Reproduction
+    from covidsim.analysis.simulation import Comparison, Simulation
+    from covidsim.analysis.sweeping import Sweep
+
+_MOST_LINES, _MOST_PANELS = 8, 12
+
+
+def title_of(scenario: Scenario) -> str:
+    region = scenario.region
+    return (
+        f"{scenario.name}: {region}"
+        if region and region.casefold() not in scenario.name.casefold()
+        else scenario.name
+    )
+
+
+def people(scenario: Scenario) -> str:
+    return "share of the population" if scenario.population == 1 else "people"
+
+
+def time_axis(scenario: Scenario, days: Any, dated: bool = True) -> Array:
+    if not (dated and scenario.start):
+        return np.asarray(days)
+    return np.datetime64(scenario.start) + (np.asarray(days) * 1440).astype("timedelta64[m]")
+
+
+def shaded(run: "Simulation", dated: bool = True) -> list[tuple[str, Any, Any]]:
+    return [
+        (name, *time_axis(run.scenario, spell, dated))
+        for name, spells in run.spells.items()
+        for spell in spells
+    ]
+
+
+def _curve(run: "Simulation", name: str, label: str, dated: bool = True, style: Any = "solid") -> Line:
+    bands = run.tables.get("bands") if style == "solid" else None
+    band = (bands[f"{name}_lower"], bands[f"{name}_upper"]) if bands else None
+    return Line(
+        label, time_axis(run.scenario, run.tables["trajectory"]["day"], dated), run.curves[name], style, band
+    )
+
+
+def _headlines(scenario: Scenario) -> dict[str, str]:
+    """The quantities that get a panel of their own, by title."""
+    model = scenario.model
+    found = (
+        {"Infected": infectious(model)}
+        | {name.capitalize(): name for name in scenario.spec.capacity}
+        | {"Deaths": deaths(model)}
+    )
+    return {title: name for title, name in found.items() if name}
+
+
+def trajectory_panels(run: "Simulation") -> list[Panel]:
+    scenario, panels = run.scenario, []
+    for title, name in _headlines(scenario).items():
+        lines = [_curve(run, name, name)]
+        lines += (
+            [_curve(run, f"{name}_capacity", "capacity", style="limit")]
+            if name in scenario.spec.capacity
+            else []
+        )
+        panels.append(Panel(title, "date" if scenario.start else "day", people(scenario), lines, shaded(run)))
+    return panels
+
+
+def trajectory_chart(run: "Simulation") -> Chart:
+    scenario, model = run.scenario, run.scenario.model
+    totals = {part: total for total, parts in model.split.items() if total in model.outputs for part in parts}
+    names = list(dict.fromkeys(totals.get(name, name) for name in model.compartments))[:24]
+    lines = [_curve(run, name, name) for name in names]
+    panels = [
+        Panel("Compartments", "date" if scenario.start else "day", people(scenario), lines, shaded(run)),
+        *trajectory_panels(run),
+    ]
+    note = ", with 95% bands from the fit" if "bands" in run.tables else ""
+    return Chart(
+        title_of(scenario) + note,
+        panels,
+        2 if len(panels) % 2 == 0 else 1,
+        3.0 if len(panels) % 2 == 0 else 2.4,
+    )
+
+
+def comparison_chart(comparison: "Comparison") -> Chart:
+    runs = comparison.simulations
+    dated = all(run.scenario.start for run in runs.values())
+    lines: dict[str, list[Line]] = {}
+    for label, run in runs.items():
+        for title, name in (
+            _headlines(run.scenario) or {"First compartment": run.scenario.model.compartments[0]}
+        ).items():
+            lines.setdefault(title, []).append(_curve(run, name, label, dated))
+            if name in run.scenario.spec.capacity:
+                limit = _curve(run, f"{name}_capacity", "capacity", dated, "limit")
+                lines[title] += (
+                    [] if any(np.array_equal(limit.y, line.y) for line in lines[title]) else [limit]
+                )
+    # Only an intervention that every scenario has on the same days can be shaded.
+    spans = [
+        span
+        for span in shaded(next(iter(runs.values())), dated)
+        if all(span in shaded(run, dated) for run in runs.values())
+    ]
+    panels = [
+        Panel(title, "date" if dated else "day", people(comparison.scenario), same, spans)
+        for title, same in lines.items()
+    ]
+    return Chart("Scenarios compared", panels, panel_height=2.5)
+
+
+def address_label(scenario: Scenario, address: str) -> str:
+    name = (
+        address.removeprefix("parameters.")
+        .removeprefix("interventions.")
+        .replace(".set.", " ")
+        .replace(".", " ")
+    )
+    value = scenario.values.get(address)
+    unit = value.unit if value else "days" if address.endswith(".duration") else ""
+    return f"{name} ({unit})" if unit else name
+
+
+def metric_label(scenario: Scenario, metric: Metric) -> str:
+    return metric.unit or people(scenario)
+
+
+def sweep_chart(sweep: "Sweep") -> Chart:
+    scenario, rows, metrics = sweep.scenario, sweep.preview, sweep.metrics[:_MOST_PANELS]
+    if not sweep.plotted:
+        addresses = list(scenario.spec.sweep)[:4]
+        panels = [
+            Panel(
+                metric.name,
+                address_label(scenario, address),
+                metric_label(scenario, metric),
+                [Line("", rows[address], rows[metric.name], "dots")],
+            )
+            for metric in metrics[:4]
+            for address in addresses
+        ]
+        return Chart(f"{title_of(scenario)}: sampled runs", panels, len(addresses), 2.3)
+    title = title_of(scenario) + (f", at {' and '.join(sweep.held)}" if sweep.held else "")
+    panels = [_sweep_panel(sweep, metric) for metric in metrics]
+    return Chart(title, panels, 2 if len(panels) > 1 else 1, ordered=not sweep.plotted[-1].structural)
+
+
+def _sweep_panel(sweep: "Sweep", metric: Metric) -> Panel:
+    scenario, rows, (across, *other) = sweep.scenario, sweep.preview, sweep.plotted
+    x, y = np.asarray(rows[across.address]), rows[metric.name]
+    x_label, y_label = address_label(scenario, across.address), metric_label(scenario, metric)
+    keys = np.asarray(rows[other[0].address]) if other else np.zeros(len(x))
+    distinct = list(dict.fromkeys(keys.tolist()))
+    if other and len(distinct) > _MOST_LINES and not other[0].structural:
+        (xs, columns), (ys, places) = np.unique(x, return_inverse=True), np.unique(keys, return_inverse=True)
+        values = np.full((len(ys), len(xs)), np.nan)
+        values[places, columns] = y
+        return Panel(
+            metric.name,
+            x_label,
+            address_label(scenario, other[0].address),
+            surface=Surface(y_label, xs, ys, values),
+        )
+    lines = []
+    for key in distinct:
+        own = np.flatnonzero([item == key for item in keys.tolist()])
+        own = own if across.structural else own[np.argsort(x[own])]
+        shown = f"{key:g}" if isinstance(key, float) else key
+        label = f"{address_label(scenario, other[0].address)} = {shown}" if other else ""
+        band = (
+            (rows[f"{metric.name}_lower"][own], rows[f"{metric.name}_upper"][own])
+            if f"{metric.name}_lower" in rows
+            else None
+        )
+        lines.append(Line(label, x[own], y[own], "bars" if across.structural else "solid", band))
+    spaced = x.dtype.kind == "f" and x.min() > 0 and np.median(x) < x.max() / 20
+    return Panel(metric.name, x_label, y_label, lines, log_x=bool(spaced))
+
+
+def sensitivity_chart(sweep: "Sweep") -> Chart:
+    table, panels = {name: np.asarray(column) for name, column in sweep.tables["sensitivity"].items()}, []
+    for metric in sweep.metrics[:_MOST_PANELS]:
+        own = table["metric"] == metric.name
+        names = [address_label(sweep.scenario, address) for address in table["address"][own]]
+        lines = [
+            Line(
+                kind.replace("_", " "),
+                names,
+                table[kind][own],
+                "bars",
+                (table[f"{kind}_lower"][own], table[f"{kind}_upper"][own]),
+            )
+            for kind in ("first_order", "total")
+        ]
+        panels.append(Panel(metric.name, "", "share of the variance", lines))
+    return Chart(
+        f"{title_of(sweep.scenario)}: Sobol indices, with 95% intervals",
+        panels,
+        2,
+        1.3 + 0.35 * len(sweep.scenario.spec.sweep),
+    )
+
+
+def reproduction_charts(result: "Reproduction") -> dict[str, Chart]:
+    tables, title, charts = result.tables, title_of(result.scenario), {}
+    if elasticities := tables.get("elasticities"):
+        values = np.nan_to_num(elasticities["elasticity"])
+        order = [i for i in np.argsort(-np.abs(values), kind="stable") if values[i]][:25]
+        bars = Line("", [elasticities["parameter"][i] for i in order], values[order], "bars")
+        numbers = {
+            name: x for name, x in result.values.items() if name == "r0" or name.startswith("r_effective.")
+        }
+        names = ["no intervention" if name == "r0" else name.partition(".")[2] for name in numbers]
+        panels = [
+            Panel(
+                "Reproduction number",
+                "",
+                "infections per infected person",
+                [Line("", names, list(numbers.values()), "bars")],
+                level=1,
+            )
+        ]
+        panels += (
+            [Panel("Elasticity of R0", "", "% change in R0 for +1% in the parameter", [bars], level=0)]
+            if order
+            else []
+        )
+        charts["r0"] = Chart(title, panels, 2, 1.6 + 0.25 * max(len(order), len(names)))
+    if "thresholds" in tables:
+        panels = [
+            _threshold_panel(result, tables["thresholds"], a)
+            for a in dict.fromkeys(tables["thresholds"]["address"])
+        ]
+        charts["thresholds"] = Chart(title, panels, 2)
+    if daily := tables.get("r0_daily"):
+        rates = [
+            Line("transmission r(t)", daily["date"], daily["r"]),
+            Line("removal a(t)", daily["date"], daily["a"]),
+        ]
+        ratio = [Line("R0(t) = r(t) / a(t)", daily["date"], daily["r0"], "dots")]
+        panels = [
+            Panel("Daily rates", "date", "per day", rates, log=True),
+            Panel("R0(t)", "date", "ratio", ratio, level=1, log=True),
+        ]
+        charts["r0_daily"] = Chart(f"{title}, from reported counts", panels)
+    return charts
+
+
+def _threshold_panel(result: "Reproduction", table: Table, address: str) -> Panel:
+    own = np.asarray(table["address"]) == address
+    lines = [Line("effective reproduction number", table["value"][own], table["r_effective"][own])]
+    crossing, names = result.values[f"threshold.{address}"], np.asarray(table["interventions"])[own][0]
+    lines += [] if np.isnan(crossing) else [Line("threshold", [crossing], [1.0], "ring")]
+    return Panel(
+        f"Under {names}" if names else "Without interventions",
+        address_label(result.scenario, address),
+        "infections per infected person",
+        lines,
+        level=1,
+    )
+
+
+def plan_chart(plan: "Plan") -> Chart:
+    assert plan.simulation is not None and plan.scenario.spec.plan is not None
+    spec, tried, best = plan.scenario.spec.plan, plan.tables["tradeoff"], plan.tables["plan"]
+    planned, panels = plan.simulation.scenario, []
+    for name in [name for name in spec.subject_to if name != plan.cost][:2]:
+        lines = [
+            Line(label, tried[plan.cost][rows], tried[name][rows], "dots")
+            for label, rows in (
+                ("within the limits", tried["feasible"]),
+                ("breaks a limit", ~tried["feasible"]),
+            )
+        ]
+        ends, limit = [np.nanmin(tried[plan.cost]), np.nanmax(tried[plan.cost])], spec.subject_to[name]
+        lines += [
+            Line("limit", ends, [bound, bound], "limit")
+            for bound in (limit.max, limit.min)
+            if bound is not None
+        ]
+        lines.append(
+            Line(
+                "the plan" if plan.feasible else "the nearest",
+                [plan.judged[plan.cost]],
+                [plan.judged[name]],
+                "ring",
+            )
+        )
+        wide = np.nanmax(tried[name]) > 30 * (limit.max or np.inf)
+        note = f", in {spec.confidence:.0%} of draws" if spec.confidence else ""
+        panels.append(
+            Panel(f"Trade-off{note}", address_label(planned, plan.cost), name, lines, log=bool(wide))
+        )
+    policy = ", ".join(f"{address_label(planned, address)} = {best[address][0]:.4g}" for address in spec.vary)
+    panels += trajectory_panels(plan.simulation)[: 4 - len(panels)]
+    return Chart(
+        f"{title_of(plan.scenario)}: {policy if plan.feasible else 'no policy is feasible'}",
+        panels,
+        2 if len(panels) % 2 == 0 else 1,
+        2.8,
+    )

@@ -1,0 +1,69 @@
+"""What can be found wrong with a scenario, or odd about it, before anything runs."""
+
+import numpy as np
+
+from covidsim.errors import InputError
+from covidsim.models.expressions import names_in
+from covidsim.models.numeric import compute
+from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs import Runs
+from covidsim.scenario.scenario import Scenario
+from covidsim.solver.faults import undefined_rate
+from covidsim.solver.methods import METHODS
+from covidsim.surveillance.populations import misspelling
+
+
+def check_run(scenario: Scenario) -> None:
+    """Raise for what would stop the scenario's own run."""
+    runs = Measure(scenario).runs
+    numbers, model = runs.numbers({}), scenario.model
+    for fault in runs.faults(numbers):
+        if np.any(fault.broken):
+            raise scenario.error(fault.keys, fault.cause, fault.hint)
+    if "transmission per r0" in numbers and not np.allclose(
+        runs.r0_at(numbers, 2.0), 2 * runs.r0_at(numbers, 1.0)
+    ):
+        cause = (
+            f"R0 of {model.name} is not proportional to {model.transmission}, so r0 cannot stand in for it"
+        )
+        raise scenario.error(("parameters", "r0"), cause, f"give {model.transmission} itself")
+    constants = {name: np.float64(value) for name, value in runs.constants(numbers).items()}
+    for total, shares in model.split.items():
+        parts = compute(model, shares.values(), constants)
+        if not (np.isclose(sum(parts), 1) and min(parts) >= 0):
+            cause = f"the shares into which {model.name} splits {total} add up to {sum(parts):g}"
+            raise scenario.error(("model",), cause, "make them positive, with a sum of 1")
+    state = {name: np.float64(people) for name, people in runs.initial(numbers).items()}
+    if error := undefined_rate(model, constants | state | {"t": np.float64(0)}):
+        raise InputError(error.cause, error.place, error.hint)
+    solver = scenario.spec.solver
+    if solver.step and not (solver.method in METHODS and METHODS[solver.method].fixed_step):
+        hint = "choose euler, rk4 or adams-bashforth as solver.method, or remove the step"
+        raise scenario.error(("solver", "step"), f"the method {solver.method} chooses its own steps", hint)
+
+
+def oddities(scenario: Scenario) -> list[str]:
+    """Warnings about what is valid but probably not meant."""
+    spec, model, runs = scenario.spec, scenario.model, Runs(scenario)
+    numbers, found = runs.numbers({}), []
+    people = runs.initial(numbers)
+    if model.infected and not any(people[name] for name in model.infected):
+        found.append(f"nobody is infected on day 0; add `initial: {{{model.infected[-1]}: 1}}`")
+    first = [name for name in spec.initial if model.compartments[0] in model.split.get(name, [name])]
+    if first and (rest := numbers["population"] - sum(spec.initial.values())) > 1e-9 * numbers["population"]:
+        found.append(f"initial leaves {rest:,.6g} of the population, which is added to {first[0]}")
+    splitting = {
+        name for shares in model.split.values() for share in shares.values() for name in names_in(share)
+    }
+    in_rates = model.depends_on(flow.rate for flow in model.flows)
+    for name, given in spec.interventions.items():
+        if numbers[f"interventions.{name}.start"] >= numbers["days"]:
+            found.append(f"{name} starts after the last day, so it does nothing")
+        for parameter in sorted(splitting & {*given.set, *given.scale}):
+            effect = "it moves nobody between the groups" if parameter in in_rates else "it has no effect"
+            found.append(
+                f"{name} changes {parameter}, which splits the population on day 0 only, so {effect}"
+            )
+    if scenario.region and spec.population and not spec.data and (close := misspelling(scenario.region, [])):
+        found.append(f"{scenario.region} is not a known region; did you mean {close}?")
+    return found

@@ -1,0 +1,43 @@
+"""Comparisons such as `ventilators > 1500`."""
+
+import re
+from dataclasses import dataclass
+
+from covidsim.errors import shorten
+from covidsim.inputs.numbers import parse_number
+from covidsim.models.expressions import Expression, apply
+from covidsim.models.model import Model
+
+
+@dataclass(frozen=True)
+class Condition:
+    left: str
+    rises: bool  # it holds when the left side is the greater
+    right: str
+    level: float | None  # the right side, where that is a number
+
+    def with_level(self, level: str) -> str:
+        return f"{self.left} {'>' if self.rises else '<'} {level}"
+
+    def margin(self, model: Model, level_name: str) -> Expression:
+        """Above zero while the condition holds. A level is a named constant, so that runs can differ in it."""
+        left = model.quantity(self.left)
+        right = model.quantity(self.right) if self.level is None else level_name
+        return apply("+", left, apply("neg", right)) if self.rises else apply("+", right, apply("neg", left))
+
+
+def split_condition(text: str) -> Condition:
+    """Raises ValueError(cause, hint)."""
+    parts = [part.strip() for part in re.split("([<>≤≥])=?", text)]
+    if len(parts) != 3 or not all(parts):
+        raise ValueError(
+            f"is {shorten(text)!r}, but must be one comparison", "write it like ventilators > 1500"
+        )
+    left, sign, right = parts
+    try:
+        level = parse_number(right)
+    except ValueError:
+        if re.fullmatch("[0-9,. ]+", right):
+            raise
+        level = None
+    return Condition(left, sign in ">≥", right, level)

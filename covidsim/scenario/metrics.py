@@ -1,0 +1,173 @@
+"""A scenario's metrics: what the solver must follow for each, and how each is read from its answer."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.errors import listing, suggest
+from covidsim.inputs.schema import checked
+from covidsim.models.expressions import Expression, apply
+from covidsim.models.model import Model
+from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.runs import Numbers, Runs
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.spec import MetricSpec
+from covidsim.scenario.values import is_reference
+from covidsim.solver.problem import Detail, Outcome, RunError, Summary, Watch
+
+_KINDS = [name for name in MetricSpec.model_fields if name not in ("at", "threshold")]
+_SUMMARIES = {
+    "peak": Summary.PEAK,
+    "peak_day": Summary.PEAK_DAY,
+    "days_above": Summary.DAYS_ABOVE,
+    "last_day_above": Summary.LAST_DAY_ABOVE,
+    "days_over_capacity": Summary.DAYS_ABOVE,
+    "shortfall": Summary.AREA_ABOVE,
+}
+_UNITS = {"peak_day": "day", "last_day_above": "day", "shortfall": "person-days"}
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    kind: str
+    subject: str  # as written
+    index: int  # of its sample, watch or rule
+    at: str | None = None  # the address of the day on which it is read
+
+    @property
+    def unit(self) -> str:
+        return "days" if self.kind.startswith("days") else _UNITS.get(self.kind, "")
+
+
+def infectious(model: Model) -> str:
+    """What "infected" means in a default metric or figure."""
+    if "I" in (*model.compartments, *model.outputs) and "contagious" not in model.outputs:
+        return "I"
+    return "contagious" if "contagious" in model.outputs else " + ".join(model.infected)
+
+
+def deaths(model: Model) -> str | None:
+    return next((name for name in ("deaths", "D") if name in (*model.outputs, *model.compartments)), None)
+
+
+def default_metrics(scenario: Scenario) -> dict[str, MetricSpec]:
+    model = scenario.model
+    wanted = {
+        "cases": ("final", "cases" if "cases" in model.outputs else None),
+        "deaths": ("final", deaths(model)),
+        "peak_infected": ("peak", infectious(model)),
+        "peak_day": ("peak_day", infectious(model)),
+    }
+    if not (wanted["cases"][1] or wanted["deaths"][1]):
+        wanted |= {f"final_{name}": ("final", name) for name in model.compartments[:12]}
+    for name in scenario.spec.capacity:
+        wanted |= {
+            f"{name}_days_over": ("days_over_capacity", name),
+            f"{name}_shortfall": ("shortfall", name),
+        }
+    return {
+        name: MetricSpec.model_validate({kind: subject})
+        for name, (kind, subject) in wanted.items()
+        if subject
+    }
+
+
+class Measure:
+    """`curves` are further quantities to sample, which come first among the samples."""
+
+    def __init__(
+        self, scenario: Scenario, curves: Sequence[Expression] = (), levels: Sequence[str] = ()
+    ) -> None:
+        self.scenario = scenario
+        self._samples, self._levels = list(curves), list(levels)
+        self._watches: list[Watch] = []
+        given = scenario.spec.metrics or default_metrics(scenario)
+        self.metrics = [self._metric(name, spec) for name, spec in given.items()]
+        self.runs = Runs(scenario, self._samples, self._watches, list(dict.fromkeys(self._levels)))
+        self._moments = list(dict.fromkeys(metric.at for metric in self.metrics if metric.at))
+        known = self.runs.numbers({})
+        for metric in self.metrics:
+            if metric.at and metric.at not in known:
+                cause = f"metrics.{metric.name}.at is {metric.at}, which is not the address of a day"
+                raise scenario.error(("metrics", metric.name, "at"), cause, suggest(metric.at, known))
+
+    def _metric(self, name: str, spec: MetricSpec) -> Metric:
+        scenario, keys = self.scenario, ("metrics", name)
+        if len(kinds := [kind for kind in _KINDS if getattr(spec, kind)]) != 1:
+            raise scenario.error(keys, f"metrics.{name} must be of one kind", f"use one of {listing(_KINDS)}")
+        if name in ("status", "scenario", "days", "population", "region", "province", "country", "model"):
+            raise scenario.error(keys, f"{name} is taken by another column", "give the metric another name")
+        kind, subject = kinds[0], getattr(spec, kinds[0])
+        if (spec.at is None) == (kind == "value"):
+            raise scenario.error(
+                keys, f"metrics.{name} needs `value` and `at` together", "write {value: D, at: 100}"
+            )
+        if spec.threshold is not None and (not kind.endswith("above") or re.search("[<>]", subject)):
+            hint = "write {days_above: I, threshold: 1000}"
+            raise scenario.error((*keys, "threshold"), f"metrics.{name} has no use for a threshold", hint)
+        choices = {"days_active": scenario.spec.interventions, "days_over_capacity": scenario.spec.capacity}
+        if (
+            named := choices.get("days_over_capacity" if kind == "shortfall" else kind)
+        ) is not None and subject not in named:
+            section = "interventions" if kind == "days_active" else "capacity"
+            cause = f"metrics.{name} names {subject}, which is not under `{section}`"
+            raise scenario.error((*keys, kind), cause, suggest(subject, named))
+        if kind == "days_active":
+            return Metric(name, kind, subject, list(scenario.spec.interventions).index(subject))
+        if kind in ("final", "value"):
+            expression = checked(scenario.document, (*keys, kind), scenario.model.quantity, subject)
+            at = "days" if spec.at is None else spec.at if is_reference(spec.at) else f"metrics.{name}.at"
+            return Metric(name, kind, subject, _index(self._samples, expression), at)
+        watch = checked(scenario.document, (*keys, kind), self._watch, name, kind, subject)
+        return Metric(name, kind, subject, _index(self._watches, watch))
+
+    def _watch(self, name: str, kind: str, subject: str) -> Watch:
+        model = self.scenario.model
+        if kind.startswith("peak"):
+            return Watch(model.quantity(subject), Detail.PEAK)
+        level = f"metrics.{name}.threshold" if kind.endswith("above") else f"capacity.{subject}.limit"
+        self._levels.append(level)
+        if re.search("[<>]", subject):
+            return Watch(split_condition(subject).margin(model, level), Detail.CROSSINGS)
+        margin = apply("+", model.quantity(subject), apply("neg", level))
+        return Watch(margin, Detail.AREA if kind == "shortfall" else Detail.CROSSINGS)
+
+    def moments(self, numbers: Numbers) -> tuple[Array, Array]:
+        """The days on which metrics are read, ascending and within the run, and each moment's place among them."""
+        days = [np.clip(np.atleast_1d(numbers[address]), 0.0, numbers["days"]) for address in self._moments]
+        table = np.column_stack(np.broadcast_arrays(*days)) if days else np.empty((1, 0))
+        order = np.argsort(table, axis=1, kind="stable")
+        return np.take_along_axis(table, order, axis=1), np.argsort(order, axis=1)
+
+    def read(self, numbers: Numbers, places: Array, outcome: Outcome) -> dict[str, Array]:
+        """A value on a day outside the run is NaN."""
+        results = {}
+        for metric in self.metrics:
+            if metric.at:
+                place, day = places[:, [self._moments.index(metric.at)]], numbers[metric.at]
+                values = np.take_along_axis(outcome.samples[:, :, metric.index], place, axis=1)[:, 0]
+                results[metric.name] = np.where((day >= 0) & (day <= numbers["days"]), values, np.nan)
+            elif metric.kind == "days_active":
+                results[metric.name] = outcome.days_active[:, metric.index]
+            else:
+                results[metric.name] = outcome.watched[:, metric.index, _SUMMARIES[metric.kind]]
+        return results
+
+    def __call__(
+        self, varied: Numbers, size: int, compiled: bool
+    ) -> tuple[dict[str, Array], dict[int, RunError]]:
+        numbers = self.runs.numbers(varied)
+        times, places = self.moments(numbers)
+        outcome = self.runs.solve(numbers, times, size, compiled)
+        return self.read(numbers, places, outcome), outcome.failures
+
+
+def _index(items: list[Any], item: Any) -> int:
+    if item not in items:
+        items.append(item)
+    return items.index(item)

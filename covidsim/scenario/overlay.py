@@ -1,0 +1,110 @@
+"""One document laid over another, as `extends` and `--set` do."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from covidsim.inputs.document import Document, Keys, Origin
+from covidsim.scenario.spec import REGION_KEYS
+from covidsim.surveillance.regions import same_place
+from covidsim.surveillance.sources import anchored
+
+# Below these, a key is a whole address or day, dots and all.
+_ADDRESSED = r"sweep|fit\.(free|set|tie)|plan\.vary|changes\.[^.]+"
+_ADDRESSED_WITH_FIELDS = r"(fit\.changing|plan\.subject_to)\.(.+)\.(every|at|from|smoothness|min|max)"
+# A file that gives one of these replaces it. Merging two sweeps or two metrics is never what was meant.
+_REPLACED = r"sweep|fit\.(free|observe|growth)|plan\.vary|metrics\.[^.]+|(sweep|fit\.free|plan\.vary)\..+"
+_SHORTHANDS = {"data": "source", "solver": "method", "sample": "method"}
+
+
+def keys_of(address: str) -> Keys:
+    if found := re.fullmatch(_ADDRESSED_WITH_FIELDS, address):
+        return (*found[1].split("."), found[2], found[3])
+    if found := re.fullmatch(
+        rf"(?P<section>{_ADDRESSED}|fit\.changing|plan\.subject_to)\.(?P<key>.+)", address
+    ):
+        return (*found["section"].split("."), found["key"])
+    return tuple(address.split("."))
+
+
+def document_of(settings: Mapping[str, tuple[Any, Origin]], whole: Origin) -> Document:
+    """A document that holds each value at its address."""
+    tree: dict[Any, Any] = {}
+    origins: dict[Keys, Origin] = {(): whole}
+    for address, (value, origin) in settings.items():
+        keys, branch = keys_of(address), tree
+        for depth, key in enumerate(keys[:-1], 1):
+            origins.setdefault(keys[:depth], origin)
+            if not isinstance(branch.get(key), dict):
+                branch[key] = {}
+            branch = branch[key]
+        branch[keys[-1]], origins[keys] = value, origin
+    return normalised(Document(tree, origins))
+
+
+def normalised(document: Document) -> Document:
+    """Spell out shorthands, so that they merge, and make paths mean the same from any folder."""
+    tree = dict(document.tree)
+    for key, field in _SHORTHANDS.items():
+        if isinstance(tree.get(key), str):
+            tree[key] = {field: tree[key]}
+            document.origins[key, field] = document.origin((key,))
+    if isinstance(limits := tree.get("capacity"), dict):
+        tree["capacity"] = {name: {"limit": x} if isinstance(x, str) else x for name, x in limits.items()}
+    if isinstance(data := tree.get("data"), dict) and isinstance(data.get("source"), str):
+        tree["data"] = data | {"source": anchored(data["source"], document.origin(("data", "source")).folder)}
+    if isinstance(model := tree.get("model"), str) and re.search(r"\.ya?ml$|[/\\]", model, re.I):
+        tree["model"] = os.path.abspath(document.origin(("model",)).folder / os.path.expanduser(model))
+    return replace(document, tree=tree)
+
+
+def overlay(base: Document, top: Document, is_file: bool = False) -> Document:
+    """Mappings merge, and a key without a value removes what lay beneath it."""
+    layer = 1 + max(origin.layer for origin in base.origins.values())
+    replaced: set[Keys] = set()
+
+    def merge(below: dict[str, Any], above: dict[str, Any], keys: Keys) -> dict[str, Any]:
+        displaced = _displaced(below, above, keys)
+        merged = {key: value for key, value in below.items() if key not in displaced}
+        for key, value in above.items():
+            inner = (*keys, key)
+            whole = (is_file or inner[0] != "metrics") and re.fullmatch(_REPLACED, ".".join(map(str, inner)))
+            whole = whole and (is_file or "." in key)
+            if isinstance(value, dict) and isinstance(below.get(key), dict) and not whole:
+                merged[key] = merge(below[key], value, inner)
+                continue
+            replaced.add(inner)
+            merged[key] = value
+            if value is None and key in below:
+                del merged[key]
+        return merged
+
+    def is_replaced(keys: Keys) -> bool:
+        return any(keys[:depth] in replaced for depth in range(1, len(keys) + 1))
+
+    tree = merge(base.tree, top.tree, ())
+    origins = {keys: origin for keys, origin in base.origins.items() if not is_replaced(keys)}
+    origins |= {
+        keys: replace(origin, layer=layer) for keys, origin in top.origins.items() if is_replaced(keys)
+    }
+    if is_file:
+        origins[()] = top.origins[()]
+    return Document(tree, origins, base.checksums | top.checksums)
+
+
+def _displaced(below: dict[str, Any], above: dict[str, Any], keys: Keys) -> set[str]:
+    """The keys beneath that say the same thing another way as one above."""
+    given = {key for key, value in above.items() if value is not None}
+    groups: list[set[str]] = []
+    if not keys:
+        old, new = ([str(tree[key]) for key in REGION_KEYS if tree.get(key)] for tree in (below, above))
+        if new:
+            moved = old and not same_place(old[0], new[0])  # the population was the other region's
+            groups = [{*REGION_KEYS, "regions", *(["population"] if moved else [])}]
+    elif keys == ("plan",):
+        groups = [{"minimize", "maximize"}]
+    elif len(keys) == 2 and keys[0] == "interventions" and not (below | above).get("when"):
+        groups = [{"stop", "duration"}]
+    return {key for group in groups if group & given for key in group - above.keys()}

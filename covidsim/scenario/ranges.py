@@ -1,0 +1,179 @@
+"""The values that `sweep`, `fit.free` and `plan.vary` give to an address."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from covidsim.arrays import Array
+from covidsim.errors import InputError
+from covidsim.inputs import limits
+from covidsim.inputs.document import Document, Keys, dotted
+from covidsim.inputs.schema import (
+    Positive,
+    Section,
+    Text,
+    Whole,
+    check_range,
+    checked,
+    one_of,
+    to_day,
+    to_number,
+    validate,
+    within,
+)
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.values import day_number
+
+# A range of starting values from 0 is searched down to this share of its top.
+_SMALLEST_SEED = 1e-9
+
+
+class _RangeSpec(Section):
+    low: Text = Field(alias="from")
+    to: Text
+    step: Positive | None = None
+    count: Annotated[Whole, within(1, limits.SWEEP_RUNS // 10)] | None = None
+    scale: Annotated[str, one_of("linear", "log")] | None = None
+
+
+@dataclass(frozen=True)
+class Range:
+    address: str
+    low: float
+    high: float
+    scale: str = "linear"  # or log, or seed, which is logarithmic but reaches 0
+    grid: Array | None = None
+    as_dates: bool = False
+
+    def from_unit(self, unit: Any) -> Any:
+        if self.scale == "log":
+            values = self.low * np.exp(unit * math.log(self.high / self.low))
+        elif self.scale == "seed":
+            values = self.high * _SMALLEST_SEED * np.sinh(unit * math.asinh(1 / _SMALLEST_SEED))
+        else:
+            values = self.low + unit * (self.high - self.low)
+        return np.minimum(values, self.high)
+
+    def to_unit(self, values: Any) -> Any:
+        values = np.clip(values, self.low, self.high)
+        if self.scale == "log":
+            return np.log(values / self.low) / math.log(self.high / self.low)
+        if self.scale == "seed":
+            return np.arcsinh(values / (self.high * _SMALLEST_SEED)) / math.asinh(1 / _SMALLEST_SEED)
+        return (values - self.low) / (self.high - self.low)
+
+
+def first_value(given: Any) -> Any:
+    if isinstance(given, dict):
+        return given.get("from")
+    return given[0] if isinstance(given, list) and given else given
+
+
+def opened(scenario: Scenario, section: Keys, given: Mapping[str, Any]) -> Scenario:
+    """The scenario with each of these addresses present, so that runs can differ in it."""
+    document, values, origins = scenario.document, {}, {}
+    for address, written in given.items():
+        keys = (*section, address)
+        if isinstance(written, dict):
+            _range_spec(document, keys, written)
+        if not isinstance(first := first_value(written), str):
+            raise document.error(
+                keys, f"{dotted(keys)} has no values", "write [0.2, 0.4] or {from: 0, to: 1, step: 0.1}"
+            )
+        known = scenario.values.get(address)
+        if known is None:
+            # The earliest stop may lie before the start, which should fail that run and no other.
+            last = (
+                written.get("to")
+                if isinstance(written, dict)
+                else written[-1]
+                if isinstance(written, list)
+                else first
+            )
+            values[address] = last if address.endswith(".stop") else first
+            origins[address] = document.origin(keys)
+    result = scenario.with_values(values, origins) if values else scenario
+    for address in given:
+        if address in scenario.values and address not in result.values:
+            other = next(iter(values)) if len(values) == 1 else "another address here"
+            raise document.error(
+                (*section, address), f"{address} and {other} say the same thing", "vary one of the two"
+            )
+    return result
+
+
+def _range_spec(document: Document, keys: Keys, written: dict[str, Any]) -> _RangeSpec:
+    origins = {
+        inner[len(keys) :]: origin for inner, origin in document.origins.items() if inner[: len(keys)] == keys
+    }
+    try:
+        return validate(_RangeSpec, Document(written, {(): document.origin(keys)} | origins))
+    except InputError as error:
+        raise InputError(f"in {dotted(keys)}, {error.cause}", error.place, error.hint) from None
+
+
+def read_range(scenario: Scenario, keys: Keys, given: Any, listed: bool) -> Range:
+    """A list is the values themselves if `listed`, and otherwise the two ends. `scenario` must be `opened`."""
+    document, address = scenario.document, str(keys[-1])
+    if (value := scenario.values.get(address)) is None:
+        raise document.error(
+            keys, f"{address} is not a number, so it has no range", "list its values under `sweep`"
+        )
+    dated = []
+
+    def number(text: Any) -> float:
+        day = to_day(text) if value.is_day else to_number(text)
+        dated.append(isinstance(day, date))
+        return check_range(day_number(day, scenario.start), value.low, value.high)
+
+    if isinstance(given, dict):
+        spec = _range_spec(document, keys, given)
+    elif listed:
+        grid = np.array(
+            [checked(document, keys, number, x) for x in (given if isinstance(given, list) else [given])]
+        )
+        return Range(address, grid.min(), grid.max(), "linear", grid, all(dated))
+    elif isinstance(given, list) and len(given) == 2:
+        spec = _range_spec(document, keys, {"from": given[0], "to": given[1]})
+    else:
+        raise document.error(keys, f"{dotted(keys)} must be a range", "write [lowest, highest]")
+    low, high = checked(document, keys, number, spec.low), checked(document, keys, number, spec.to)
+    if high < low or (high == low and not (listed and (spec.step or spec.count))):
+        raise document.error(
+            keys, f"{dotted(keys)} goes from {spec.low} to {spec.to}", "put the lower end first"
+        )
+    if spec.scale == "log" and (low <= 0 or spec.step):
+        raise document.error(
+            keys, "a log scale needs a range above 0, and no step", "use `count`, or scale: linear"
+        )
+    scale = spec.scale or (
+        "linear" if keys[0] == "sweep" or value.is_day else _search_scale(address, low, high)
+    )
+    whole_days = all(dated) and bool(spec.step) and float(spec.step or 0).is_integer()
+    return Range(address, low, high, scale, checked(document, keys, _grid, spec, low, high), whole_days)
+
+
+def _search_scale(address: str, low: float, high: float) -> str:
+    if low == 0 and address.startswith("initial."):
+        return "seed"
+    return "log" if low > 0 and high >= 10 * low else "linear"
+
+
+def _grid(spec: _RangeSpec, low: float, high: float) -> Array | None:
+    if spec.step and spec.count:
+        raise ValueError("has both a step and a count", "keep one of the two")
+    if spec.count:
+        return (np.geomspace if spec.scale == "log" else np.linspace)(low, high, spec.count)
+    if not spec.step:
+        return None
+    if (steps := (high - low) / spec.step + 1e-9) >= limits.SWEEP_RUNS // 10:
+        raise ValueError(
+            f"has more than the limit of {limits.SWEEP_RUNS // 10:,} values", "use a longer step"
+        )
+    digits = 13 - math.ceil(math.log10(max(abs(low), abs(high), spec.step)))  # so that 0.1 + 0.2 is 0.3
+    return np.minimum(np.round(low + spec.step * np.arange(int(steps) + 1), min(digits, 300)), high)

@@ -1,0 +1,191 @@
+"""The keys of a scenario file. docs/scenarios.md explains them."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from covidsim.inputs import limits
+from covidsim.inputs.schema import (
+    Date,
+    Day,
+    Names,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Text,
+    Version,
+    Whole,
+    one_of,
+    within,
+)
+from covidsim.solver.methods import METHODS
+from covidsim.surveillance.spec import DataSpec
+
+REGION_KEYS = ("region", "province", "country")
+LOSSES = ("negative-binomial", "poisson", "squared", "absolute", "eastman")
+FORECAST_METHODS = ("ensemble", "baseline", "tdd-sir", "compartment", "trend")
+
+
+class InterventionSpec(Section):
+    start: Day = 0.0
+    stop: Day | None = None
+    duration: NonNegative | None = None
+    set: dict[str, Number] = Field(default_factory=dict)
+    scale: dict[str, NonNegative] = Field(default_factory=dict)
+    ease_in: NonNegative | None = None
+    ease_out: NonNegative | None = None
+    when: Text | None = None
+    until: Text | None = None
+    delay: NonNegative | None = None
+    min_duration: NonNegative | None = None
+
+
+class CapacitySpec(Section):
+    limit: NonNegative
+    add: NonNegative | None = None
+    shared_with: Text | None = None  # a region or a population, among whom `add` is divided
+    start: Day = 0.0
+    duration: NonNegative = 0.0
+
+
+class MetricSpec(Section):
+    final: Text | None = None
+    value: Text | None = None
+    peak: Text | None = None
+    peak_day: Text | None = None
+    days_above: Text | None = None
+    last_day_above: Text | None = None
+    days_active: Text | None = None
+    days_over_capacity: Text | None = None
+    shortfall: Text | None = None
+    at: Text | None = None
+    threshold: Number | None = None
+
+
+class SolverSpec(Section):
+    method: Annotated[str, one_of("auto", *METHODS)] = "auto"
+    step: Positive | None = None
+    tolerance: Annotated[Number, within(1e-12, 1e-2)] = 1e-6
+    engine: Annotated[str, one_of("auto", "scipy", "kernel")] = "auto"
+
+
+class SampleSpec(Section):
+    method: Annotated[str, one_of("sobol", "lhs")] = "sobol"
+    size: Annotated[Whole, within(2, limits.SAMPLED_RUNS)] = 1024
+
+
+class ReportingSpec(Section):
+    fraction: Annotated[Number, within(0, 1)] = 1.0
+    delay: NonNegative = 0.0
+
+
+class ChangingSpec(Section):
+    every: Annotated[Whole, within(1)] | None = None
+    at: list[Day] | None = None
+    since: Day | None = Field(None, alias="from")
+    smoothness: NonNegative = 10.0
+
+
+class GrowthSpec(Section):
+    rate: Number | None = None
+    since: Date | None = Field(None, alias="from")
+    to: Date | None = None
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return {"rate": value}
+
+
+class FitSpec(Section):
+    observe: dict[str, Text] = Field(default_factory=dict)
+    free: dict[str, Any]
+    loss: Annotated[str, one_of(*LOSSES)] = "negative-binomial"
+    since: Day | None = Field(None, alias="from")
+    until: Day | None = None
+    last: Annotated[Whole, within(2)] | None = None
+    weekly: Annotated[str, one_of("effect", "totals", "none")] = "effect"
+    changing: dict[str, ChangingSpec] = Field(default_factory=dict)
+    set: dict[str, Text] = Field(default_factory=dict)
+    tie: dict[str, Text] = Field(default_factory=dict)
+    growth: GrowthSpec | None = None
+    balance: bool = False
+    search: Annotated[str, one_of("evolution", "grid")] = "evolution"
+    polish: Annotated[str, one_of("levenberg-marquardt", "l-bfgs-b")] = "levenberg-marquardt"
+    draws: Annotated[Whole, within(0, limits.DRAWS)] = 200
+
+
+class LimitSpec(Section):
+    min: Number | None = None
+    max: Number | None = None
+
+
+class PlanSpec(Section):
+    vary: dict[str, Any]
+    minimize: Text | None = None
+    maximize: Text | None = None
+    subject_to: dict[str, LimitSpec] = Field(default_factory=dict)
+    confidence: Annotated[Positive, within(0, 1)] | None = None
+
+
+class SerialIntervalSpec(Section):
+    # Nishiura, Linton and Akhmetzhanov 2020
+    mean: Annotated[Number, within(1.01, 60)] = 4.7
+    sd: Annotated[Number, within(0.01, 60)] = 2.9
+    weights: list[NonNegative] | None = None  # from lag 0
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return {"weights" if isinstance(value, list) else "mean": value}
+
+
+class FilterSpec(Section):
+    """Ghosh's two ridge filters, of the transmission rate r and the removal rate a."""
+
+    r_order: Annotated[Whole, within(1, 28)] = 3
+    a_order: Annotated[Whole, within(1, 28)] = 3
+    r_penalty: Positive = 0.03
+    a_penalty: Positive = 1e-6
+    since: Date | None = Field(None, alias="from")
+
+
+class ForecastSpec(Section):
+    method: Annotated[str, one_of(*FORECAST_METHODS)] = "ensemble"
+    serial_interval: SerialIntervalSpec = Field(default_factory=SerialIntervalSpec)
+    rt_window: Annotated[Whole, within(1, 60)] = 7
+    prior_mean: Positive = 5.0
+    prior_sd: Positive = 5.0
+    filters: FilterSpec = Field(default_factory=FilterSpec)
+
+
+class ScenarioSpec(Section):
+    version: Version = 1
+    name: Text | None = None
+    about: Text = ""
+    extends: Text | None = None
+    model: Any = None
+    region: Text | None = None
+    province: Text | None = None
+    country: Text | None = None
+    regions: Names | None = None
+    population: Positive | None = None
+    start: Date | None = None
+    days: Day = 365.0
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    initial: dict[str, NonNegative] = Field(default_factory=dict)
+    interventions: dict[str, InterventionSpec] = Field(default_factory=dict)
+    changes: dict[str, dict[str, Number]] = Field(default_factory=dict)
+    capacity: dict[str, CapacitySpec] = Field(default_factory=dict)
+    metrics: dict[str, MetricSpec] = Field(default_factory=dict)
+    solver: SolverSpec = Field(default_factory=SolverSpec)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    sample: SampleSpec | None = None
+    data: DataSpec | None = None
+    clean: bool = True
+    as_of: Date | None = None
+    reporting: dict[str, ReportingSpec] = Field(default_factory=dict)
+    fit: FitSpec | None = None
+    plan: PlanSpec | None = None
+    forecast: ForecastSpec = Field(default_factory=ForecastSpec)
+    seed: Annotated[Whole, within(0, 2**53)] = 0
+    draws: Text | None = None

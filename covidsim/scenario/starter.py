@@ -1,0 +1,58 @@
+"""The files that `covidsim new` writes."""
+
+import json
+import os
+from pathlib import Path
+
+from covidsim.errors import InputError, suggest
+from covidsim.inputs.locations import bundled_models, bundled_scenarios
+from covidsim.scenario.loading import model_in, read_scenario
+from covidsim.scenario.writing import scenario_text
+
+
+def copy_of(name: str) -> str:
+    """A bundled file as it is, unless it leans on another, which would not be beside the copy."""
+    bundled = bundled_scenarios() | bundled_models()
+    if name not in bundled:
+        raise InputError(f"{name} is not a bundled scenario or model", hint=suggest(name, bundled))
+    text = bundled[name].read_text(encoding="utf-8")
+    return scenario_text(read_scenario(bundled[name]), f"A copy of {name}") if "\nextends:" in text else text
+
+
+def starter(name: str, folder: Path) -> str:
+    if (model := model_in(name, bundled=True)) is None:
+        raise InputError(f"{name} is not a model or a model file", hint=suggest(name, bundled_models()))
+    reference = name if name in bundled_models() else json.dumps(os.path.relpath(name, folder))
+    seeded = "I" if "I" in (*model.compartments, *model.split) else (model.infected or model.compartments)[-1]
+    lines = [
+        "version: 1",
+        f"model: {reference}",
+        "province: Ontario            # or any country; add `population:` where it is not known",
+        "start: 2020-03-01            # the date of day 0",
+        "days: 365",
+        "parameters:",
+    ]
+    for key, parameter in model.parameters.items():
+        about = " ".join(", ".join(filter(None, (parameter.about, parameter.unit))).split())
+        value = (
+            parameter.default
+            if parameter.default is not None
+            else min(max(1.0, parameter.low), parameter.high)
+        )
+        lines.append(
+            f"  {key}: {value:.10g}".ljust(28) + f" # {about}" if about else f"  {key}: {value:.10g}"
+        )
+    lines.append(f"initial: {{{seeded}: 10}}".ljust(28) + " # everyone else is susceptible")
+    if rate := model.transmission:
+        lines += [
+            "interventions:",
+            "  distancing:",
+            "    start: 2020-04-01        # a date or a day number",
+            "    duration: 90             # or `stop`",
+            f"    scale: {{{rate}: 0.4}}".ljust(28) + " # or `set`",
+            "",
+            "sweep:                       # for `covidsim sweep`",
+            f"  interventions.distancing.scale.{rate}: [0.2, 0.4, 0.6]",
+            "  interventions.distancing.duration: {from: 0, to: 240, step: 10}",
+        ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,216 @@
+"""Every number of a scenario by its address, with the range that it may take."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+from covidsim.errors import shorten, suggest
+from covidsim.inputs import limits
+from covidsim.inputs.document import Document, Keys, dotted
+from covidsim.inputs.numbers import read_number
+from covidsim.inputs.schema import check_range, checked, to_day, to_number
+from covidsim.models.model import Model, Parameter
+from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.spec import InterventionSpec, ReportingSpec, ScenarioSpec
+from covidsim.surveillance.populations import look_up
+from covidsim.surveillance.spec import SERIES
+
+DEFAULT_THRESHOLD = 1.0  # one person
+_R0 = Parameter(None, 0.0, about="basic reproduction number")
+
+
+@dataclass(frozen=True)
+class Value:
+    number: float
+    keys: Keys
+    low: float = -math.inf
+    high: float = math.inf
+    is_day: bool = False  # it may be written as a date
+    unit: str = ""
+
+
+def day_number(day: float | date, start: date | None) -> float:
+    """Raises ValueError(cause, hint)."""
+    if not isinstance(day, date):
+        return day
+    if start is None:
+        raise ValueError(
+            f"is the date {day}, but day 0 has no date", "add `start: YYYY-MM-DD`, or write a day number"
+        )
+    return float((day - start).days)
+
+
+def stands_in(model: Model, name: str) -> bool:
+    """Whether this is `r0` in place of the transmission rate, and not a parameter of the model's own."""
+    return name == "r0" and name not in model.parameters
+
+
+class ValueTable:
+    """Reads and checks the numbers. What only a combination of them can break is left to `runs`."""
+
+    def __init__(self, spec: ScenarioSpec, document: Document, model: Model, population: float) -> None:
+        self.spec, self.document, self.model = spec, document, model
+        self.values: dict[str, Value] = {}
+        self.add(("population",), population, 1e-300, unit="people")
+        self.add(("days",), self.day(("days",), spec.days), 1e-6, limits.DAYS, is_day=True)
+        self.add_parameters()
+        for name, people in spec.initial.items():
+            self.require(("initial", name), name, [*model.compartments, *model.split], "compartment")
+            self.add(("initial", name), people, 0.0, unit="people")
+        if (count := len(spec.interventions) + sum(map(len, spec.changes.values()))) > limits.INTERVENTIONS:
+            cause = f"there are {count:,} interventions and changes, past the limit of {limits.INTERVENTIONS}"
+            raise document.error(("interventions" if spec.interventions else "changes",), cause, "use fewer")
+        for name, intervention in spec.interventions.items():
+            self.add_intervention(("interventions", name), intervention)
+        self.add_changes()
+        self.add_capacities()
+        self.add_metrics()
+        for series in spec.reporting:
+            self.require(("reporting", series), series, SERIES, "series")
+        for series in SERIES:
+            reporting = spec.reporting.get(series) or ReportingSpec.model_construct()
+            self.add(("reporting", series, "fraction"), reporting.fraction, 0.0, 1.0)
+            self.add(("reporting", series, "delay"), reporting.delay, 0.0, unit="days")
+
+    def add(
+        self,
+        keys: Keys,
+        number: float,
+        low: float = -math.inf,
+        high: float = math.inf,
+        is_day: bool = False,
+        unit: str = "",
+    ) -> None:
+        checked(self.document, keys, check_range, number, low, high)
+        self.values[dotted(keys)] = Value(number, keys, low, high, is_day, unit)
+
+    def day(self, keys: Keys, day: float | date) -> float:
+        return checked(self.document, keys, day_number, day, self.spec.start)
+
+    def require(self, keys: Keys, name: str, choices: Iterable[str], kind: str) -> None:
+        if name not in (known := list(choices)):
+            owner = "" if kind == "series" else f" of {self.model.name}"
+            hint = "put a space after the colon" if ":" in name else suggest(name, known)
+            raise self.document.error(keys, f"{shorten(dotted(keys))} is not a {kind}{owner}", hint)
+
+    def parameter(self, keys: Keys, name: str) -> Parameter:
+        self.require(keys, name, dict.fromkeys([*self.model.parameters, "r0"]), "parameter")
+        if stands_in(self.model, name) and not self.model.transmission:
+            cause = f"r0 stands in for the transmission rate, which {self.model.name} does not name"
+            raise self.document.error(keys, cause, "add `transmission: NAME` to the model")
+        return self.model.parameters.get(name, _R0)
+
+    def add_parameter(self, keys: Keys, name: str, number: float) -> None:
+        parameter = self.parameter(keys, name)
+        self.add(keys, number, parameter.low, parameter.high, unit=parameter.unit)
+
+    def add_parameters(self) -> None:
+        given = self.spec.parameters
+        for name, number in given.items():
+            self.add_parameter(("parameters", name), name, number)
+        derived = self.model.transmission if any(stands_in(self.model, name) for name in given) else None
+        for name, parameter in self.model.parameters.items():
+            if name not in given and name != derived:
+                if parameter.default is None:
+                    cause = f"parameters.{name} is missing, and {self.model.name} has no default for it"
+                    raise self.document.error(("parameters",), cause, "give it a value")
+                self.add_parameter(("parameters", name), name, parameter.default)
+
+    def add_intervention(self, keys: Keys, given: InterventionSpec) -> None:
+        error, name = self.document.error, str(keys[1])
+        if not (given.set or given.scale):
+            others = [other for other, spec in self.spec.interventions.items() if spec.set or spec.scale]
+            typed = (
+                self.document.origin(keys).place.source.startswith("--set")
+                or self.document.origin(keys).layer
+            )
+            hint = (
+                suggest(name, others)
+                if others and typed
+                else "add `set: {NAME: VALUE}` or `scale: {NAME: FACTOR}`"
+            )
+            raise error(keys, f"{dotted(keys)} sets and scales nothing", hint)
+        self.check_name(keys)
+        if given.stop is not None and given.duration is not None and not given.when:
+            raise error(
+                (*keys, "stop"), f"{dotted(keys)} has both a stop and a duration", "keep one of the two"
+            )
+        for field in ("delay", "min_duration"):
+            if getattr(given, field) is not None and not (given.when or given.until):
+                raise error((*keys, field), f"{field} applies to triggers only", "add `when`, or remove it")
+        for field in ("start", "stop"):
+            if (day := getattr(given, field)) is not None:
+                self.add((*keys, field), self.day((*keys, field), day), is_day=True)
+        for field in ("duration", "ease_in", "ease_out", "delay", "min_duration"):
+            if (days := getattr(given, field)) is not None:
+                self.add((*keys, field), days, 0.0, unit="days")
+        for field in ("when", "until"):
+            if text := getattr(given, field):
+                level = checked(self.document, (*keys, field), split_condition, text).level
+                if level is not None:
+                    self.add((*keys, field), level)
+        for parameter, number in given.set.items():
+            self.add_parameter((*keys, "set", parameter), parameter, number)
+        for parameter, factor in given.scale.items():
+            allowed, base = (
+                self.parameter((*keys, "scale", parameter), parameter),
+                self.values.get(f"parameters.{parameter}"),
+            )
+            most = allowed.high / base.number if base and base.number > 0 else math.inf
+            self.add((*keys, "scale", parameter), factor, 0.0, most)
+
+    def check_name(self, keys: Keys) -> None:
+        if "." in str(keys[-1]) or not keys[-1]:
+            raise self.document.error(
+                keys, f"the name {keys[-1]!r} cannot be part of an address", "write it without a dot"
+            )
+
+    def add_changes(self) -> None:
+        for name, steps in self.spec.changes.items():
+            self.parameter(("changes", name), name)
+            for written, number in steps.items():
+                keys = ("changes", name, written)
+                self.day(keys, checked(self.document, keys, to_day, written))
+                self.add_parameter(keys, name, number)
+
+    def add_capacities(self) -> None:
+        for name, given in self.spec.capacity.items():
+            keys = ("capacity", name)
+            checked(self.document, keys, self.model.quantity, name)
+            self.add((*keys, "limit"), given.limit, 0.0)
+            if given.add is None:
+                if extra := given.model_fields_set - {"limit"}:
+                    raise self.document.error(
+                        keys, f"{min(extra)} describes added capacity", "give `add` too"
+                    )
+                continue
+            self.add((*keys, "add"), given.add, 0.0)
+            self.add((*keys, "start"), self.day((*keys, "start"), given.start), is_day=True)
+            self.add((*keys, "duration"), given.duration, 0.0, unit="days")
+            if given.shared_with:
+                size = checked(self.document, (*keys, "shared_with"), _population_of, given.shared_with)
+                self.add((*keys, "shared_with"), size, 1e-300, unit="people")
+
+    def add_metrics(self) -> None:
+        for name, given in self.spec.metrics.items():
+            keys = ("metrics", name)
+            self.check_name(keys)
+            if given.at and not is_reference(given.at):
+                day = checked(self.document, (*keys, "at"), to_day, given.at)
+                self.add((*keys, "at"), self.day((*keys, "at"), day), 0.0, is_day=True)
+            if text := given.days_above or given.last_day_above:
+                level = DEFAULT_THRESHOLD if given.threshold is None else given.threshold
+                if re.search("[<>]", text):
+                    written = checked(self.document, keys, split_condition, text).level
+                    level = 0.0 if written is None else written
+                self.add((*keys, "threshold"), level)
+
+
+def is_reference(text: str) -> bool:
+    return text == "days" or bool(re.match(r"[a-z]+\.[^ 0-9]", text))
+
+
+def _population_of(text: str) -> float:
+    return to_number(text) if read_number(text.replace("_", "")) is not None else look_up(text)[1]

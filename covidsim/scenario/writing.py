@@ -1,0 +1,74 @@
+"""A scenario as a file that runs from any folder."""
+
+import re
+from datetime import date
+from typing import Any
+
+import yaml
+
+from covidsim.inputs.locations import bundled_models
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
+from covidsim.surveillance.manifest import public_name
+from covidsim.surveillance.sources import is_url
+
+_TEXT_KEYS = {"name", "about", "regions", "data", "unit", *REGION_KEYS}
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_str(self, data: str) -> Any:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style="|" if "\n" in data else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def resolved(scenario: Scenario) -> dict[str, Any]:
+    """With what it extends merged in, a model file embedded, and every default of the model written out."""
+    tree = {"version": "1", **scenario.document.tree, "name": scenario.name}
+    if scenario.has_model:
+        if not (isinstance(tree["model"], str) and tree["model"] in bundled_models()):
+            tree["model"] = {"name": scenario.model.name} | scenario.model.source
+        if scenario.region or not scenario.spec.regions:
+            numbers = {name: repr(value.number) for name, value in scenario.values.items()}
+            tree["population"] = numbers["population"].removesuffix(".0")
+            tree["parameters"] = {
+                name[11:]: x for name, x in numbers.items() if name.startswith("parameters.")
+            }
+    if scenario.spec.data:
+        source = scenario.spec.data.source
+        source = public_name(source) if is_url(source) else source
+        tree["data"] = source if len(tree["data"]) == 1 else tree["data"] | {"source": source}
+    return _typed({key: tree[key] for key in ScenarioSpec.model_fields if tree.get(key) is not None})
+
+
+def scenario_text(scenario: Scenario, heading: str) -> str:
+    tree = resolved(scenario)
+    return f"# {heading}\n" + yaml.dump(
+        tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+
+
+def _typed(value: Any) -> Any:
+    """Numbers, dates and booleans as such, for other readers of the file."""
+    if isinstance(value, dict):
+        return {key: item if key in _TEXT_KEYS else _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    if not isinstance(value, str) or len(value) > 40:
+        return value
+    if re.fullmatch(r"-?(0|[1-9][0-9]*)", value):
+        return int(value)
+    if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?", value):
+        return float(value)
+    try:
+        return (
+            date.fromisoformat(value)
+            if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", value)
+            else {"true": True, "false": False}.get(value, value)
+        )
+    except ValueError:
+        return value

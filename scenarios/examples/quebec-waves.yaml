@@ -1,0 +1,3 @@
+about: Quebec through three waves, with changing transmission and fatality
+extends: ontario-waves.yaml
+province: Quebec
