@@ -19,7 +19,7 @@ from scipy.special import ndtri
 import covidsim
 from covidsim.analysis.cases import cases_of
 from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN, history_at, reported_weeks
-from covidsim.forecasting.methods import from_reference, trend
+from covidsim.forecasting.methods import ensemble, from_reference, trend
 from covidsim.forecasting.scoring import scores
 
 jax.config.update("jax_enable_x64", True)
@@ -125,7 +125,7 @@ def compare_ensembles():
     for series, (examples, answers) in gather(29, methods).items():
         for others in itertools.product((0, 0.1, 0.2, 0.3), (0, 0.1), (0, 0.1)):
             shares = np.array([1 - sum(others), *others])
-            print(series, dict(zip(methods, shares.round(2).tolist())), examples.relative(np.average(answers, 1, shares)))
+            print(series, dict(zip(methods, shares.round(2).tolist())), examples.relative(ensemble.combine(answers.swapaxes(0, 1), shares)))
 
 
 if __name__ == "__main__":

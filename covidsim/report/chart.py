@@ -51,6 +51,7 @@ class Chart:
     columns: int = 1
     panel_height: float = 3.0  # inches
     ordered: bool = False  # the lines' labels have an order, so their colours do too
+    legend_per_panel: bool = False  # for panels that share no lines; each then starts the colours afresh
 
     def table(self) -> Table:
         """Every plotted point."""

@@ -92,6 +92,8 @@ def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
         legend: dict[str, Any] = {}
         for index, panel in enumerate(chart.panels, 1):
             axes = figure.add_subplot(rows, columns, index)
+            if chart.legend_per_panel:
+                looks = {line.label: (colour, "-") for line, colour in zip(panel.lines, PALETTE)}
             for line in panel.lines:
                 legend.setdefault(
                     line.label, _line(axes, panel, line, *looks.get(line.group or line.label, (INK, "-")))
@@ -105,6 +107,9 @@ def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
                     label, axes.axvspan(first, last, color=shades[label], alpha=0.13, linewidth=0, zorder=0)
                 )
             axes.set_xlim(limits)
+            if chart.legend_per_panel:
+                axes.legend(legend.values(), legend, loc="center left", bbox_to_anchor=(1, 0.5))
+                legend = {}
         figure.suptitle(
             tidy(chart.title, int(width * 10)), x=0.01, ha="left", fontsize=12, fontweight="bold", color=INK
         )
@@ -208,8 +213,9 @@ def _dress(axes: Axes, panel: Panel, width: int) -> None:
         axes.margins(x=0.05)
     for axis in (axes.xaxis,) if flat else (axes.xaxis, axes.yaxis):
         if isinstance(axis.get_major_locator(), dates.AutoDateLocator):
-            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
             axis.set_major_formatter(formatter := dates.ConciseDateFormatter(locator, show_offset=True))
+            formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
             formatter.offset_formats = ["", "%Y", "%Y", "%b %Y", "%b %Y", "%b %Y"]
             low, high = (dates.num2date(limit).year for limit in axis.get_view_interval())
             formatter.show_offset = low == high

@@ -26,8 +26,9 @@ sweep:
   interventions.distancing.duration: {from: 0, to: 540, step: 5}
 
 data: jhu/2020-04-13
-reporting:
-  deaths: {delay: 7}
+reporting:                   # assumed days from becoming infectious, or from leaving I, to the report
+  confirmed: {delay: 12}
+  deaths: {delay: 17}
 fit:
   observe: {confirmed: cases, deaths: D}
   from: 2020-02-25           # earlier cases were imported

@@ -132,10 +132,7 @@ def fit_cases(
     estimates = {address: float(f"{x[0]:.12g}") for address, x in space.values(optimum.point[None]).items()}
     draws = space.values(points)
     identifiable = dict(zip(estimates, uncertainty.identifiable(points).tolist()))
-    for address in space.ties:
-        identifiable[address] = not any(
-            _follows(draws[address], draws[x]) for x, known in identifiable.items() if not known
-        )
+    identifiable |= _tied_identifiable(space, optimum.point, list(identifiable.values()))
     warnings += diagnose(uncertainty, identifiable, optimum.converged)
 
     lower, upper = zip(*(_interval(estimates[address], draws[address]) for address in estimates))
@@ -163,10 +160,11 @@ def fit_cases(
     return Fit(scenario, tables, warnings, texts, record, fitted, estimates)
 
 
-def _follows(tied: Array, free: Array) -> bool:
-    if len(tied) < 3 or not (np.ptp(tied) and np.ptp(free)):
-        return False
-    return bool(abs(np.corrcoef(tied.argsort().argsort(), free.argsort().argsort())[0, 1]) > 0.7)
+def _tied_identifiable(space: Space, point: Array, known: list[bool]) -> dict[str, bool]:
+    """A tied value is open if a free one that is open moves it by more than a tenth."""
+    moved = [np.where(np.arange(len(point)) == i, end, point) for i in np.flatnonzero(~np.array(known)) for end in (0, 1)]
+    values = space.values(np.array([point, *moved]))
+    return {address: bool(np.ptp(values[address]) <= 0.1 * abs(values[address][0])) for address in space.ties}
 
 
 def _interval(estimate: float, draws: Array) -> tuple[float, float]:

@@ -48,10 +48,7 @@ class Uncertainty:
         self.totals = objective.totals(point[None])
         here = objective.residuals(point[None])
         matrix = slopes(lambda unit, _: objective.residuals(unit), point[None], np.zeros(1, int), here)[0]
-        # Errors in a running total persist, so they hold far less information than their number suggests.
-        persistence = 0.0 if objective.on_counts else autocorrelation(here[0])
-        self.pull = np.sqrt((1 + persistence) / (1 - persistence))
-        self.curvature = matrix @ matrix.T / self.pull**2
+        self.curvature = matrix @ matrix.T
         spent = (matrix * np.linalg.solve(self.curvature + np.eye(len(point)), matrix)).sum(axis=0)
         ends = np.cumsum([0, *(len(series.lengths) for series in objective.series)])
         self.scatters = [
@@ -121,10 +118,10 @@ class Uncertainty:
         def residuals(unit: Array, owners: Array) -> Array:
             misfits = objective.misfits(objective.totals(unit), [totals[owners] for totals in observed])
             return np.hstack(
-                [*misfits, unit @ roughness.T - jolts[owners], self.pull * (unit - anchors[owners])]
+                [*misfits, unit @ roughness.T - jolts[owners], unit - anchors[owners]]
             )
 
-        found = descend(residuals, np.tile(self.point, (count, 1)), 0.01 * self.pull**2, 60)
+        found = descend(residuals, np.tile(self.point, (count, 1)), 0.01, 60)
         return found.points[np.isfinite(found.costs)]
 
     def identifiable(self, draws: Array) -> Array:
@@ -134,7 +131,8 @@ class Uncertainty:
             np.sqrt(np.abs(np.diag(np.linalg.inv(self.curvature + x * np.eye(size))))) for x in (1.0, 0.01)
         )
         shares = np.minimum(3.92 * held, 1.0)
-        if len(draws) >= 20:
+        # With a loss on totals, the draws also spread with the misfit, which is another matter and has its own warning.
+        if len(draws) >= 20 and self.objective.on_counts:
             low, high = np.quantile(draws, [0.025, 0.975], axis=0)
             ends = [
                 (span, span.from_unit(a), span.from_unit(b))

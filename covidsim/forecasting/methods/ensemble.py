@@ -1,7 +1,8 @@
-"""A weighted mean of other methods' quantiles. benchmarks/tune_forecasts.py compares the weights."""
+"""A weighted geometric mean of other methods' quantiles. benchmarks/tune_forecasts.py compares the weights."""
 
 import numpy as np
 
+from covidsim.arrays import Array
 from covidsim.forecasting.history import History, Quantiles
 from covidsim.forecasting.methods import answer
 
@@ -9,11 +10,15 @@ from covidsim.forecasting.methods import answer
 WEIGHTS = {"trend": 0.75, "compartment": 0.2, "baseline": 0.05}
 
 
+def combine(members: Array, weights: Array) -> Array:
+    """Over the first axis. On the scale of logarithms, one member's runaway tail counts for little."""
+    return np.expm1(np.average(np.log1p(np.maximum(members, 0.0)), axis=0, weights=weights))
+
+
 def forecast(history: History) -> Quantiles:
     result = {}
     for series in history.daily:
-        members = {name: answer(name, history)[series] for name in WEIGHTS if series in answer(name, history)}
-        result[series] = np.average(
-            np.maximum(list(members.values()), 0.0), axis=0, weights=[WEIGHTS[name] for name in members]
-        )
+        names = [name for name in WEIGHTS if series in answer(name, history)]
+        members = np.array([answer(name, history)[series] for name in names])
+        result[series] = combine(members, np.array([WEIGHTS[name] for name in names]))
     return result

@@ -12,11 +12,11 @@ parameters:
   distancing: {default: 0, min: 0, max: 1, control: true, about: 1 while distancing is in force}
   contact_dm: {default: 0.05, min: 0, about: transmission between a distancer and a mixer relative to two mixers}
   contact_dd: {default: 0.01, min: 0, about: transmission between two distancers relative to two mixers}
-  solve_c1: {default: 0, min: 0, max: 1, about: 1 takes beta as the mean rate of equation C.1}
+  solve_c1: {default: 0, min: 0, max: 1, about: 1 takes beta as the mean rate of equation C.1 during distancing}
   ventilated: {default: 0.061, min: 0, max: 1, about: share of the infectious who need a ventilator}
 define:
   mean_contact: contact_dd * theta^2 + 2 * contact_dm * theta * (1 - theta) + (1 - theta)^2
-  beta_mm: beta / (1 - solve_c1 + solve_c1 * mean_contact)
+  beta_mm: beta / (1 - solve_c1 * distancing * (1 - mean_contact))
   beta_dm: beta_mm * (1 - distancing + distancing * contact_dm)
   beta_dd: beta_mm * (1 - distancing + distancing * contact_dd)
 flows:

@@ -1,0 +1,101 @@
+"""Reproducing papers into one folder, with a page that shows it all."""
+
+import contextlib
+import multiprocessing
+import signal
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from covidsim.analysis.executor import available_cores
+from covidsim.analysis.result import Progress, silently
+from covidsim.errors import InputError, suggest
+from covidsim.models.model import Model
+from covidsim.papers.claims import COLUMNS, STATUSES, Claim, judge
+from covidsim.papers.work import Work
+from covidsim.report.folder import RECORD, files_in, output_folder
+from covidsim.report.pages import render
+from covidsim.report.record import json_text, versions
+from covidsim.report.saving import write_table, write_text
+
+PAPERS = ("eastman-2020", "yawney-2020", "mamo-2020", "ghosh-2020")
+_PRINT_DPI = 180
+_GET_DATA = (
+    "to get the case data, run with a network and without COVIDSIM_OFFLINE or --offline, "
+    "or set COVIDSIM_DATA to a folder that holds them; `covidsim data pull jhu/2020-04-13` fetches one dataset"
+)
+
+
+def reproduce(
+    papers: Sequence[str], out: Path, *, plots: bool = True, jobs: int | None = None, progress: Progress = silently
+) -> tuple[list[Claim], list[str]]:
+    """Returns the claims and the warnings."""
+    for name in papers:
+        if name not in PAPERS:
+            raise InputError(f"{name} is not one of the papers", hint=suggest(name, PAPERS))
+    names = [name for name in PAPERS if name in papers or not papers]
+    jobs, done = min(jobs or available_cores(), len(names)), {}
+    with output_folder(out) as folder:
+        job = partial(_reproduce_paper, folder, plots)
+        progress(0, len(names))
+        # Drawing takes most of the time and holds the interpreter's lock, so papers get processes.
+        with multiprocessing.get_context("spawn").Pool(jobs, _ignore_interrupts) if jobs > 1 else _InProcess() as pool:
+            for paper in pool.imap_unordered(job, names):
+                done[paper["name"]] = paper
+                progress(len(done), len(names))
+        results = [done[name] for name in names]
+        claims = [claim for paper in results for claim in paper["claims"]]
+        warnings = list(dict.fromkeys(text for paper in results for text in paper["missing"]))
+        warnings += [_GET_DATA] if warnings else []
+        write_table(folder / "claims.csv", {name: [getattr(claim, name) for claim in claims] for name in COLUMNS})
+        write_text(folder / "index.html", render("papers.html", papers=results, statuses=STATUSES, warnings=warnings))
+        checksums = {name: checksum for paper in results for name, checksum in paper["checksums"].items()}
+        record = {"command": f"reproduce {' '.join(papers)}".strip(), "seed": 0, "input_checksums": checksums, "versions": versions()}
+        write_text(folder / RECORD, json_text(record | {"warnings": warnings, "files": files_in(folder)}))
+    return claims, warnings
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches every process; the parent alone deals with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+class _InProcess(contextlib.AbstractContextManager["_InProcess"]):
+    imap_unordered = map
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+
+def _reproduce_paper(root: Path, plots: bool, name: str) -> dict[str, Any]:
+    module, work, folder = import_module(f"covidsim.papers.{name.partition('-')[0]}"), Work(name), root / name
+    module.reproduce(work)
+    folder.mkdir()
+    for stem, table in work.tables.items():
+        write_table(folder / f"{stem}.csv", table)
+    figures = []
+    for number, caption in enumerate(module.CAPTIONS, 1):
+        stem, made = f"figure{number:02d}", number in work.figures
+        figures.append({"number": number, "stem": stem, "caption": caption, "made": made, "drawn": made and plots})
+        if made:
+            _write_figure(work.figures[number], folder / stem, plots)
+    details = {"name": name, "citation": module.CITATION, "tables": sorted(work.tables), "figures": figures}
+    return details | {"claims": judge(work), "missing": work.missing, "checksums": work.checksums}
+
+
+def _write_figure(figure: Any, stem: Path, plots: bool) -> None:
+    if isinstance(figure, Model):
+        table = {"from": [f.source for f in figure.flows], "to": [f.target for f in figure.flows], "rate": [f.text for f in figure.flows]}
+    else:
+        table = figure.table()
+    write_table(stem.with_suffix(".csv"), table)
+    if plots:
+        from covidsim.report.diagram import draw_diagram
+        from covidsim.report.drawing import draw
+
+        if isinstance(figure, Model):
+            draw_diagram(figure, stem.with_suffix(".png"))
+        else:
+            draw(figure, stem.with_suffix(".png"), _PRINT_DPI)

@@ -1,0 +1,54 @@
+"""What reproducing one paper yields, and the steps that the papers share."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from covidsim.analysis.simulation import Simulation, simulate
+from covidsim.analysis.sweep_design import Design
+from covidsim.arrays import Table, rows_of
+from covidsim.errors import MissingDataError
+from covidsim.inputs.locations import SCENARIOS
+from covidsim.models.model import Model
+from covidsim.report.chart import Chart
+from covidsim.scenario.loading import load_scenario
+from covidsim.scenario.scenario import Scenario
+
+
+@dataclass
+class Work:
+    paper: str
+    figures: dict[int, Chart | Model] = field(default_factory=dict)  # a model stands for its flow diagram
+    tables: dict[str, Table] = field(default_factory=dict)
+    values: dict[tuple[str, str], float | date | None] = field(default_factory=dict)  # by item and quantity
+    missing: list[str] = field(default_factory=list)  # why data could not be had
+    checksums: dict[str, str] = field(default_factory=dict)
+
+    def scenario(self, name: str, settings: dict[str, Any] | None = None) -> Scenario:
+        path = SCENARIOS / self.paper / f"{name}.yaml"
+        scenario = load_scenario(path, settings)
+        self.checksums[f"{self.paper}/{path.name}"] = scenario.document.checksums[str(path)]
+        return scenario
+
+    def claim(self, item: str, computed: dict[str, Any]) -> None:
+        for quantity, value in computed.items():
+            self.values[item, quantity] = value if value is None or isinstance(value, date) else float(value)
+
+    @contextlib.contextmanager
+    def needing_data(self) -> Iterator[None]:
+        try:
+            yield
+        except MissingDataError as error:
+            self.missing.append(error.cause)
+
+
+def library_model(name: str) -> Model:
+    return load_scenario({"model": name, "population": 1}).model
+
+
+def each_run(scenario: Scenario) -> dict[tuple[float, ...], Simulation]:
+    """The trajectory of each run of the scenario's sweep, by its swept values."""
+    design = Design(scenario)
+    return {tuple(row.values()): simulate(scenario.with_values(row)) for row in rows_of(design.columns(0, design.size))}

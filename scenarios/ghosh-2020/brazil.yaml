@@ -1,0 +1,5 @@
+about: R0(t) in Brazil around its lockdown (Figure 11)
+extends: france.yaml
+country: Brazil
+interventions:
+  lockdown: {start: 2020-03-24}   # that of São Paulo state
