@@ -47,21 +47,35 @@ class Examples:
 
     def relative(self, quantiles):
         found = scores(quantiles, self.observed)
-        own, flat = (np.bincount(self.region, x.sum(axis=1))[np.unique(self.region)] for x in (found["wis"], self.baseline))
-        return f"score {np.exp(np.log(own / flat).mean()):.3f}, 95% coverage {found['coverage_95'].mean():.3f}"
+        own, flat = (
+            np.bincount(self.region, x.sum(axis=1))[np.unique(self.region)]
+            for x in (found["wis"], self.baseline)
+        )
+        return (
+            f"score {np.exp(np.log(own / flat).mean()):.3f}, 95% coverage {found['coverage_95'].mean():.3f}"
+        )
 
 
 def histories(step):
     scenario = covidsim.load_scenario("backtest")
     judged = {scenario.dataset.find(name).path[0] for name in scenario.spec.regions}
-    countries = [region for region in scenario.dataset.regions if len(region.path) == 1 and region.path[0] not in judged]
+    countries = [
+        region
+        for region in scenario.dataset.regions
+        if len(region.path) == 1 and region.path[0] not in judged
+    ]
     for number, region in enumerate(countries):
         wanted = [series for series, fewest in FEWEST.items() if np.nanmax(region.counts[series]) >= fewest]
         for days in range(number % step, (LAST - FIRST).days + 1, step) if wanted else ():
             history = history_at(scenario, cases_of(scenario, region), FIRST + timedelta(days))
             for series in set(wanted) & history.daily.keys():
                 if (history.reference - history.last_report(series).item()).days < 7:
-                    yield number, history, series, reported_weeks(region, series, np.datetime64(history.reference) + 7 * HORIZONS)
+                    yield (
+                        number,
+                        history,
+                        series,
+                        reported_weeks(region, series, np.datetime64(history.reference) + 7 * HORIZONS),
+                    )
 
 
 def gather(step, methods=()):
@@ -69,9 +83,18 @@ def gather(step, methods=()):
     for number, history, series, observed in histories(step):
         kind, *described = trend.features(history.daily, series)
         if kind == series:
-            rows[series].append((number, *described, observed, scores(from_reference("baseline", history)[series], observed)["wis"]))
+            rows[series].append(
+                (
+                    number,
+                    *described,
+                    observed,
+                    scores(from_reference("baseline", history)[series], observed)["wis"],
+                )
+            )
             answers[series].append([from_reference(method, history)[series] for method in methods])
-    return {series: (Examples(*map(np.array, zip(*rows[series]))), np.array(answers[series])) for series in FEWEST}
+    return {
+        series: (Examples(*map(np.array, zip(*rows[series]))), np.array(answers[series])) for series in FEWEST
+    }
 
 
 def unpack(flat, examples):
@@ -84,7 +107,10 @@ def unpack(flat, examples):
 
 
 def log_quantiles(weights, examples):
-    median, width = examples.level[:, None] + examples.drift @ weights["drift"].T, jnp.exp(examples.spread @ weights["spread"].T)
+    median, width = (
+        examples.level[:, None] + examples.drift @ weights["drift"].T,
+        jnp.exp(examples.spread @ weights["spread"].T),
+    )
     return median[..., None] + width[..., None] * weights["shape"]
 
 
@@ -104,7 +130,13 @@ def train(examples):
 
     size = len(HORIZONS) * (examples.drift.shape[1] + examples.spread.shape[1]) + len(LEVELS) - 1
     with_slope = jax.jit(jax.value_and_grad(loss))
-    found = minimize(lambda x: [np.asarray(y) for y in with_slope(x)], np.zeros(size), jac=True, method="L-BFGS-B", options={"maxiter": 300})
+    found = minimize(
+        lambda x: [np.asarray(y) for y in with_slope(x)],
+        np.zeros(size),
+        jac=True,
+        method="L-BFGS-B",
+        options={"maxiter": 300},
+    )
     return unpack(found.x, examples)
 
 
@@ -114,9 +146,15 @@ def tune_trend(gathered):
         held_out = np.empty((*examples.observed.shape, len(LEVELS)))
         for fold in range(FOLDS):
             rows = examples.region % FOLDS == fold
-            held_out[rows] = np.expm1(np.maximum(log_quantiles(train(examples.take(~rows)), examples.take(rows)), 0))
-        print(f"{series}: {len(set(examples.region))} countries, each held out: {examples.relative(held_out)}")
-        weights[series] = {name: np.round(np.asarray(values), 4).tolist() for name, values in train(examples).items()}
+            held_out[rows] = np.expm1(
+                np.maximum(log_quantiles(train(examples.take(~rows)), examples.take(rows)), 0)
+            )
+        print(
+            f"{series}: {len(set(examples.region))} countries, each held out: {examples.relative(held_out)}"
+        )
+        weights[series] = {
+            name: np.round(np.asarray(values), 4).tolist() for name, values in train(examples).items()
+        }
     return weights
 
 
@@ -125,7 +163,11 @@ def compare_ensembles():
     for series, (examples, answers) in gather(29, methods).items():
         for others in itertools.product((0, 0.1, 0.2, 0.3), (0, 0.1), (0, 0.1)):
             shares = np.array([1 - sum(others), *others])
-            print(series, dict(zip(methods, shares.round(2).tolist())), examples.relative(ensemble.combine(answers.swapaxes(0, 1), shares)))
+            print(
+                series,
+                dict(zip(methods, shares.round(2).tolist())),
+                examples.relative(ensemble.combine(answers.swapaxes(0, 1), shares)),
+            )
 
 
 if __name__ == "__main__":

@@ -52,7 +52,9 @@ def agrees(target: float | str, computed: float | date | None, tolerance: str) -
         return abs((computed - date.fromisoformat(str(target))).days) <= float(tolerance)
     if tolerance in ("below", "above"):
         return computed < float(target) if tolerance == "below" else computed > float(target)
-    allowed = float(tolerance[:-1]) / 100 * abs(float(target)) if tolerance.endswith("%") else float(tolerance)
+    allowed = (
+        float(tolerance[:-1]) / 100 * abs(float(target)) if tolerance.endswith("%") else float(tolerance)
+    )
     return abs(computed - float(target)) <= allowed
 
 
@@ -64,13 +66,36 @@ def judge(work: Work) -> list[Claim]:
         if key not in work.values and work.missing:
             status, own = "needs-data", [{"text": work.missing[0], "kind": ""}]
         elif agrees(_value(row["corrected"] or row["published"]), computed, row["tolerance"]):
-            status = "calibrated" if "calibration" in kinds else "matches-corrected" if "erratum" in kinds else "matches"
+            status = (
+                "calibrated"
+                if "calibration" in kinds
+                else "matches-corrected"
+                if "erratum" in kinds
+                else "matches"
+            )
             own = [note for note in own if note["kind"] != "reason"]
         else:
             status = "differs"
         broken = status == "differs" and ("reason" not in kinds or key not in work.values)
         texts = ["This should match, and no longer does."] * broken + [note["text"] for note in own]
         texts += [f"Compared with {row['corrected']}."] if row["corrected"] else []
-        shown = str(computed) if isinstance(computed, date) else None if computed is None or math.isnan(computed) else computed
-        claims.append(Claim(work.paper, *key, _value(row["published"]), shown, row["tolerance"], status, " ".join(texts), broken))
+        shown = (
+            str(computed)
+            if isinstance(computed, date)
+            else None
+            if computed is None or math.isnan(computed)
+            else computed
+        )
+        claims.append(
+            Claim(
+                work.paper,
+                *key,
+                _value(row["published"]),
+                shown,
+                row["tolerance"],
+                status,
+                " ".join(texts),
+                broken,
+            )
+        )
     return claims

@@ -14,7 +14,9 @@ from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.run_charts import time_axis
 from covidsim.scenario.runs import Runs
 
-CITATION = "Eastman, Meaney, Przedborski and Kohandel (2020), on distancing and ventilators in Ontario and Quebec"
+CITATION = (
+    "Eastman, Meaney, Przedborski and Kohandel (2020), on distancing and ventilators in Ontario and Quebec"
+)
 CAPTIONS = (
     "The SEIRD model.",
     "The SEIRD model with distancers (D) and mixers (M).",
@@ -41,7 +43,9 @@ def reproduce(work: Work) -> None:
 
 def _fits(work: Work) -> None:
     regions = ("China", "Canada", "Ontario", "Quebec")
-    fits = {region: fit(work.scenario(f"fit-{region.lower()}", {"fit.draws": 0}), jobs=1) for region in regions}
+    fits = {
+        region: fit(work.scenario(f"fit-{region.lower()}", {"fit.draws": 0}), jobs=1) for region in regions
+    }
     rows, printed = [], published(work.paper)
     for region, found in fits.items():
         assert found.fitted is not None
@@ -50,18 +54,41 @@ def _fits(work: Work) -> None:
         rates["beta"] /= found.fitted.population
         work.claim("Table 1", {f"{name}, {region}": value for name, value in rates.items()})
         known = dict(zip(found.tables["fit"]["parameter"], found.tables["fit"]["identifiable"]))
-        extra = {"population": found.fitted.population, "root_chi": found.summary["root_chi"], "gamma_identifiable": known["parameters.gamma"]}
-        rows.append({"region": region} | rates | {f"published_{n}": printed["Table 1", f"{n}, {region}"] for n in rates} | extra)
+        extra = {
+            "population": found.fitted.population,
+            "root_chi": found.summary["root_chi"],
+            "gamma_identifiable": known["parameters.gamma"],
+        }
+        rows.append(
+            {"region": region}
+            | rates
+            | {f"published_{n}": printed["Table 1", f"{n}, {region}"] for n in rates}
+            | extra
+        )
     work.tables["table1"] = table_of(rows)
-    work.figures[3] = Chart("SEIRD fits", [_fit_panel("(a) China", fits["China"]), _fit_panel("(b) Canada", fits["Canada"])], 2, 3.4)
+    work.figures[3] = Chart(
+        "SEIRD fits",
+        [_fit_panel("(a) China", fits["China"]), _fit_panel("(b) Canada", fits["Canada"])],
+        2,
+        3.4,
+    )
 
 
 def _fit_panel(title: str, found: Fit) -> Panel:
     curve, lines = found.tables["fit_curve"], []
-    cases, dead, recovered = (chosen(curve, np.asarray(curve["series"]) == name) for name in ("confirmed", "deaths", "recovered"))
+    cases, dead, recovered = (
+        chosen(curve, np.asarray(curve["series"]) == name) for name in ("confirmed", "deaths", "recovered")
+    )
     for column, kind, style in (("fitted_total", "model", "solid"), ("observed_total", "reported", "dots")):
-        counts = {"infected": cases[column] - dead[column] - recovered[column], "deceased": dead[column], "recovered": recovered[column]}
-        lines += [Line(f"{name}, {kind}", cases["date"], values, style, group=name) for name, values in counts.items()]  # type: ignore[arg-type]
+        counts = {
+            "infected": cases[column] - dead[column] - recovered[column],
+            "deceased": dead[column],
+            "recovered": recovered[column],
+        }
+        lines += [
+            Line(f"{name}, {kind}", cases["date"], values, style, group=name)
+            for name, values in counts.items()
+        ]  # type: ignore[arg-type]
     return Panel(title, "date", "people", lines)
 
 
@@ -70,16 +97,29 @@ def _deaths(work: Work) -> None:
     panels = []
     for name, table in tables.items():
         labels = [f"{theta:.0%} adhere" for theta in table[THETA]]
-        lines = [Line("after six months", labels, table["deaths_at_stop"], "bars"), Line("after two years", labels, table["deaths"], "bars")]
+        lines = [
+            Line("after six months", labels, table["deaths_at_stop"], "bars"),
+            Line("after two years", labels, table["deaths"], "bars"),
+        ]
         panels.append(Panel(name, "adherence", "deaths (people)", lines))
         work.claim("Figure 4", {
             f"{name}, lowest over highest deaths at two years": table["deaths"].min() / table["deaths"].max(),
             f"{name}, adherence whose deaths at two years are nearest those of none": table[THETA][1:][np.abs(table["deaths"][1:] - table["deaths"][0]).argmin()],
         })  # fmt: skip
-        work.claim("Section 3", {f"{name}, first day of distancing": work.scenario(name.lower()).values["interventions.distancing.start"].number})
+        work.claim(
+            "Section 3",
+            {
+                f"{name}, first day of distancing": work.scenario(name.lower())
+                .values["interventions.distancing.start"]
+                .number
+            },
+        )
     work.figures[4] = Chart("Deaths by adherence to six months of distancing", panels, 2, 3.4)
     quebec, ontario = (tables[name]["deaths_at_stop"] for name in PROVINCES)
-    surveyed = [simulate(work.scenario(name, {THETA: theta})).metrics["deaths_at_stop"] for name, theta in (("quebec", 0.7), ("ontario", 0.6))]
+    surveyed = [
+        simulate(work.scenario(name, {THETA: theta})).metrics["deaths_at_stop"]
+        for name, theta in (("quebec", 0.7), ("ontario", 0.6))
+    ]
     work.claim("Figure 4", {
         "Ontario, deaths in six months without distancing": ontario[0],
         "Ontario, deaths in six months at 80%": ontario[-1],
@@ -94,7 +134,11 @@ def _ventilators(work: Work) -> None:
     panels = [_ventilator_panel(name, theta, runs[name]) for theta in thetas for name in PROVINCES]
     work.figures[5] = Chart("Ventilator demand", panels, 2, 2.2)
     ontario = runs["Ontario"]
-    lowest = min(run.metrics["peak_ventilators"] / run.curves["ventilators_capacity"][0] for same in runs.values() for run in same.values())
+    lowest = min(
+        run.metrics["peak_ventilators"] / run.curves["ventilators_capacity"][0]
+        for same in runs.values()
+        for run in same.values()
+    )
     stop, peak = _peak_after_stop(ontario[0.4, 91])
     work.claim("Figure 5", {
         "lowest peak demand over current capacity": lowest,
@@ -112,9 +156,16 @@ def _peak_after_stop(run: Simulation) -> tuple[int, int]:
 
 def _ventilator_panel(name: str, theta: float, runs: dict[tuple[float, ...], Simulation]) -> Panel:
     own = {duration: run for (adherence, duration), run in runs.items() if adherence == theta}
-    dates, capacity = time_axis(own[0].scenario, np.arange(_SHOWN_DAYS)), own[0].curves["ventilators_capacity"]
+    dates, capacity = (
+        time_axis(own[0].scenario, np.arange(_SHOWN_DAYS)),
+        own[0].curves["ventilators_capacity"],
+    )
     lines = [
-        Line(f"{duration / _MONTH:.0f} months of distancing" if duration else "no distancing", dates, run.curves["ventilators"][:_SHOWN_DAYS])
+        Line(
+            f"{duration / _MONTH:.0f} months of distancing" if duration else "no distancing",
+            dates,
+            run.curves["ventilators"][:_SHOWN_DAYS],
+        )
         for duration, run in own.items()
     ]
     lines.append(Line("capacity with the new ventilators", dates[[0, -1]], capacity[[-1, -1]], "limit"))
@@ -138,9 +189,15 @@ def _peaks(work: Work) -> None:
 
 def _methods(work: Work) -> None:
     """What the paper's own integrator and equation C.1 change."""
-    variants = {"converged": "ontario", "Euler at 0.1 day": "ontario-euler", "equation C.1 solved": "ontario-c1"}
+    variants = {
+        "converged": "ontario",
+        "Euler at 0.1 day": "ontario-euler",
+        "equation C.1 solved": "ontario-c1",
+    }
     tables = {label: sweep(work.scenario(name), jobs=1).tables["sweep"] for label, name in variants.items()}
-    work.tables["ontario_by_method"] = joined([labelled(table, method=label) for label, table in tables.items()])
+    work.tables["ontario_by_method"] = joined(
+        [labelled(table, method=label) for label, table in tables.items()]
+    )
     work.claim("Figure 4", {
         "Ontario, deaths in six months at 80%, by Euler's method": tables["Euler at 0.1 day"]["deaths_at_stop"][-1],
         "Ontario, deaths in six months at 80%, with equation C.1 solved": tables["equation C.1 solved"]["deaths_at_stop"][-1],

@@ -19,7 +19,9 @@ from covidsim.surveillance.populations import look_up
 from covidsim.surveillance.sources import locate
 from covidsim.surveillance.spec import SERIES, DataSpec
 
-CITATION = "Ghosh, Roy and Biswas (2020), Mathematical Modelling For Decision Making of Lockdown during COVID-19"
+CITATION = (
+    "Ghosh, Roy and Biswas (2020), Mathematical Modelling For Decision Making of Lockdown during COVID-19"
+)
 CAPTIONS = (
     "Total cases by 2020-04-26.",
     "Total cases for each million people.",
@@ -50,7 +52,9 @@ def reproduce(work: Work) -> None:
         _totals(work, countries, dates)
         _by_date(work, countries, dates)
         _world(work, dataset, dates)
-        outbreaks = {country.name: found for country in countries if (found := outbreak_of(country, filters.since))}
+        outbreaks = {
+            country.name: found for country in countries if (found := outbreak_of(country, filters.since))
+        }
         _reproduction_numbers(work, outbreaks)
         _forecasts(work, outbreaks, filters)
         _lockdowns(work, dataset)
@@ -66,22 +70,35 @@ def _totals(work: Work, countries: list[Region], dates: Array) -> None:
     sizes = {country.name: look_up(country.name, country.path)[1] for country in countries}
     cases = {country.name: country.counts["confirmed"][-1] for country in countries}
     rates = {name: 1e6 * count / sizes[name] for name, count in cases.items()}
-    for number, title, unit, values in ((1, "Total cases", "people", cases), (2, "Cases for each million people", "cases a million", rates)):
+    for number, title, unit, values in (
+        (1, "Total cases", "people", cases),
+        (2, "Cases for each million people", "cases a million", rates),
+    ):
         order = sorted(values, key=values.__getitem__, reverse=True)
-        panel = Panel(f"By {dates[-1]}", "country", unit, [Line("", order, [values[name] for name in order], "bars")])
+        panel = Panel(
+            f"By {dates[-1]}", "country", unit, [Line("", order, [values[name] for name in order], "bars")]
+        )
         work.figures[number] = Chart(title, [panel], panel_height=4.2)
         work.claim(f"Figure {number}", {f"rank of {name}": order.index(name) + 1 for name in order})
     rows, printed = [], published(work.paper)
     for index, country in enumerate(countries):
         name, group = country.name, index // 5 + 1
         members = countries[5 * (group - 1) : 5 * group]
-        dying = float(np.nanmean(_death_shares(*(sum(m.on(series, dates) for m in members) for series in SERIES[1:]))))
+        dying = float(
+            np.nanmean(_death_shares(*(sum(m.on(series, dates) for m in members) for series in SERIES[1:])))
+        )
         own = {"population in crores": sizes[name] / _CRORE, "people a km2": sizes[name] / areas[name]}
         shared = {"recovery rate": 100 - dying, "death rate": dying}
-        keys = {f"{quantity}, {name}": x for quantity, x in own.items()} | {f"{quantity}, group {group}": x for quantity, x in shared.items()}
+        keys = {f"{quantity}, {name}": x for quantity, x in own.items()} | {
+            f"{quantity}, group {group}": x for quantity, x in shared.items()
+        }
         work.claim("Table 1", keys)
         columns = ("population_crores", "density", "group_recovery_rate", "group_death_rate")
-        rows.append({"country": name, "group": group} | dict(zip(columns, keys.values())) | {f"published_{c}": printed["Table 1", key] for c, key in zip(columns, keys)})
+        rows.append(
+            {"country": name, "group": group}
+            | dict(zip(columns, keys.values()))
+            | {f"published_{c}": printed["Table 1", key] for c, key in zip(columns, keys)}
+        )
     work.tables["table1"] = table_of(rows)
 
 
@@ -92,13 +109,22 @@ def _by_date(work: Work, countries: list[Region], dates: Array) -> None:
     views: list[tuple[str, str, Callable[[Region], Array]]] = [
         ("Total cases", "people", lambda country: country.on("confirmed", dates)),
         ("Daily new cases", "people a day", new("confirmed")),
-        ("Active cases", "people", lambda c: c.on("confirmed", dates) - c.on("deaths", dates) - c.on("recovered", dates)),
+        (
+            "Active cases",
+            "people",
+            lambda c: c.on("confirmed", dates) - c.on("deaths", dates) - c.on("recovered", dates),
+        ),
         ("Total deaths", "people", lambda country: country.on("deaths", dates)),
         ("Daily new deaths", "people a day", new("deaths")),
     ]
     for number, (title, unit, view) in enumerate(views, 3):
         panels = [
-            Panel(f"Group {first // 5 + 1}", "date", unit, [Line(country.name, dates, view(country)) for country in countries[first : first + 5]])
+            Panel(
+                f"Group {first // 5 + 1}",
+                "date",
+                unit,
+                [Line(country.name, dates, view(country)) for country in countries[first : first + 5]],
+            )
             for first in range(0, len(countries), 5)
         ]
         work.figures[number] = Chart(title, panels, panel_height=2.3, legend_per_panel=True)
@@ -106,10 +132,16 @@ def _by_date(work: Work, countries: list[Region], dates: Array) -> None:
 
 def _world(work: Work, dataset: Dataset, dates: Array) -> None:
     countries = [region for region in dataset.regions if len(region.path) == 1]
-    dying = _death_shares(*(np.nansum([country.on(series, dates) for country in countries], axis=0) for series in SERIES[1:]))
+    dying = _death_shares(
+        *(np.nansum([country.on(series, dates) for country in countries], axis=0) for series in SERIES[1:])
+    )
     lines = [Line("recovered", dates, 100 - dying), Line("died", dates, dying)]
-    work.figures[8] = Chart("The world's closed cases", [Panel("", "date", "% of closed cases", lines)], panel_height=3.4)
-    work.claim("Section 1", {"world death rate, %": dying.mean(), "world recovery rate, %": 100 - dying.mean()})
+    work.figures[8] = Chart(
+        "The world's closed cases", [Panel("", "date", "% of closed cases", lines)], panel_height=3.4
+    )
+    work.claim(
+        "Section 1", {"world death rate, %": dying.mean(), "world recovery rate, %": 100 - dying.mean()}
+    )
 
 
 def _beside_published(work: Work, number: int, tables: dict[str, Table], column: str) -> None:
@@ -119,7 +151,11 @@ def _beside_published(work: Work, number: int, tables: dict[str, Table], column:
             rows = chosen(table, np.isin(table["date"], _TABLE_DAYS))
             quantities = [f"{name}, {day}" for day in rows["date"]]
             work.claim(item, dict(zip(quantities, rows[column])))
-            parts.append(labelled(rows | {"published": [printed[item, quantity] for quantity in quantities]}, country=name))
+            parts.append(
+                labelled(
+                    rows | {"published": [printed[item, quantity] for quantity in quantities]}, country=name
+                )
+            )
     work.tables[f"table{number}"] = joined(parts)
 
 
@@ -131,7 +167,9 @@ def _reproduction_numbers(work: Work, outbreaks: dict[str, Outbreak]) -> None:
 
 def _day_ahead(outbreak: Outbreak, filters: FilterSpec) -> Table:
     """Each day's counts, and their forecast from the days before it alone."""
-    steps = [project(outbreak.first(days), filters, 1) for days in range(_FIRST_FORECAST, len(outbreak.dates))]
+    steps = [
+        project(outbreak.first(days), filters, 1) for days in range(_FIRST_FORECAST, len(outbreak.dates))
+    ]
     return {
         "date": outbreak.dates[_FIRST_FORECAST:],
         "reported": np.diff(outbreak.active + outbreak.removed)[_FIRST_FORECAST - 1 :],
@@ -145,13 +183,31 @@ def _forecasts(work: Work, outbreaks: dict[str, Outbreak], filters: FilterSpec) 
     tables = {name: _day_ahead(outbreak, filters) for name, outbreak in outbreaks.items()}
     work.tables["day_ahead"] = joined([labelled(table, country=name) for name, table in tables.items()])
     futures = {name: project(outbreak, filters, 14) for name, outbreak in outbreaks.items()}
-    work.tables["two_weeks_ahead"] = joined([labelled({"date": x.dates, "active": x.active, "removed": x.removed}, country=name) for name, x in futures.items()])
-    _beside_published(work, 4, {name: {key: table[key] for key in ("date", "reported", "forecast")} for name, table in tables.items()}, "forecast")
+    work.tables["two_weeks_ahead"] = joined(
+        [
+            labelled({"date": x.dates, "active": x.active, "removed": x.removed}, country=name)
+            for name, x in futures.items()
+        ]
+    )
+    _beside_published(
+        work,
+        4,
+        {
+            name: {key: table[key] for key in ("date", "reported", "forecast")}
+            for name, table in tables.items()
+        },
+        "forecast",
+    )
     worst = sorted(outbreaks, key=lambda name: -(outbreaks[name].active + outbreaks[name].removed)[-1])
-    for number, title, unit, suffix, count in ((9, "Recovered or dead", "people", "_removed", 5), (10, "Daily new cases", "people a day", "", 12)):
+    for number, title, unit, suffix, count in (
+        (9, "Recovered or dead", "people", "_removed", 5),
+        (10, "Daily new cases", "people a day", "", 12),
+    ):
         panels = []
         for name in worst[:count]:
-            dates, forecast, reported = (tables[name][key] for key in ("date", f"forecast{suffix}", f"reported{suffix}"))
+            dates, forecast, reported = (
+                tables[name][key] for key in ("date", f"forecast{suffix}", f"reported{suffix}")
+            )
             lines = [Line("forecast a day ahead", dates, forecast), Line("reported", dates, reported, "dots")]
             panels.append(Panel(name, "date", unit, lines))
         work.figures[number] = Chart(title, panels, 3, 2.4)
@@ -167,9 +223,28 @@ def _lockdowns(work: Work, dataset: Dataset) -> None:
         table = outbreak.table()
         dates, numbers, start = table["date"], table["r0"], np.datetime64(lockdown)
         nearest = np.flatnonzero(numbers > 0)[np.abs(dates - start)[numbers > 0].argmin()]
-        lines = [Line("R0(t)", dates, numbers, "dots"), Line("nearest the lockdown", dates[[nearest]], numbers[[nearest]], "ring")]
-        panels.append(Panel(name, "date", "r(t) / a(t)", lines, [("after the lockdown began", start, dates[-1])], level=1, log=True))
-        before, last_week = (table["r"][rows].sum() / table["a"][rows].sum() for rows in (np.abs(dates - start).astype(int) <= 3, slice(-7, None)))
-        work.claim("Figure 11", {f"{name}, R0 in the last week over that in the week of the lockdown": last_week / before})
+        lines = [
+            Line("R0(t)", dates, numbers, "dots"),
+            Line("nearest the lockdown", dates[[nearest]], numbers[[nearest]], "ring"),
+        ]
+        panels.append(
+            Panel(
+                name,
+                "date",
+                "r(t) / a(t)",
+                lines,
+                [("after the lockdown began", start, dates[-1])],
+                level=1,
+                log=True,
+            )
+        )
+        before, last_week = (
+            table["r"][rows].sum() / table["a"][rows].sum()
+            for rows in (np.abs(dates - start).astype(int) <= 3, slice(-7, None))
+        )
+        work.claim(
+            "Figure 11",
+            {f"{name}, R0 in the last week over that in the week of the lockdown": last_week / before},
+        )
         work.claim("Section 6", {f"{name}, R0 in the last week": last_week})
     work.figures[11] = Chart("R0(t) around the lockdowns", panels, 3, 2.6)

@@ -42,13 +42,19 @@ CAPTIONS = (
     "The same from other starting values.",
     "With R0 above 1, it settles at the endemic equilibrium.",
     "The same from other starting values.",
-    *(f"The {_NAMES[curve]} share, by the {words} {symbol}." for _, symbol, words, curves in _CONTROLS for curve in curves),
+    *(
+        f"The {_NAMES[curve]} share, by the {words} {symbol}."
+        for _, symbol, words, curves in _CONTROLS
+        for curve in curves
+    ),
 )
 _SHARE = "share of the population"
 
 
 def _analysed(scenario: Scenario, **parameters: float) -> Reproduction:
-    return r0(scenario.with_values({f"parameters.{name}": x for name, x in parameters.items()}), formula=False)
+    return r0(
+        scenario.with_values({f"parameters.{name}": x for name, x in parameters.items()}), formula=False
+    )
 
 
 def _resting(result: Reproduction) -> dict[str, float]:
@@ -71,7 +77,9 @@ def reproduce(work: Work) -> None:
         for curve in curves:
             lines = [_line(run, curve, f"{symbol} = {value:g}") for (value,), run in runs[name].items()]
             panel = Panel(_NAMES[curve].capitalize(), "day", _SHARE, lines)
-            work.figures[max(work.figures) + 1] = Chart(f"The effect of the {words} {symbol}", [panel], panel_height=3.6)
+            work.figures[max(work.figures) + 1] = Chart(
+                f"The effect of the {words} {symbol}", [panel], panel_height=3.6
+            )
     _transmission_claims(work)
     _control_claims(work, runs["lifting"])
     _tables(work)
@@ -83,7 +91,9 @@ def _sensitivities(work: Work) -> None:
         numbers = invasion_under(Runs(scenario), {f"parameters.{name}": values}).r0
         parameter = scenario.model.parameters[name]
         label = f"{symbol}, {parameter.about}" + (f" ({parameter.unit})" if parameter.unit else "")
-        panel = Panel("With θ = 0.4" if base == "lifting" else "", label, "R0", [Line("R0", values, numbers)], level=1)
+        panel = Panel(
+            "With θ = 0.4" if base == "lifting" else "", label, "R0", [Line("R0", values, numbers)], level=1
+        )
         work.figures[number] = Chart(f"R0 against {symbol}", [panel], panel_height=3.4)
         work.claim(f"Figure {number}", {f"change of R0 as {name} rises": numbers[-1] - numbers[0]})
 
@@ -96,12 +106,25 @@ def _dynamics(work: Work, name: str, number: int) -> None:
     work.figures[number] = Chart(title, [Panel("", "day", _SHARE, lines)], panel_height=3.8)
     starts = each_run(scenario)
     panels = [
-        Panel(_NAMES[curve].capitalize(), "day", _SHARE, [_line(other, curve, f"E(0) = {e:g}, I(0) = {i:g}") for (e, i), other in starts.items()])
+        Panel(
+            _NAMES[curve].capitalize(),
+            "day",
+            _SHARE,
+            [_line(other, curve, f"E(0) = {e:g}, I(0) = {i:g}") for (e, i), other in starts.items()],
+        )
         for curve in ("S", "E", "contagious", "R")
     ]
     work.figures[number + 1] = Chart(f"{title}, from four starts", panels, 2, 2.4)
-    work.claim(f"Figure {number}", {"R0": result.values["r0"]} | {f"{x} at the stable equilibrium": resting[x] for x in scenario.model.compartments})
-    distance = max(abs(other.curves[x][-1] - resting[x]) for other in starts.values() for x in scenario.model.compartments)
+    work.claim(
+        f"Figure {number}",
+        {"R0": result.values["r0"]}
+        | {f"{x} at the stable equilibrium": resting[x] for x in scenario.model.compartments},
+    )
+    distance = max(
+        abs(other.curves[x][-1] - resting[x])
+        for other in starts.values()
+        for x in scenario.model.compartments
+    )
     work.claim(f"Figure {number + 1}", {"farthest distance from that equilibrium at the end": distance})
 
 
@@ -110,7 +133,14 @@ def _transmission_claims(work: Work) -> None:
     results = {beta: _analysed(base, beta=beta) for beta in (0.85, 0.35, 0.2)}
     top = _resting(results[0.85])
     work.claim("Figure 10", {"R0 at beta = 0.05": _analysed(base, beta=0.05).values["r0"]})
-    work.claim("Section 4.2", {"R0 at beta = 0.85": results[0.85].values["r0"], "exposed, %": 100 * (1 - top["S"]), "deceased, %": 100 * top["D"]})
+    work.claim(
+        "Section 4.2",
+        {
+            "R0 at beta = 0.85": results[0.85].values["r0"],
+            "exposed, %": 100 * (1 - top["S"]),
+            "deceased, %": 100 * top["D"],
+        },
+    )
     for beta in (0.35, 0.2):
         state = _resting(results[beta])
         work.claim("Section 4.2", {
@@ -125,15 +155,34 @@ def _control_claims(work: Work, lifting: dict[tuple[float, ...], Simulation]) ->
     free = _resting(uncontrolled := _analysed(base))
 
     def number(**parameters: float) -> float:
-        return float(invasion_under(Runs(base), {f"parameters.{name}": x for name, x in parameters.items()}).r0[0])
+        return float(
+            invasion_under(Runs(base), {f"parameters.{name}": x for name, x in parameters.items()}).r0[0]
+        )
 
     for theta in (0.05, 0.1):
         state = _resting(_analysed(base, theta=theta))
-        work.claim("Section 4.3", {f"fall in the {_NAMES[x]} at theta = {theta}, %": 100 * (1 - state[x] / free[x]) for x in ("contagious", "D")})
-    work.claim("Section 4.3", {"R0 at theta = 0.3 with an efficacy of 0.3": number(theta=0.3, lockdown_efficacy=0.3)})
-    work.claim("Section 4.4", {"R0 at theta = 0.4": number(theta=0.4), "R0 at theta0 = 0.05": number(theta=0.4, theta0=0.05)})
+        work.claim(
+            "Section 4.3",
+            {
+                f"fall in the {_NAMES[x]} at theta = {theta}, %": 100 * (1 - state[x] / free[x])
+                for x in ("contagious", "D")
+            },
+        )
+    work.claim(
+        "Section 4.3", {"R0 at theta = 0.3 with an efficacy of 0.3": number(theta=0.3, lockdown_efficacy=0.3)}
+    )
+    work.claim(
+        "Section 4.4",
+        {"R0 at theta = 0.4": number(theta=0.4), "R0 at theta0 = 0.05": number(theta=0.4, theta0=0.05)},
+    )
     for rate in (0.05, 0.7):
-        work.claim("Section 4.4", {f"{_NAMES[x]} after a year at theta0 = {rate}, %": 100 * lifting[(rate,)].curves[x][-1] for x in ("contagious", "D")})
+        work.claim(
+            "Section 4.4",
+            {
+                f"{_NAMES[x]} after a year at theta0 = {rate}, %": 100 * lifting[(rate,)].curves[x][-1]
+                for x in ("contagious", "D")
+            },
+        )
     work.claim("Section 4.5", {
         "R0 without quarantine": uncontrolled.values["r0"],
         "exposed, %": 100 * (1 - free["S"]),
@@ -144,11 +193,23 @@ def _control_claims(work: Work, lifting: dict[tuple[float, ...], Simulation]) ->
 
 
 def _tables(work: Work) -> None:
-    results = {name: _analysed(work.scenario(name)) for name in ("baseline", "extinction", "endemic", "lifting")}
+    results = {
+        name: _analysed(work.scenario(name)) for name in ("baseline", "extinction", "endemic", "lifting")
+    }
     for table in ("elasticities", "equilibria"):
-        work.tables[table] = joined([labelled(result.tables[table], scenario=name) for name, result in results.items()])
+        work.tables[table] = joined(
+            [labelled(result.tables[table], scenario=name) for name, result in results.items()]
+        )
     rows = []
-    for name, parameters in {"baseline": ("beta", "theta", "quarantine_rate", "alpha"), "lifting": ("theta0",)}.items():
-        values = r0(work.scenario(name), thresholds=[f"parameters.{x}" for x in parameters], formula=False).values
-        rows += [{"scenario": name, "parameter": x, "r0_is_1_at": values[f"threshold.parameters.{x}"]} for x in parameters]
+    for name, parameters in {
+        "baseline": ("beta", "theta", "quarantine_rate", "alpha"),
+        "lifting": ("theta0",),
+    }.items():
+        values = r0(
+            work.scenario(name), thresholds=[f"parameters.{x}" for x in parameters], formula=False
+        ).values
+        rows += [
+            {"scenario": name, "parameter": x, "r0_is_1_at": values[f"threshold.parameters.{x}"]}
+            for x in parameters
+        ]
     work.tables["thresholds"] = table_of(rows)

@@ -29,7 +29,12 @@ _GET_DATA = (
 
 
 def reproduce(
-    papers: Sequence[str], out: Path, *, plots: bool = True, jobs: int | None = None, progress: Progress = silently
+    papers: Sequence[str],
+    out: Path,
+    *,
+    plots: bool = True,
+    jobs: int | None = None,
+    progress: Progress = silently,
 ) -> tuple[list[Claim], list[str]]:
     """Returns the claims and the warnings."""
     for name in papers:
@@ -41,7 +46,11 @@ def reproduce(
         job = partial(_reproduce_paper, folder, plots)
         progress(0, len(names))
         # Drawing takes most of the time and holds the interpreter's lock, so papers get processes.
-        with multiprocessing.get_context("spawn").Pool(jobs, _ignore_interrupts) if jobs > 1 else _InProcess() as pool:
+        with (
+            multiprocessing.get_context("spawn").Pool(jobs, _ignore_interrupts)
+            if jobs > 1
+            else _InProcess() as pool
+        ):
             for paper in pool.imap_unordered(job, names):
                 done[paper["name"]] = paper
                 progress(len(done), len(names))
@@ -49,10 +58,19 @@ def reproduce(
         claims = [claim for paper in results for claim in paper["claims"]]
         warnings = list(dict.fromkeys(text for paper in results for text in paper["missing"]))
         warnings += [_GET_DATA] if warnings else []
-        write_table(folder / "claims.csv", {name: [getattr(claim, name) for claim in claims] for name in COLUMNS})
-        write_text(folder / "index.html", render("papers.html", papers=results, statuses=STATUSES, warnings=warnings))
+        write_table(
+            folder / "claims.csv", {name: [getattr(claim, name) for claim in claims] for name in COLUMNS}
+        )
+        write_text(
+            folder / "index.html", render("papers.html", papers=results, statuses=STATUSES, warnings=warnings)
+        )
         checksums = {name: checksum for paper in results for name, checksum in paper["checksums"].items()}
-        record = {"command": f"reproduce {' '.join(papers)}".strip(), "seed": 0, "input_checksums": checksums, "versions": versions()}
+        record = {
+            "command": f"reproduce {' '.join(papers)}".strip(),
+            "seed": 0,
+            "input_checksums": checksums,
+            "versions": versions(),
+        }
         write_text(folder / RECORD, json_text(record | {"warnings": warnings, "files": files_in(folder)}))
     return claims, warnings
 
@@ -78,7 +96,9 @@ def _reproduce_paper(root: Path, plots: bool, name: str) -> dict[str, Any]:
     figures = []
     for number, caption in enumerate(module.CAPTIONS, 1):
         stem, made = f"figure{number:02d}", number in work.figures
-        figures.append({"number": number, "stem": stem, "caption": caption, "made": made, "drawn": made and plots})
+        figures.append(
+            {"number": number, "stem": stem, "caption": caption, "made": made, "drawn": made and plots}
+        )
         if made:
             _write_figure(work.figures[number], folder / stem, plots)
     details = {"name": name, "citation": module.CITATION, "tables": sorted(work.tables), "figures": figures}
@@ -87,7 +107,11 @@ def _reproduce_paper(root: Path, plots: bool, name: str) -> dict[str, Any]:
 
 def _write_figure(figure: Any, stem: Path, plots: bool) -> None:
     if isinstance(figure, Model):
-        table = {"from": [f.source for f in figure.flows], "to": [f.target for f in figure.flows], "rate": [f.text for f in figure.flows]}
+        table = {
+            "from": [f.source for f in figure.flows],
+            "to": [f.target for f in figure.flows],
+            "rate": [f.text for f in figure.flows],
+        }
     else:
         table = figure.table()
     write_table(stem.with_suffix(".csv"), table)

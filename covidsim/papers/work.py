@@ -51,4 +51,7 @@ def library_model(name: str) -> Model:
 def each_run(scenario: Scenario) -> dict[tuple[float, ...], Simulation]:
     """The trajectory of each run of the scenario's sweep, by its swept values."""
     design = Design(scenario)
-    return {tuple(row.values()): simulate(scenario.with_values(row)) for row in rows_of(design.columns(0, design.size))}
+    return {
+        tuple(row.values()): simulate(scenario.with_values(row))
+        for row in rows_of(design.columns(0, design.size))
+    }

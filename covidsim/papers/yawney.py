@@ -36,7 +36,11 @@ Runs = dict[float, Simulation]
 
 def _share(run: Simulation, state: str, days: int, label: str = "") -> Line:
     living = sum(run.curves[name] for name in _STATES)
-    return Line(label or _STATES[state], time_axis(run.scenario, np.arange(days)), (100 * run.curves[state] / living)[:days])
+    return Line(
+        label or _STATES[state],
+        time_axis(run.scenario, np.arange(days)),
+        (100 * run.curves[state] / living)[:days],
+    )
 
 
 def _infected_chart(title: str, runs: Runs, days: int) -> Chart:
@@ -45,9 +49,12 @@ def _infected_chart(title: str, runs: Runs, days: int) -> Chart:
 
 
 def reproduce(work: Work) -> None:
-    work.figures |= {number: library_model(name) for number, name in enumerate(("sir", "seir", "seir-vital"), 1)}
+    work.figures |= {
+        number: library_model(name) for number, name in enumerate(("sir", "seir", "seir-vital"), 1)
+    }
     flattening, halting, reopening = (
-        {p: run for (p,), run in each_run(work.scenario(name)).items()} for name in ("flattening", "halting", "reopening")
+        {p: run for (p,), run in each_run(work.scenario(name)).items()}
+        for name in ("flattening", "halting", "reopening")
     )
     _table(work, 1, flattening)
     _table(work, 2, halting)
@@ -56,12 +63,34 @@ def reproduce(work: Work) -> None:
     def states(title: str, run: Simulation, names: str, days: int) -> Panel:
         return Panel(title, "date", _SHARE, [_share(run, name, days) for name in names])
 
-    work.figures[4] = Chart("No distancing", [states("Susceptible and recovered", baseline, "SR", 366), states("Exposed and infected", baseline, "EI", 366)], 2, 3.2)
+    work.figures[4] = Chart(
+        "No distancing",
+        [
+            states("Susceptible and recovered", baseline, "SR", 366),
+            states("Exposed and infected", baseline, "EI", 366),
+        ],
+        2,
+        3.2,
+    )
     work.figures[5] = _infected_chart("Flattening the curve", flattening, 600)
-    work.figures[6] = Chart("Distancing from day 90", [states(f"p = {p}", flattening[p], "EI", 700) for p in (0.25, 0.55)], 2, 3.2)
+    work.figures[6] = Chart(
+        "Distancing from day 90", [states(f"p = {p}", flattening[p], "EI", 700) for p in (0.25, 0.55)], 2, 3.2
+    )
     work.figures[7] = _infected_chart("Halting the spread", halting, 450)
-    lines = [Line(f"p = {p:g}", time_axis(run.scenario, run.tables["trajectory"]["day"]), fraction * run.curves["cases"]) for p, run in reopening.items()]
-    work.figures[9] = Chart("A change from p = 0.7 on day 180", [Panel("Reported cases, cumulative", "date", "people", lines)], panel_height=3.8, ordered=True)
+    lines = [
+        Line(
+            f"p = {p:g}",
+            time_axis(run.scenario, run.tables["trajectory"]["day"]),
+            fraction * run.curves["cases"],
+        )
+        for p, run in reopening.items()
+    ]
+    work.figures[9] = Chart(
+        "A change from p = 0.7 on day 180",
+        [Panel("Reported cases, cumulative", "date", "people", lines)],
+        panel_height=3.8,
+        ordered=True,
+    )
 
     numbers = r0(reopening[0.6].scenario, thresholds=[P], formula=False).values
     work.claim("Section IV", {
@@ -71,10 +100,16 @@ def reproduce(work: Work) -> None:
         "new cases in the last month of two years, relaxing to p = 0.6": np.ptp(reopening[0.6].curves["cases"][-31:]),
         **{f"peak infected at p = {p:g}, %": 100 * (flattening | halting)[p].metrics["peak_share"] for p in (0, 0.25, 0.55, 0.65)},
     })  # fmt: skip
-    work.claim("Section VI", {f"reported cases at p = {p}": fraction * halting[p].metrics["total_infected"] for p in (0.7, 0.8)})
+    work.claim(
+        "Section VI",
+        {f"reported cases at p = {p}": fraction * halting[p].metrics["total_infected"] for p in (0.7, 0.8)},
+    )
     scenario = work.scenario("fit")
     assert scenario.spec.fit is not None
-    grids = [read_range(scenario, ("fit", "free", address), given, False).grid for address, given in scenario.spec.fit.free.items()]
+    grids = [
+        read_range(scenario, ("fit", "free", address), given, False).grid
+        for address, given in scenario.spec.fit.free.items()
+    ]
     work.claim("Grid fit", {"simulations": math.prod(np.size(grid) for grid in grids if grid is not None)})
     with work.needing_data():
         _against_data(work, {p: run for p, run in halting.items() if p <= 0.85}, fraction)
@@ -88,7 +123,11 @@ def _table(work: Work, number: int, runs: Runs) -> None:
         computed = row | {"disease_free_day": day, "disease_free_date": run.scenario.date_of(day)}
         percent = {"percent_infected": 100 * row["total_infected"] / run.scenario.population}
         work.claim(item, {f"{name}, p = {p:.2f}": value for name, value in (computed | percent).items()})
-        rows.append({"p": p} | computed | {f"published_{name}": printed[item, f"{name}, p = {p:.2f}"] for name in computed})
+        rows.append(
+            {"p": p}
+            | computed
+            | {f"published_{name}": printed[item, f"{name}, p = {p:.2f}"] for name in computed}
+        )
     work.tables[f"table{number}"] = table_of(rows)
 
 
@@ -104,7 +143,15 @@ def _against_data(work: Work, runs: Runs, fraction: float) -> None:
         "deaths": {p: run.curves["D"][days] for p, run in runs.items()},
     }
     panels = [
-        Panel(title, "date", "people", [*(Line(f"p = {p:g}", region.dates, x) for p, x in modelled[series].items()), Line("JHU's counts", region.dates, region.counts[series], "dots")])
+        Panel(
+            title,
+            "date",
+            "people",
+            [
+                *(Line(f"p = {p:g}", region.dates, x) for p, x in modelled[series].items()),
+                Line("JHU's counts", region.dates, region.counts[series], "dots"),
+            ],
+        )
         for series, title in (("confirmed", "Reported cases, cumulative"), ("deaths", "Deaths, cumulative"))
     ]
     work.figures[8] = Chart("The halting scenarios against the data", panels, 2, 3.4)

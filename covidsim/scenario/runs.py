@@ -236,7 +236,9 @@ class Runs:
         ]
         rest = np.maximum(numbers["population"] - sum(count for _, count in given), 0.0)
         for shares, count in [*given, (model.susceptible, rest)]:
-            for name, share in zip(shares, compute(model, shares.values(), constants)):
+            for name, share in zip(
+                shares, compute(model, shares.values(), constants) if len(shares) > 1 else [1.0]
+            ):
                 people[name] = people[name] + share * count
         return people
 
@@ -278,7 +280,7 @@ class Runs:
         batch = self.batch(numbers, times, size)
         refused: dict[int, RunError] = {}
         for fault in self.faults(numbers):
-            if np.any(fault.broken):
+            if fault.broken is not False and np.any(fault.broken):
                 runs = np.flatnonzero(np.broadcast_to(fault.broken, size)).tolist()
                 refused |= dict.fromkeys(runs, RunError(fault.cause, hint=fault.hint))
         if not refused:

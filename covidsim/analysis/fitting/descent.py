@@ -35,11 +35,12 @@ def slopes(residuals: Residuals, points: Array, owners: Array, here: Array) -> A
 
 
 def descend(residuals: Residuals, starts: Array, tolerance: float, iterations: int) -> Descent:
-    """A problem is done when its cost falls by less than `tolerance` twice in a row."""
+    """A problem is done when its cost falls by less than `tolerance` twice in a row, and less each time."""
     points, size, tries = starts.copy(), starts.shape[1], len(_DAMPINGS)
     current = residuals(points, np.arange(len(points)))
     costs = half_squares(current)
     damping, stalls = np.full(len(points), np.nan), np.zeros(len(points))
+    gains = np.full(len(points), np.inf)
     for _ in range(iterations):
         if not len(going := np.flatnonzero((stalls < 2) & np.isfinite(costs))):
             break
@@ -56,7 +57,9 @@ def descend(residuals: Residuals, starts: Array, tolerance: float, iterations: i
         # A second step with the same slopes bends the first along a curved valley.
         trials, errors, found = here[:, None], current[going][:, None], []
         for _ in range(2):
-            steps = (np.nan_to_num(errors) @ matrix.mT @ directions / softened) @ directions.mT
+            steps = (
+                np.where(np.isfinite(errors), errors, 0.0) @ matrix.mT @ directions / softened
+            ) @ directions.mT
             trials = np.clip(trials - steps, 0.0, 1.0)
             errors = residuals(trials.reshape(-1, size), going.repeat(tries)).reshape(len(going), tries, -1)
             found.append((trials, errors))
@@ -66,7 +69,8 @@ def descend(residuals: Residuals, starts: Array, tolerance: float, iterations: i
         gain = costs[going] - tried[rows, best]
         better = gain > 0
         damping[going] *= np.where(better, _DAMPINGS[best % tries], 1e4)
-        stalls[going] = np.where(gain < tolerance, stalls[going] + 1, 0)
+        gathering = better & (gain > gains[going])  # as on the way out of a flat stretch
+        stalls[going], gains[going] = np.where((gain < tolerance) & ~gathering, stalls[going] + 1, 0), gain
         moved, picked = going[better], (rows[better], best[better])
         points[moved], current[moved], costs[moved] = trials[picked], errors[picked], tried[picked]
     return Descent(points, costs, stalls >= 2)

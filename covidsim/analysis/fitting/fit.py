@@ -162,7 +162,11 @@ def fit_cases(
 
 def _tied_identifiable(space: Space, point: Array, known: list[bool]) -> dict[str, bool]:
     """A tied value is open if a free one that is open moves it by more than a tenth."""
-    moved = [np.where(np.arange(len(point)) == i, end, point) for i in np.flatnonzero(~np.array(known)) for end in (0, 1)]
+    moved = [
+        np.where(np.arange(len(point)) == i, end, point)
+        for i in np.flatnonzero(~np.array(known))
+        for end in (0, 1)
+    ]
     values = space.values(np.array([point, *moved]))
     return {address: bool(np.ptp(values[address]) <= 0.1 * abs(values[address][0])) for address in space.ties}
 
@@ -180,7 +184,7 @@ def _curves(uncertainty: Uncertainty, points: Array, seed: int) -> Table:
     for scatter, best, totals in zip(uncertainty.scatters, uncertainty.totals, drawn):
         series = scatter.series
         means = np.nan_to_num(scatter.noise.means(series, totals * scatter.people) / scatter.people)
-        simulated = scatter.draw(np.tile(means, (-(-400 // len(means)), 1)), random)
+        simulated = scatter.draw(np.tile(means, (-(-400 // len(means)), 1)), 0.0, random)
         lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0)
         columns = {
             "date": series.dates[1:],

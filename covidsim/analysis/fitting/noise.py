@@ -90,6 +90,8 @@ def persistent_normals(shape: tuple[int, ...], correlation: float, random: np.ra
 
 def draw_counts(means: Array, sizes: Array, correlation: float, random: np.random.Generator) -> Array:
     """Negative-binomial counts shaped like `means`, whose excess scatter persists along the last axis."""
-    normal = persistent_normals(means.shape, correlation, random)
-    rates = np.minimum(means * gammaincinv(sizes, ndtr(normal)) / sizes, 1e15)
-    return random.poisson(rates).astype(float)
+    if correlation:
+        gammas = gammaincinv(sizes, ndtr(persistent_normals(means.shape, correlation, random)))
+    else:
+        gammas = random.standard_gamma(sizes, means.shape)
+    return random.poisson(np.minimum(means * gammas / sizes, 1e15)).astype(float)

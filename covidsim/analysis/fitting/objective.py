@@ -1,5 +1,7 @@
 """Every loss as a sum of squared residuals, for many points at once."""
 
+from typing import Any
+
 import numpy as np
 
 from covidsim.analysis.fitting.noise import POISSON, Noise, deviance_residuals
@@ -37,6 +39,7 @@ class Objective:
         self.last_day = max(s.days[-1] for s in series)
         self.horizon = self.last_day  # later reports do not count
         self.failure: RunError | None = None
+        self._shared_times: dict[float, tuple[Array, Array]] = {}
 
     def totals(self, unit: Array) -> list[Array]:
         """What the model says is reported by each report's day. NaN for a point that fails."""
@@ -44,19 +47,24 @@ class Objective:
         parts = [self._totals(unit[first : first + step]) for first in range(0, len(unit), step)]
         return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
 
+    def _times(self, delays: list[Any], end: float) -> tuple[Array, Array]:
+        """The days on which to read the model, ascending, and each report's place among them."""
+        shared = not any(isinstance(delay, np.ndarray) for delay in delays)
+        if shared and end in self._shared_times:
+            return self._shared_times[end]
+        columns = np.broadcast_arrays(*(np.reshape(delay, (-1, 1)) for delay in delays))
+        wanted = np.hstack([np.clip(s.days - delay, 0.0, end) for s, delay in zip(self.series, columns)])
+        if shared:
+            return self._shared_times.setdefault(end, np.unique(wanted[0], return_inverse=True))
+        order = np.argsort(wanted, axis=1, kind="stable")
+        places = np.empty_like(order)
+        np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
+        return np.take_along_axis(wanted, order, axis=1), places
+
     def _totals(self, unit: Array) -> list[Array]:
         end = min(self.horizon, self.last_day)
         numbers = self.runs.numbers(self.space.values(unit) | {"days": end})
-        delays = np.broadcast_arrays(
-            *(np.reshape(numbers[f"reporting.{s.name}.delay"], (-1, 1)) for s in self.series)
-        )
-        wanted = np.hstack([np.clip(s.days - delay, 0.0, end) for s, delay in zip(self.series, delays)])
-        if len(wanted) == 1:
-            times, places = np.unique(wanted[0], return_inverse=True)
-        else:
-            order = np.argsort(wanted, axis=1, kind="stable")
-            times, places = np.take_along_axis(wanted, order, axis=1), np.empty_like(order)
-            np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
+        times, places = self._times([numbers[f"reporting.{s.name}.delay"] for s in self.series], end)
         outcome = self.runs.solve(numbers, times, len(unit), self.compiled)
         self.failure = next(iter(outcome.failures.values()), self.failure)
         totals, first = [], 0
@@ -64,7 +72,7 @@ class Objective:
             own, first = places[..., first : first + len(series.days)], first + len(series.days)
             samples = outcome.samples[:, :, index]
             values = samples[:, own] if own.ndim == 1 else np.take_along_axis(samples, own, axis=1)
-            totals.append(values * np.reshape(numbers[f"reporting.{series.name}.fraction"], (-1, 1)))
+            totals.append((values.T * numbers[f"reporting.{series.name}.fraction"]).T)
         return totals
 
     def misfits(self, totals: list[Array], observed: list[Array]) -> list[Array]:

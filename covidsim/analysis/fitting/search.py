@@ -38,17 +38,19 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
     objective.horizon = objective.last_day
     if previous is not None:
         starts = np.vstack([starts, previous])
-    if objective.spec.polish == "l-bfgs-b":
-        point = starts[objective.costs(starts).argmin()]
-        calibrate(objective, point)
-        return _quasi_newton(objective, point)
+    best = objective.costs(starts).argmin()
     if not objective.on_counts:
-        calibrate(objective, starts[objective.costs(starts).argmin()])
-    found = _polish(objective, starts, 1e-3, 100)
-    return settle(objective, found.points[found.costs.argmin()])
+        calibrate(objective, starts[best])
+    if objective.spec.polish == "l-bfgs-b":  # it stalls in a flat valley, so the usual polish still follows
+        starts[best] = _quasi_newton(objective, starts[best])
+    found = _polish(objective, starts, 1e-3, 200)
+    best = found.costs.argmin()
+    if objective.on_counts or found.costs[best] < 1:  # the noise has changed, or the scale is far too coarse
+        return _settle(objective, found.points[best])
+    return Optimum(found.points[best], bool(found.converged[best]))
 
 
-def settle(objective: Objective, point: Array) -> Optimum:
+def _settle(objective: Objective, point: Array) -> Optimum:
     """Take turns at fitting the noise and the parameters."""
     for _ in range(8):
         calibrate(objective, point)
@@ -103,7 +105,7 @@ def _evolve(objective: Objective, seed: int) -> Array:
     first = random.random((size, space.free))
     found = differential_evolution(
         costs, [(0, 1)] * space.free, strategy="randtobest1bin", init=first, maxiter=300, tol=0,
-        atol=1e-3 if objective.spec.polish == "l-bfgs-b" else 1e-2, recombination=0.9, rng=random, polish=False,
+        atol=1e-2 if objective.on_counts else 0.1, recombination=0.9, rng=random, polish=False,
         vectorized=True, updating="deferred",
     )  # fmt: skip
     population = found.population[np.argsort(found.population_energies)]
@@ -114,7 +116,7 @@ def _evolve(objective: Objective, seed: int) -> Array:
     return kept[:, space.parents]
 
 
-def _quasi_newton(objective: Objective, point: Array) -> Optimum:
+def _quasi_newton(objective: Objective, point: Array) -> Array:
     step, size = 1e-6, len(point)
 
     def cost_and_slope(unit: Array) -> tuple[float, Array]:
@@ -122,15 +124,10 @@ def _quasi_newton(objective: Objective, point: Array) -> Optimum:
         costs = np.minimum(objective.costs(np.vstack([unit, up, down])), 1e100)
         return costs[0], (costs[1 : size + 1] - costs[size + 1 :]) / np.diag(up - down)
 
-    found = minimize(
-        cost_and_slope,
-        point,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(0, 1)] * size,
-        options={"maxiter": 500, "ftol": 1e-13, "gtol": 1e-7},
-    )
-    return Optimum(found.x, found.status != 1)  # a failed line search means that only solver noise is left
+    bounds = [(0, 1)] * size
+    return minimize(
+        cost_and_slope, point, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-4}
+    ).x
 
 
 def _grid(objective: Objective) -> Array:

@@ -140,7 +140,7 @@ class Space:
             known: dict[str, Any] = {name: values.get(a, given[a].number) for name, a in self._short.items()}
             with np.errstate(all="ignore"):
                 tied = np.broadcast_to(evaluate(expression, known | self.measured, OPERATORS), len(unit))
-            values[address] = np.clip(np.nan_to_num(tied), given[address].low, given[address].high)
+            values[address] = np.fmin(np.fmax(tied, given[address].low), given[address].high)
         return values
 
     def point(self, values: dict[str, float]) -> Array:

@@ -35,11 +35,9 @@ class Scatter:
     correlation: float
     people: float  # in one unit of the series
 
-    def draw(self, means: Array, random: np.random.Generator) -> Array:
-        return (
-            draw_counts(means * self.people, self.noise.sizes(self.series), self.correlation, random)
-            / self.people
-        )
+    def draw(self, means: Array, correlation: float, random: np.random.Generator) -> Array:
+        sizes = self.noise.sizes(self.series)
+        return draw_counts(means * self.people, sizes, correlation, random) / self.people
 
 
 class Uncertainty:
@@ -92,7 +90,7 @@ class Uncertainty:
 
     def _simulated_counts(self, count: int, random: np.random.Generator) -> list[Array]:
         if self.objective.on_counts:
-            return [scatter.draw(np.tile(scatter.means, (count, 1)), random) for scatter in self.scatters]
+            return [s.draw(np.tile(s.means, (count, 1)), s.correlation, random) for s in self.scatters]
         # A loss on totals has no noise model, so the errors themselves are reused: Shao's dependent wild bootstrap.
         series = self.objective.series
         errors = [np.diff(s.totals - totals[0]) for s, totals in zip(series, self.totals)]
@@ -117,9 +115,7 @@ class Uncertainty:
 
         def residuals(unit: Array, owners: Array) -> Array:
             misfits = objective.misfits(objective.totals(unit), [totals[owners] for totals in observed])
-            return np.hstack(
-                [*misfits, unit @ roughness.T - jolts[owners], unit - anchors[owners]]
-            )
+            return np.hstack([*misfits, unit @ roughness.T - jolts[owners], unit - anchors[owners]])
 
         found = descend(residuals, np.tile(self.point, (count, 1)), 0.01, 60)
         return found.points[np.isfinite(found.costs)]

@@ -7,7 +7,7 @@ from covidsim.forecasting.history import History, Quantiles
 from covidsim.forecasting.methods import answer
 
 # tdd-sir is left out: any weight on it scores worse.
-WEIGHTS = {"trend": 0.75, "compartment": 0.2, "baseline": 0.05}
+WEIGHTS = {"trend": 0.8, "compartment": 0.15, "baseline": 0.05}
 
 
 def combine(members: Array, weights: Array) -> Array:

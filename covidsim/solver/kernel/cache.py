@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -57,6 +58,8 @@ def compile_source(source: str, *flags: str) -> bytes:
     start = "import gc, sys; gc.disable(); sys.path.append(sys.argv[1]); import covidsim.solver.kernel.build as b; b.main()"
     command = [sys.executable, "-P", "-c", start, str(PACKAGE.parent), *flags]
     done = subprocess.run(command, input=source.encode(), capture_output=True, env=settings, check=False)
+    if done.returncode not in (0, -signal.SIGINT, -signal.SIGTERM) and "--plain" not in flags:
+        return compile_source(source, *flags, "--plain")
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().splitlines() or [f"exit code {done.returncode}"]
         hint = "reinstall numba, or set solver.engine to scipy"
@@ -83,13 +86,13 @@ def _machine_code(source: str) -> bytes:
 
 
 def kernel_function(source: str) -> Callable[..., None]:
-    """The compiled `driver.run_block`. Calling it releases the GIL."""
+    """The compiled `driver.run_block`, after two pointers for Numba's result and error. Calling it releases the GIL."""
     with clock_stopped(), _lock:
         if source not in _loaded:
             code = _machine_code(source)
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
-            signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
+            signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)
             _loaded[source] = signature(engine.get_function_address(ENTRY)), engine
         return _loaded[source][0]

@@ -7,7 +7,7 @@ import math
 
 from covidsim.solver.kernel import current as model
 from covidsim.solver.kernel import layout as at
-from covidsim.solver.kernel.compiler import compiled
+from covidsim.solver.kernel.compiler import compiled, whole
 from covidsim.solver.kernel.current import Memory
 from covidsim.solver.kernel.events import examine
 from covidsim.solver.kernel.layout import LANES
@@ -17,12 +17,12 @@ from covidsim.solver.kernel.switching import locate, record_of, settle
 
 @compiled
 def load(w: Memory, lane: int, run: int, inputs: Memory, times: Memory) -> None:
-    record, width = record_of(w, lane), int(w[at.INPUT_WIDTH])
+    record, width = record_of(w, lane), whole(w[at.INPUT_WIDTH])
     for k in range(width):
         w[record + k] = inputs[run * width + k]
     for row in range(model.N_STATES):
         w[row * LANES + lane + model.STATE] = w[record + width - model.N_STATES + row]
-    for rule in range(int(w[at.RULES])):
+    for rule in range(whole(w[at.RULES])):
         row, timing, state = locate(w, lane, rule)
         start = w[timing + at.START] if w[timing + at.START] < w[timing + at.STOP] else math.inf
         w[state + at.ON] = w[state + at.DAYS_ACTIVE] = 0.0
@@ -42,24 +42,24 @@ def load(w: Memory, lane: int, run: int, inputs: Memory, times: Memory) -> None:
         w[record + at.RUN_FLOOR],
         w[record + at.RUN_NEGATIVE_LIMIT],
     )
-    w[lane + at.NEXT_SAMPLE] = times[run * int(w[at.TIMES_STRIDE])] if w[at.TIMES] else math.inf
+    w[lane + at.NEXT_SAMPLE] = times[run * whole(w[at.TIMES_STRIDE])] if w[at.TIMES] else math.inf
 
 
 @compiled
 def finish(w: Memory, lane: int, output: Memory) -> None:
-    first = int(w[lane + at.RUN] * w[at.OUTPUT_WIDTH])
+    first = whole(w[lane + at.RUN] * w[at.OUTPUT_WIDTH])
     output[first] = 1.0
-    first += 1 + int(w[at.TIMES]) * model.N_SAMPLES
+    first += 1 + whole(w[at.TIMES]) * model.N_SAMPLES
     for k in range(model.N_WATCHES * at.SUMMARIES):
         row = model.WATCHED + k // at.SUMMARIES * at.WATCH_WIDTH + at.SUMMARY + k % at.SUMMARIES * LANES
         output[first + k] = w[row + lane]
-    for rule in range(int(w[at.RULES])):
+    for rule in range(whole(w[at.RULES])):
         output[first + model.N_WATCHES * at.SUMMARIES + rule] = w[locate(w, lane, rule)[2] + at.DAYS_ACTIVE]
 
 
 def run_block(w: Memory, inputs: Memory, times: Memory, output: Memory) -> None:
     """`launch` marks every lane as stopping with a failure, which makes each take its first run."""
-    runs, started, idle = int(w[at.RUNS]), 0, 0
+    runs, started, idle = whole(w[at.RUNS]), 0, 0
     while True:
         for lane in range(LANES):
             if w[lane + at.STOPPING] == 0.0:

@@ -7,7 +7,7 @@ import math
 
 from covidsim.solver.kernel import current as model
 from covidsim.solver.kernel import layout as at
-from covidsim.solver.kernel.compiler import compiled
+from covidsim.solver.kernel.compiler import compiled, whole
 from covidsim.solver.kernel.current import Memory
 from covidsim.solver.kernel.layout import LANES
 from covidsim.solver.kernel.switching import armed_watch, record_of, trigger
@@ -92,7 +92,7 @@ def follow_level(w: Memory, lane: int, watch: int, limit: float) -> None:
 def first_trigger(w: Memory, lane: int) -> float:
     """Fire the first rule whose condition comes true, and return where, or 1 if none does."""
     first, fired = 1.0, -1
-    for rule in range(int(w[at.RULES])):
+    for rule in range(whole(w[at.RULES])):
         watch = armed_watch(w, lane, rule)
         if watch >= 0:
             turn = turning_point(w, lane, watch, 1.0)
@@ -111,14 +111,14 @@ def first_trigger(w: Memory, lane: int) -> float:
 @compiled
 def take_samples(w: Memory, lane: int, times: Memory, output: Memory) -> None:
     """A sample on the step's end waits for the next step, when any switch there has been made."""
-    run, end, count = int(w[lane + at.RUN]), w[lane + at.NEW_TIME], int(w[at.TIMES])
+    run, end, count = whole(w[lane + at.RUN]), w[lane + at.NEW_TIME], whole(w[at.TIMES])
     last_step = end >= w[record_of(w, lane) + at.DAYS]
-    taken, day = int(w[lane + at.SAMPLES_TAKEN]), w[lane + at.NEXT_SAMPLE]
+    taken, day = whole(w[lane + at.SAMPLES_TAKEN]), w[lane + at.NEXT_SAMPLE]
     while day < end or (last_step and taken < count):
         interpolate(w, lane, (day - w[lane + at.TIME]) / w[lane + at.STEP])
-        model.sample(w, lane, day, output, run * int(w[at.OUTPUT_WIDTH]) + 1 + taken * model.N_SAMPLES)
+        model.sample(w, lane, day, output, run * whole(w[at.OUTPUT_WIDTH]) + 1 + taken * model.N_SAMPLES)
         taken += 1
-        day = times[run * int(w[at.TIMES_STRIDE]) + taken] if taken < count else math.inf
+        day = times[run * whole(w[at.TIMES_STRIDE]) + taken] if taken < count else math.inf
     w[lane + at.SAMPLES_TAKEN], w[lane + at.NEXT_SAMPLE] = taken, day
 
 

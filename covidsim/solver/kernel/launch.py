@@ -69,7 +69,8 @@ def launch(problem: Problem, batch: Batch) -> tuple[Outcome, Array]:
     w = _workspace(problem, inputs.shape[1] + len(problem.rules) * at.RULE_STATE_WIDTH)
     w[at.RUNS], w[at.INPUT_WIDTH], w[at.OUTPUT_WIDTH] = runs, inputs.shape[1], ends[-1]
     w[at.TIMES], w[at.TIMES_STRIDE] = count, count * (len(times) > 1)
-    run_block(w.ctypes.data, inputs.ctypes.data, times.ctypes.data, output.ctypes.data)
+    unused = np.zeros((2, 8))
+    run_block(*(array.ctypes.data for array in [*unused, w, inputs, times, output]))
 
     unsolved = np.flatnonzero(output[:, 0] == 0.0)
     output[unsolved] = np.nan

@@ -7,22 +7,22 @@ import math
 
 from covidsim.solver.kernel import current as model
 from covidsim.solver.kernel import layout as at
-from covidsim.solver.kernel.compiler import compiled
+from covidsim.solver.kernel.compiler import compiled, whole
 from covidsim.solver.kernel.current import Memory
 from covidsim.solver.kernel.layout import LANES
 
 
 @compiled
 def record_of(w: Memory, lane: int) -> int:
-    return int(w[at.RECORDS] + lane * w[at.RECORD_WIDTH])
+    return whole(w[at.RECORDS] + lane * w[at.RECORD_WIDTH])
 
 
 @compiled
 def locate(w: Memory, lane: int, rule: int) -> tuple[int, int, int]:
     """The offsets of a rule's row in the shared table, its timing, and its state in this lane."""
     record = record_of(w, lane)
-    state = record + int(w[at.INPUT_WIDTH]) + rule * at.RULE_STATE_WIDTH
-    return int(w[at.RULE_TABLE]) + rule * at.RULE_WIDTH, record + at.TIMING + rule * at.TIMING_WIDTH, state
+    state = record + whole(w[at.INPUT_WIDTH]) + rule * at.RULE_STATE_WIDTH
+    return whole(w[at.RULE_TABLE]) + rule * at.RULE_WIDTH, record + at.TIMING + rule * at.TIMING_WIDTH, state
 
 
 @compiled
@@ -42,7 +42,7 @@ def armed_watch(w: Memory, lane: int, rule: int) -> int:
     row, _, state = locate(w, lane, rule)
     if w[state + at.ARMED] > w[lane + at.ORIGIN]:
         return -1
-    return int(w[row + at.UNTIL] if w[state + at.ON] else w[row + at.WHEN])
+    return whole(w[row + at.UNTIL] if w[state + at.ON] else w[row + at.WHEN])
 
 
 @compiled
@@ -57,7 +57,7 @@ def trigger(w: Memory, lane: int, rule: int, day: float) -> None:
 def trigger_holding(w: Memory, lane: int) -> bool:
     """Fire the armed rules whose condition already holds, and tell whether there were any."""
     fired = False
-    for rule in range(int(w[at.RULES])):
+    for rule in range(whole(w[at.RULES])):
         watch = armed_watch(w, lane, rule)
         if watch >= 0 and w[model.WATCHED + watch * at.WATCH_WIDTH + at.BEFORE + lane] > 0.0:
             trigger(w, lane, rule, w[lane + at.TIME])
@@ -91,9 +91,9 @@ def advance(w: Memory, lane: int, rule: int) -> float:
 @compiled
 def apply_rules(w: Memory, lane: int) -> None:
     """Fill CONSTANTS: the run's own values, then each rule in force in the order they began."""
-    record, rules = record_of(w, lane), int(w[at.RULES])
+    record, rules = record_of(w, lane), whole(w[at.RULES])
     values = record + at.TIMING + rules * at.TIMING_WIDTH
-    own = record + int(w[at.INPUT_WIDTH]) - model.N_STATES - model.N_CONSTANTS
+    own = record + whole(w[at.INPUT_WIDTH]) - model.N_STATES - model.N_CONSTANTS
     for k in range(model.N_CONSTANTS * model.N_POWERS):
         w[model.CONSTANTS + k * LANES + lane] = 0.0 if k % model.N_POWERS else w[own + k // model.N_POWERS]
     while True:
@@ -107,10 +107,14 @@ def apply_rules(w: Memory, lane: int) -> None:
         row, timing, state = locate(w, lane, first)
         w[state + at.RANK] = math.inf
         level, slope, _ = strength(w, timing, state, w[lane + at.TIME])
-        for effect in range(int(w[row + at.FIRST_EFFECT]), int(w[row + at.LAST_EFFECT])):
-            entry, value, carry = int(w[at.EFFECT_TABLE]) + effect * at.EFFECT_WIDTH, w[values + effect], 0.0
+        for effect in range(whole(w[row + at.FIRST_EFFECT]), whole(w[row + at.LAST_EFFECT])):
+            entry, value, carry = (
+                whole(w[at.EFFECT_TABLE]) + effect * at.EFFECT_WIDTH,
+                w[values + effect],
+                0.0,
+            )
             for power in range(model.N_POWERS):
-                i = model.CONSTANTS + (int(w[entry + at.CONSTANT]) * model.N_POWERS + power) * LANES + lane
+                i = model.CONSTANTS + (whole(w[entry + at.CONSTANT]) * model.N_POWERS + power) * LANES + lane
                 target = w[i] * value if w[entry + at.SCALES] else value * (power == 0)
                 w[i], carry = (1.0 - level) * w[i] + level * target + carry, slope * (target - w[i])
 
@@ -122,7 +126,7 @@ def settle(w: Memory, lane: int) -> bool:
     unsettled = True
     while unsettled:
         end = w[record_of(w, lane) + at.DAYS]
-        for rule in range(int(w[at.RULES])):
+        for rule in range(whole(w[at.RULES])):
             end = min(end, advance(w, lane, rule))
         if w[lane + at.SWITCHES] > w[at.MOST_SWITCHES]:
             return False
