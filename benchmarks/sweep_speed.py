@@ -41,7 +41,8 @@ def race(name, solve, reference):
         seconds = time.perf_counter() - began
         if found <= ACCURACY:
             print(
-                f"        {name}: {seconds:.3g} s, error {found:.1e}, tolerance {tolerance:.0e}, {(time.process_time() - cpu) / seconds:.1f} cores"
+                f"        {name}: {seconds:.3g} s, error {found:.1e}, tolerance {tolerance:.0e}, "
+                f"{(time.process_time() - cpu) / seconds:.1f} cores"
             )
             return seconds
     sys.exit(f"{name} never reached the accuracy")
@@ -62,7 +63,9 @@ def compile_times(folder, path):
         for text in (compiling, script)
     ]
     ours, diffrax = cold - warm, theirs[0] - theirs[1]
-    detail = f"{ours:.2f} s with the import of Numba, against {diffrax:.2f} s without the import of JAX ({theirs[0]:.2f} s with)"
+    detail = (
+        f"{ours:.2f} s with Numba's import, against {diffrax:.2f} s without JAX's ({theirs[0]:.2f} s with)"
+    )
     report("compile time over diffrax's", ours / diffrax, at_most=1, detail=detail)
     return warm
 

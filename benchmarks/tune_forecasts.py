@@ -69,7 +69,7 @@ def histories(step):
         for days in range(number % step, (LAST - FIRST).days + 1, step) if wanted else ():
             history = history_at(scenario, cases_of(scenario, region), FIRST + timedelta(days))
             for series in set(wanted) & history.daily.keys():
-                if (history.reference - history.last_report(series).item()).days < 7:
+                if history.silence(series) < 7:
                     yield (
                         number,
                         history,

@@ -1,7 +1,7 @@
 """The same job for many regions, each with its own status and time limit."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -57,7 +57,8 @@ def tasks_for(scenario: Scenario, needs_population: bool) -> list[Task]:
     everywhere = [name.casefold() for name in names] == ["all"] and dataset.regions[0].name
     tasks: dict[str, Task] = {}
     errors = []
-    for index, wanted in enumerate(dataset.regions if everywhere else names):
+    listed: Sequence[Region | str] = dataset.regions if everywhere else names
+    for index, wanted in enumerate(listed):
         name, cases = wanted if isinstance(wanted, str) else wanted.name, None
         try:
             region = (

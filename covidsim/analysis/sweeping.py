@@ -131,7 +131,7 @@ def sweep(
     warnings += blank_metric_warnings(measure, blanks, design.size)
     if result.failed:
         warnings.append(
-            f"{result.failed:,} of {design.size:,} runs are not ok; the commonest status is {reasons.most_common(1)[0][0]!r}"
+            f"{result.failed:,} of {design.size:,} runs are not ok; most say {reasons.most_common(1)[0][0]!r}"
         )
     result.record = {"runs": result.runs, "failed": result.failed}
     return result

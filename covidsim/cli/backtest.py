@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -19,12 +19,12 @@ def run(
     ] = None,
 ) -> None:
     """Forecast from every seventh past day, and score the forecasts."""
-    dates = flag_date("--from", first), flag_date("--to", last)
+    begin, end = flag_date("--from", first), flag_date("--to", last)
     scenario = flags.scenario(name, many_regions=True)
     out = flags.folder(scenario.name, "backtest")
-    options = flags.parallel | ({"methods": method} if method else {})
+    options: dict[str, Any] = flags.parallel | ({"methods": method} if method else {})
     result = produce(
-        flags, out, lambda progress, _: covidsim.backtest(scenario, *dates, progress=progress, **options)
+        flags, out, lambda progress, _: covidsim.backtest(scenario, begin, end, progress=progress, **options)
     )
     say_rows(skill := sorted(rows(result, "skill"), key=lambda row: row["target"]))
     conclude_regions(result, out, {"skill": skill})

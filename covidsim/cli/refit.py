@@ -33,7 +33,8 @@ def run(
             Settings(keep, max_age, force, not flags.no_plots, progress=progress, **flags.parallel),
         )
     failed = [row["region"] for row in result.regions if row["status"] != "ok"]
-    summary = f"{len(failed)} of {len(result.regions)} regions are not up to date ({listing(failed, 5)}); see {out / 'latest/status.csv'}"
+    summary = f"{len(failed)} of {len(result.regions)} regions are not up to date ({listing(failed, 5)})"
+    summary += f"; see {out / 'latest/status.csv'}"
     status = "unchanged" if not result.published else "partial" if failed else "ok"
     warn(result.warnings + ([summary] if failed and not result.published else []))
     if result.published:

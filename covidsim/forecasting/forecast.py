@@ -92,7 +92,7 @@ def forecast_cases(scenario: Scenario, cases: Cases) -> Forecast:
         )
     warnings = history.cases.warnings(TARGETS) + [f"not forecast: {reason}" for reason in history.skipped]
     for series in quantiles:
-        if (silence := (history.reference - history.last_report(series).item()).days) >= 7:
+        if (silence := history.silence(series)) >= 7:
             warnings.append(
                 f"{series} was last reported {silence} days before {history.reference}, so its intervals are wider"
             )

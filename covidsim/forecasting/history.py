@@ -39,6 +39,10 @@ class History:
     def last_report(self, series: str) -> np.datetime64:
         return self.cases.region.reports(series)[0][-1]
 
+    def silence(self, series: str) -> int:
+        """Days from the last report to the reference date."""
+        return int((np.datetime64(self.reference) - self.last_report(series)).astype(int))
+
 
 Method = Callable[[History], Quantiles]
 

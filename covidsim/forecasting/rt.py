@@ -33,7 +33,10 @@ def serial_weights(scenario: Scenario) -> Array:
 
 
 def cori(incidence: Array, weights: Array, window: int, prior_mean: float, prior_sd: float) -> Array:
-    """(mean, 2.5%, 97.5%) for the window that ends on each day. NaN until one starts on day 2, or if nobody could infect."""
+    """(mean, 2.5%, 97.5%) for the window that ends on each day.
+
+    NaN until a window starts on day 2, and where less than one case could have infected.
+    """
     pressure = np.convolve(incidence, weights)[: len(incidence)]
     counts, exposure = (
         np.convolve(values, np.ones(window))[: len(incidence)] for values in (incidence, pressure)

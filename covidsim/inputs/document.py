@@ -102,6 +102,9 @@ class _Builder:
         line = min(line, len(self.lines) - 1)
         return Place(self.source, line + 1, self.lines[line][:200])
 
+    def line_of(self, event: Any) -> Place:
+        return self.place(event.start_mark.line)
+
     def build(self) -> Document:
         tree = None
         for event in self.events:
@@ -115,7 +118,7 @@ class _Builder:
         return Document(tree, self.origins)
 
     def refuse(self, event: Any, cause: str, hint: str) -> InputError:
-        return InputError(cause, self.place(event.start_mark.line), hint)
+        return InputError(cause, self.line_of(event), hint)
 
     def count(self, event: Any, depth: int) -> None:
         self.size += 1
@@ -170,7 +173,7 @@ class _Builder:
                 first = self.origins[inner].place.line
                 cause = f"{dotted(inner)} is repeated" + (f": it is also on line {first}" if first else "")
                 raise self.refuse(event, cause, "keep one of the two")
-            self.origins[inner] = Origin(self.place(event.start_mark.line), self.folder)
+            self.origins[inner] = Origin(self.line_of(event), self.folder)
             own[key] = self.value(next(self.events), inner)
             if key == "<<":
                 sources = own.pop(key)

@@ -79,16 +79,16 @@ def _fit_panel(title: str, found: Fit) -> Panel:
     cases, dead, recovered = (
         chosen(curve, np.asarray(curve["series"]) == name) for name in ("confirmed", "deaths", "recovered")
     )
-    for column, kind, style in (("fitted_total", "model", "solid"), ("observed_total", "reported", "dots")):
+    for column, kind in (("fitted_total", "model"), ("observed_total", "reported")):
         counts = {
             "infected": cases[column] - dead[column] - recovered[column],
             "deceased": dead[column],
             "recovered": recovered[column],
         }
         lines += [
-            Line(f"{name}, {kind}", cases["date"], values, style, group=name)
+            Line(f"{name}, {kind}", cases["date"], values, "solid" if kind == "model" else "dots", group=name)
             for name, values in counts.items()
-        ]  # type: ignore[arg-type]
+        ]
     return Panel(title, "date", "people", lines)
 
 
@@ -102,10 +102,16 @@ def _deaths(work: Work) -> None:
             Line("after two years", labels, table["deaths"], "bars"),
         ]
         panels.append(Panel(name, "adherence", "deaths (people)", lines))
-        work.claim("Figure 4", {
-            f"{name}, lowest over highest deaths at two years": table["deaths"].min() / table["deaths"].max(),
-            f"{name}, adherence whose deaths at two years are nearest those of none": table[THETA][1:][np.abs(table["deaths"][1:] - table["deaths"][0]).argmin()],
-        })  # fmt: skip
+        work.claim(
+            "Figure 4",
+            {
+                f"{name}, lowest over highest deaths at two years": table["deaths"].min()
+                / table["deaths"].max(),
+                f"{name}, adherence whose deaths at two years are nearest those of none": table[THETA][1:][
+                    np.abs(table["deaths"][1:] - table["deaths"][0]).argmin()
+                ],
+            },
+        )
         work.claim(
             "Section 3",
             {
@@ -120,12 +126,17 @@ def _deaths(work: Work) -> None:
         simulate(work.scenario(name, {THETA: theta})).metrics["deaths_at_stop"]
         for name, theta in (("quebec", 0.7), ("ontario", 0.6))
     ]
-    work.claim("Figure 4", {
-        "Ontario, deaths in six months without distancing": ontario[0],
-        "Ontario, deaths in six months at 80%": ontario[-1],
-        "Quebec, deaths averted in six months at 80%": quebec[0] - quebec[-1],
-        "lives saved in six months, Ontario at 60% and Quebec at 70%": quebec[0] + ontario[0] - sum(surveyed),
-    })  # fmt: skip
+    work.claim(
+        "Figure 4",
+        {
+            "Ontario, deaths in six months without distancing": ontario[0],
+            "Ontario, deaths in six months at 80%": ontario[-1],
+            "Quebec, deaths averted in six months at 80%": quebec[0] - quebec[-1],
+            "lives saved in six months, Ontario at 60% and Quebec at 70%": quebec[0]
+            + ontario[0]
+            - sum(surveyed),
+        },
+    )
 
 
 def _ventilators(work: Work) -> None:
@@ -140,12 +151,20 @@ def _ventilators(work: Work) -> None:
         for run in same.values()
     )
     stop, peak = _peak_after_stop(ontario[0.4, 91])
-    work.claim("Figure 5", {
-        "lowest peak demand over current capacity": lowest,
-        "Ontario, peak at 80% for six months over that without distancing": ontario[0.8, 182].metrics["peak_ventilators"] / ontario[0.8, 0].metrics["peak_ventilators"],
-        "Ontario, 40% for three months, days from the stop to the next peak": peak - stop,
-        "Ontario, 40% for six months, date of the next peak": ontario[0.4, 182].scenario.date_of(_peak_after_stop(ontario[0.4, 182])[1]),
-    })  # fmt: skip
+    work.claim(
+        "Figure 5",
+        {
+            "lowest peak demand over current capacity": lowest,
+            "Ontario, peak at 80% for six months over that without distancing": ontario[0.8, 182].metrics[
+                "peak_ventilators"
+            ]
+            / ontario[0.8, 0].metrics["peak_ventilators"],
+            "Ontario, 40% for three months, days from the stop to the next peak": peak - stop,
+            "Ontario, 40% for six months, date of the next peak": ontario[0.4, 182].scenario.date_of(
+                _peak_after_stop(ontario[0.4, 182])[1]
+            ),
+        },
+    )
 
 
 def _peak_after_stop(run: Simulation) -> tuple[int, int]:
@@ -198,10 +217,17 @@ def _methods(work: Work) -> None:
     work.tables["ontario_by_method"] = joined(
         [labelled(table, method=label) for label, table in tables.items()]
     )
-    work.claim("Figure 4", {
-        "Ontario, deaths in six months at 80%, by Euler's method": tables["Euler at 0.1 day"]["deaths_at_stop"][-1],
-        "Ontario, deaths in six months at 80%, with equation C.1 solved": tables["equation C.1 solved"]["deaths_at_stop"][-1],
-    })  # fmt: skip
+    work.claim(
+        "Figure 4",
+        {
+            "Ontario, deaths in six months at 80%, by Euler's method": tables["Euler at 0.1 day"][
+                "deaths_at_stop"
+            ][-1],
+            "Ontario, deaths in six months at 80%, with equation C.1 solved": tables["equation C.1 solved"][
+                "deaths_at_stop"
+            ][-1],
+        },
+    )
     work.tables["r0_under_distancing"] = joined([_reproduction_numbers(work, name) for name in PROVINCES])
 
 

@@ -85,7 +85,11 @@ def _totals(work: Work, countries: list[Region], dates: Array) -> None:
         name, group = country.name, index // 5 + 1
         members = countries[5 * (group - 1) : 5 * group]
         dying = float(
-            np.nanmean(_death_shares(*(sum(m.on(series, dates) for m in members) for series in SERIES[1:])))
+            np.nanmean(
+                _death_shares(
+                    *(np.sum([m.on(series, dates) for m in members], axis=0) for series in SERIES[1:])
+                )
+            )
         )
         own = {"population in crores": sizes[name] / _CRORE, "people a km2": sizes[name] / areas[name]}
         shared = {"recovery rate": 100 - dying, "death rate": dying}

@@ -13,9 +13,16 @@ from covidsim.scenario.scenario import Scenario
 CITATION = "Mamo (2020), A Model of Coronavirus Pandemic Spread with Lockdown and Quarantine"
 
 _NAMES = {
-    "S": "susceptible", "L": "in lockdown", "E": "exposed", "A": "asymptomatic", "I": "symptomatic",
-    "Q": "in quarantine", "R": "recovered", "D": "deceased", "contagious": "contagious",
-}  # fmt: skip
+    "S": "susceptible",
+    "L": "in lockdown",
+    "E": "exposed",
+    "A": "asymptomatic",
+    "I": "symptomatic",
+    "Q": "in quarantine",
+    "R": "recovered",
+    "D": "deceased",
+    "contagious": "contagious",
+}
 # Figures 2 to 9: the parameter, its symbol, the scenario that holds the others, and its range.
 _SENSITIVITIES = (
     ("beta", "β", "baseline", 0.0, 1.0),
@@ -143,11 +150,15 @@ def _transmission_claims(work: Work) -> None:
     )
     for beta in (0.35, 0.2):
         state = _resting(results[beta])
-        work.claim("Section 4.2", {
-            f"fall in transmission at beta = {beta}, %": 100 * (1 - results[beta].values["r0"] / results[0.85].values["r0"]),
-            f"fall in exposure at beta = {beta}, %": 100 * (1 - (1 - state["S"]) / (1 - top["S"])),
-            f"fall in deaths at beta = {beta}, %": 100 * (1 - state["D"] / top["D"]),
-        })  # fmt: skip
+        work.claim(
+            "Section 4.2",
+            {
+                f"fall in transmission at beta = {beta}, %": 100
+                * (1 - results[beta].values["r0"] / results[0.85].values["r0"]),
+                f"fall in exposure at beta = {beta}, %": 100 * (1 - (1 - state["S"]) / (1 - top["S"])),
+                f"fall in deaths at beta = {beta}, %": 100 * (1 - state["D"] / top["D"]),
+            },
+        )
 
 
 def _control_claims(work: Work, lifting: dict[tuple[float, ...], Simulation]) -> None:
@@ -183,13 +194,16 @@ def _control_claims(work: Work, lifting: dict[tuple[float, ...], Simulation]) ->
                 for x in ("contagious", "D")
             },
         )
-    work.claim("Section 4.5", {
-        "R0 without quarantine": uncontrolled.values["r0"],
-        "exposed, %": 100 * (1 - free["S"]),
-        "deceased, %": 100 * free["D"],
-        "R0 at a quarantine rate of 0.6": number(quarantine_rate=0.6),
-        "R0 at an isolation rate of 0.5": number(alpha=0.5),
-    })  # fmt: skip
+    work.claim(
+        "Section 4.5",
+        {
+            "R0 without quarantine": uncontrolled.values["r0"],
+            "exposed, %": 100 * (1 - free["S"]),
+            "deceased, %": 100 * free["D"],
+            "R0 at a quarantine rate of 0.6": number(quarantine_rate=0.6),
+            "R0 at an isolation rate of 0.5": number(alpha=0.5),
+        },
+    )
 
 
 def _tables(work: Work) -> None:

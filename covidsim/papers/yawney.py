@@ -93,13 +93,22 @@ def reproduce(work: Work) -> None:
     )
 
     numbers = r0(reopening[0.6].scenario, thresholds=[P], formula=False).values
-    work.claim("Section IV", {
-        "threshold p, %": 100 * numbers[f"threshold.{P}"],
-        "effective number at p = 0.6": numbers["r_effective.reopening"],
-        "deaths at p = 0 over those at p = 0.65": baseline.metrics["deaths"] / halting[0.65].metrics["deaths"],
-        "new cases in the last month of two years, relaxing to p = 0.6": np.ptp(reopening[0.6].curves["cases"][-31:]),
-        **{f"peak infected at p = {p:g}, %": 100 * (flattening | halting)[p].metrics["peak_share"] for p in (0, 0.25, 0.55, 0.65)},
-    })  # fmt: skip
+    work.claim(
+        "Section IV",
+        {
+            "threshold p, %": 100 * numbers[f"threshold.{P}"],
+            "effective number at p = 0.6": numbers["r_effective.reopening"],
+            "deaths at p = 0 over those at p = 0.65": baseline.metrics["deaths"]
+            / halting[0.65].metrics["deaths"],
+            "new cases in the last month of two years, relaxing to p = 0.6": np.ptp(
+                reopening[0.6].curves["cases"][-31:]
+            ),
+            **{
+                f"peak infected at p = {p:g}, %": 100 * (flattening | halting)[p].metrics["peak_share"]
+                for p in (0, 0.25, 0.55, 0.65)
+            },
+        },
+    )
     work.claim(
         "Section VI",
         {f"reported cases at p = {p}": fraction * halting[p].metrics["total_infected"] for p in (0.7, 0.8)},
@@ -156,9 +165,14 @@ def _against_data(work: Work, runs: Runs, fraction: float) -> None:
     ]
     work.figures[8] = Chart("The halting scenarios against the data", panels, 2, 3.4)
     cases, dead = region.counts["confirmed"][-1], region.counts["deaths"][-1]
-    work.claim("Figure 8", {
-        "reported cases on 2020-06-20": cases,
-        "deaths on 2020-06-20": dead,
-        "p nearest the reported cases": min(runs, key=lambda p: abs(modelled["confirmed"][p][-1] - cases)),
-        "modelled over reported deaths at p = 0.7": modelled["deaths"][0.7][-1] / dead,
-    })  # fmt: skip
+    work.claim(
+        "Figure 8",
+        {
+            "reported cases on 2020-06-20": cases,
+            "deaths on 2020-06-20": dead,
+            "p nearest the reported cases": min(
+                runs, key=lambda p: abs(modelled["confirmed"][p][-1] - cases)
+            ),
+            "modelled over reported deaths at p = 0.7": modelled["deaths"][0.7][-1] / dead,
+        },
+    )

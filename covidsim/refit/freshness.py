@@ -49,7 +49,8 @@ def check_against(dataset: Dataset, stock: Inventory, previous: dict[str, Any]) 
     for region, known in before.items():
         for series, was in known.items():
             if (now := stock.get(region, {}).get(series, was)) < was:
-                cause = f"the dates go backwards: {series} of {region or 'the region'} ends on {now}, and last time on {was}"
+                whose = f"{series} of {region}" if region else series
+                cause = f"the dates go backwards: {whose} ends on {now}, and last time on {was}"
                 raise InputError(cause, _place(dataset), _FORCE)
     lost = [f"{series} of {region}" for region in before for series in lost_series(stock, before, region)]
     if len(lost) > _TOLERATED_LOSS * sum(map(len, before.values())):

@@ -58,10 +58,14 @@ class Chart:
         return joined(
             [
                 labelled(
-                    {"x": np.asarray(line.x).tolist(), "y": np.asarray(line.y, float)} | dict(zip(("lower", "upper"), line.band or ())),
-                    panel=panel.title, series=line.label, x_label=panel.x_label, y_label=panel.y_label,
+                    {"x": np.asarray(line.x).tolist(), "y": np.asarray(line.y, float)}
+                    | dict(zip(("lower", "upper"), line.band or ())),
+                    panel=panel.title,
+                    series=line.label,
+                    x_label=panel.x_label,
+                    y_label=panel.y_label,
                 )
                 for panel in self.panels
                 for line in panel.lines
             ]
-        )  # fmt: skip
+        )

@@ -25,7 +25,7 @@ _ALONG = np.linspace(0, 1, 101)[:, None]
 def draw_diagram(model: Model, path: Path, title: str = "") -> None:
     places = _layout(model)
     points = np.array(list(places.values()))
-    low, high = points.min(axis=0) - (1.5, 1.1), points.max(axis=0) + (1.1, 1.1)
+    low, high = points.min(axis=0) - (1.5, 1.1), points.max(axis=0) + 1.1
     used = model.depends_on(flow.rate for flow in model.flows)
     defined = [
         f"{name} = {_pretty(text)}"
@@ -53,7 +53,8 @@ def draw_diagram(model: Model, path: Path, title: str = "") -> None:
             axes.add_patch(
                 FancyBboxPatch(
                     centre - _HALF + 0.08,
-                    *(2 * _HALF - 0.16),
+                    2 * _HALF[0] - 0.16,
+                    2 * _HALF[1] - 0.16,
                     "round,pad=0.08",
                     facecolor=f"{colour}22",
                     edgecolor=colour,
@@ -61,7 +62,8 @@ def draw_diagram(model: Model, path: Path, title: str = "") -> None:
                 )
             )
             axes.text(
-                *centre,
+                centre[0],
+                centre[1],
                 shorten(name, 14),
                 ha="center",
                 va="center",
@@ -80,7 +82,7 @@ def _layout(model: Model) -> dict[str, Array]:
             column[flow.source] for flow in model.flows if flow.target == name and flow.source in earlier
         ]
         column[name] = 1 + max(feeding, default=-1)
-    places = {}
+    places: dict[str, Array] = {}
     for index in set(column.values()):
         names = [name for name in model.compartments if column[name] == index]
         places |= {
@@ -108,7 +110,7 @@ def _draw_flows(axes: Axes, model: Model, places: dict[str, Array]) -> None:
     pairs: dict[tuple[str | None, str | None], list[Flow]] = defaultdict(list)
     for flow in model.flows:
         pairs[flow.source, flow.target].append(flow)
-    curves = {}
+    curves: dict[tuple[str | None, str | None], Array] = {}
     for source, target in sorted(pairs, key=lambda pair: None in pair):
         if source and target:
             curves[source, target] = _between(places, source, target, (target, source) in pairs)
@@ -143,7 +145,8 @@ def _draw_flows(axes: Axes, model: Model, places: dict[str, Array]) -> None:
             spot = _clear_spot(curve, half, others, taken)
         taken = np.vstack([taken, [*spot, *half]])
         axes.text(
-            *spot,
+            spot[0],
+            spot[1],
             text,
             ha="center",
             va="center",

@@ -82,7 +82,7 @@ def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
     if chart.ordered and len(groups) > 2:
         looks = {
             g: (mpl.colormaps["viridis"](x), "-") for g, x in zip(groups, np.linspace(0, 0.88, len(groups)))
-        }  # type: ignore[misc]
+        }
     shades = dict(
         zip(
             dict.fromkeys(span[0] for panel in chart.panels for span in panel.spans), itertools.cycle(_SHADES)
@@ -195,7 +195,7 @@ def _dress(axes: Axes, panel: Panel, width: int) -> None:
         xlabel=tidy(panel.y_label if flat else panel.x_label, width),
         ylabel="" if flat else tidy(panel.y_label, 40),
     )
-    values = np.concatenate([np.asarray(line.y, float) for line in panel.lines] or [[]])
+    values = np.concatenate([np.asarray(line.y, float) for line in panel.lines] or [np.empty(0)])
     values = values[np.isfinite(values)]
     if panel.log and (values > 0).any():
         axes.set_yscale("log")

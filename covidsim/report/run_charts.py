@@ -39,9 +39,9 @@ def time_axis(scenario: Scenario, days: Any, dated: bool = True) -> Array:
 
 def shaded(run: "Simulation", dated: bool = True) -> list[tuple[str, Any, Any]]:
     return [
-        (name, *time_axis(run.scenario, spell, dated))
+        (name, time_axis(run.scenario, first, dated), time_axis(run.scenario, last, dated))
         for name, spells in run.spells.items()
-        for spell in spells
+        for first, last in spells
     ]
 
 

@@ -110,7 +110,10 @@ class Measure:
         if spec.threshold is not None and (not kind.endswith("above") or re.search("[<>]", subject)):
             hint = "write {days_above: I, threshold: 1000}"
             raise scenario.error((*keys, "threshold"), f"metrics.{name} has no use for a threshold", hint)
-        choices = {"days_active": scenario.spec.interventions, "days_over_capacity": scenario.spec.capacity}
+        choices: dict[str, dict[str, Any]] = {
+            "days_active": scenario.spec.interventions,
+            "days_over_capacity": scenario.spec.capacity,
+        }
         if (
             named := choices.get("days_over_capacity" if kind == "shortfall" else kind)
         ) is not None and subject not in named:

@@ -70,8 +70,7 @@ def overlay(base: Document, top: Document, is_file: bool = False) -> Document:
         merged = {key: value for key, value in below.items() if key not in displaced}
         for key, value in above.items():
             inner = (*keys, key)
-            whole = (is_file or inner[0] != "metrics") and re.fullmatch(_REPLACED, ".".join(map(str, inner)))
-            whole = whole and (is_file or "." in key)
+            whole = (is_file or "." in key) and re.fullmatch(_REPLACED, ".".join(map(str, inner)))
             if isinstance(value, dict) and isinstance(below.get(key), dict) and not whole:
                 merged[key] = merge(below[key], value, inner)
                 continue

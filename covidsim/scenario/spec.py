@@ -83,13 +83,13 @@ class ReportingSpec(Section):
 class ChangingSpec(Section):
     every: Annotated[Whole, within(1)] | None = None
     at: list[Day] | None = None
-    since: Day | None = Field(None, alias="from")
+    since: Day | None = Field(default=None, alias="from")
     smoothness: NonNegative = 10.0
 
 
 class GrowthSpec(Section):
     rate: Number | None = None
-    since: Date | None = Field(None, alias="from")
+    since: Date | None = Field(default=None, alias="from")
     to: Date | None = None
 
     @classmethod
@@ -101,7 +101,7 @@ class FitSpec(Section):
     observe: dict[str, Text] = Field(default_factory=dict)
     free: dict[str, Any]
     loss: Annotated[str, one_of(*LOSSES)] = "negative-binomial"
-    since: Day | None = Field(None, alias="from")
+    since: Day | None = Field(default=None, alias="from")
     until: Day | None = None
     last: Annotated[Whole, within(2)] | None = None
     weekly: Annotated[str, one_of("effect", "totals", "none")] = "effect"
@@ -146,7 +146,7 @@ class FilterSpec(Section):
     a_order: Annotated[Whole, within(1, 28)] = 3
     r_penalty: Positive = 0.03
     a_penalty: Positive = 1e-6
-    since: Date | None = Field(None, alias="from")
+    since: Date | None = Field(default=None, alias="from")
 
 
 class ForecastSpec(Section):

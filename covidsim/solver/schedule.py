@@ -27,7 +27,8 @@ class RuleState:
         self.switched = self.began = -math.inf
         self.strength_then = 0.0
         # The next switch, and the day from which the rule's condition counts.
-        self.due, self.armed = (start, math.inf) if rule.when is None else (math.inf, start)
+        self.due: float = start if rule.when is None else math.inf
+        self.armed: float = math.inf if rule.when is None else start
 
     @property
     def condition(self) -> int | None:

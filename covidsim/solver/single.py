@@ -156,7 +156,7 @@ def _integrate(
     faults: list[dict[str, Any]] = []
 
     def rates(elapsed: float, states: Array) -> list[float]:
-        now = polyval(elapsed, constants).tolist() if ramping else steady
+        now: Any = polyval(elapsed, constants).tolist() if ramping else steady
         try:
             return function(start + float(elapsed), states.tolist(), now)
         except (ArithmeticError, ValueError):

@@ -148,7 +148,8 @@ def _joined(old: Report, new: Report, source: str) -> Report:
     dates = _all_dates([old, new])
     first, second = _aligned(old, dates), _aligned(new, dates)
     if (clash := np.abs(first - second) > 0).any():
-        cause = f"{source} and another file disagree on {new.series} of {new.path[-1] or 'the region'} on {dates[clash][0]}"
+        whose = f"{new.series} of {new.path[-1] or 'the region'}"
+        cause = f"{source} and another file disagree on {whose} on {dates[clash][0]}"
         raise InputError(cause, hint="name one file, or keep one version of the data in the folder")
     return replace(old, dates=dates, counts=np.where(np.isnan(first), second, first))
 

@@ -34,8 +34,13 @@ def slopes(residuals: Residuals, points: Array, owners: Array, here: Array) -> A
     return there
 
 
-def descend(residuals: Residuals, starts: Array, tolerance: float, iterations: int) -> Descent:
-    """A problem is done when its cost falls by less than `tolerance` twice in a row, and less each time."""
+def descend(
+    residuals: Residuals, starts: Array, tolerance: float, iterations: int, race: bool = False
+) -> Descent:
+    """A problem is done when its cost falls by less than `tolerance` twice in a row, and less each time.
+
+    In a `race` the starts belong to one problem, and one that is too slow to catch the best drops out.
+    """
     points, size, tries = starts.copy(), starts.shape[1], len(_DAMPINGS)
     current = residuals(points, np.arange(len(points)))
     costs = half_squares(current)
@@ -52,11 +57,12 @@ def descend(residuals: Residuals, starts: Array, tolerance: float, iterations: i
         damping[going] = np.fmax(
             np.where(np.isnan(damping[going]), 1e-5 * largest, damping[going]), 1e-13 * largest
         )
-        softened = np.abs(curvatures[:, None]) + (damping[going, None] * _DAMPINGS)[:, :, None]
+        brakes = (damping[going, None] * _DAMPINGS)[:, :, None]
 
-        # A second step with the same slopes bends the first along a curved valley.
+        # A second, stiffer step with the same slopes brings the first back to the floor of a curved valley.
         trials, errors, found = here[:, None], current[going][:, None], []
-        for _ in range(2):
+        for brake in (brakes, 100 * brakes + 1):
+            softened = np.abs(curvatures[:, None]) + brake
             steps = (
                 np.where(np.isfinite(errors), errors, 0.0) @ matrix.mT @ directions / softened
             ) @ directions.mT
@@ -69,8 +75,10 @@ def descend(residuals: Residuals, starts: Array, tolerance: float, iterations: i
         gain = costs[going] - tried[rows, best]
         better = gain > 0
         damping[going] *= np.where(better, _DAMPINGS[best % tries], 1e4)
-        gathering = better & (gain > gains[going])  # as on the way out of a flat stretch
+        gathering = better & (gain > 1.5 * gains[going])  # as on the way out of a flat stretch
         stalls[going], gains[going] = np.where((gain < tolerance) & ~gathering, stalls[going] + 1, 0), gain
         moved, picked = going[better], (rows[better], best[better])
         points[moved], current[moved], costs[moved] = trials[picked], errors[picked], tried[picked]
+        if race:
+            stalls[(stalls > 0) & (costs - costs.min() > 30 * np.abs(gains))] = 2
     return Descent(points, costs, stalls >= 2)

@@ -77,7 +77,7 @@ def calibrate(objective: Objective, point: Array) -> None:
 
 
 def _polish(objective: Objective, starts: Array, tolerance: float, iterations: int) -> Descent:
-    return descend(lambda unit, _: objective.residuals(unit), starts, tolerance, iterations)
+    return descend(lambda unit, _: objective.residuals(unit), starts, tolerance, iterations, race=True)
 
 
 def _windows(objective: Objective) -> list[float]:

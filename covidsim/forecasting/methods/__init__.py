@@ -21,7 +21,7 @@ def from_reference(name: str, history: History) -> Quantiles:
     """
     result = {}
     for series, quantiles in answer(name, history).items():
-        ahead = HORIZONS + (history.reference - history.last_report(series).item()).days // 7
+        ahead = HORIZONS + history.silence(series) // 7
         known = np.minimum(ahead, HORIZONS[-1])
         logs = np.log1p(np.sort(np.maximum(quantiles, 0.0), axis=1))[known - 1]
         widened = logs[:, [MEDIAN]] + (logs - logs[:, [MEDIAN]]) * np.sqrt(ahead / known)[:, None]

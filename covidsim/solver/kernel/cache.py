@@ -55,7 +55,8 @@ def compile_source(source: str, *flags: str) -> bytes:
     # Numba would optimise each function and then each caller again; `build` does it once instead.
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     settings |= {"NUMBA_OPT": "0", "OPENBLAS_NUM_THREADS": "1"}
-    start = "import gc, sys; gc.disable(); sys.path.append(sys.argv[1]); import covidsim.solver.kernel.build as b; b.main()"
+    start = "import gc, sys; gc.disable(); sys.path.append(sys.argv[1]);"
+    start += "import covidsim.solver.kernel.build as b; b.main()"
     command = [sys.executable, "-P", "-c", start, str(PACKAGE.parent), *flags]
     done = subprocess.run(command, input=source.encode(), capture_output=True, env=settings, check=False)
     if done.returncode not in (0, -signal.SIGINT, -signal.SIGTERM) and "--plain" not in flags:
