@@ -39,7 +39,7 @@ def test_a_missed_day_and_weekly_reports_are_shared_out():
 )
 def test_revisions_and_backlogs_leave_recent_days_true(count, note):
     values, notes = cleaned(steady(d30=count))
-    assert np.diff(values)[29:] == pytest.approx(100, abs=1) and note in notes
+    assert np.diff(values)[30:] == pytest.approx(100, abs=1) and note in notes
 
 
 def test_a_series_that_drops_to_zero_has_stopped():

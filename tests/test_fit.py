@@ -70,7 +70,7 @@ def test_intervals_cover_the_truth():
 
 def test_reporting_fraction_delay_weekdays_and_gaps():
     frame = exact_counts()
-    pattern = np.array([1.4, 1.2, 1.1, 1.0, 1.0, 0.7, 0.6])[pd.to_datetime(frame["date"]).dt.weekday]
+    pattern = np.array([1.4, 1.2, 1.1, 1.0, 1.0, 0.7, 0.6])[pd.to_datetime(frame["date"]).dt.day_of_week]
     frame["total_cases"] = (0.4 * frame["total_cases"].diff().fillna(0) * pattern).round().cumsum()
     frame["total_deaths"] = frame["total_deaths"].shift(9, fill_value=0)
     frame.drop(range(50, 58)).to_csv("cases.csv", index=False)

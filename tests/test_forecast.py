@@ -187,7 +187,7 @@ def test_a_backtest_scores_the_forecasts_that_forecast_gives(cli):
     quantiles = rows.query("target == 'wk inc case' and horizon == 1")["value"].to_numpy().reshape(2, 23)
     score = table("out/scores.csv").query("method == 'ensemble' and target == 'wk inc case' and horizon == 1")
     assert score["wis"].item() == pytest.approx(
-        scoringrules.crps_quantile(np.array([0, WAVE[105:112].sum()]), quantiles, LEVELS).mean()
+        scoringrules.crps_quantile(np.array([0.0, WAVE[105:112].sum()]), quantiles, LEVELS).mean()
     )
     assert json.loads(Path("out/run.json").read_text())["adjustments"]["Here"]
 

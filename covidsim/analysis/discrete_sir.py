@@ -28,9 +28,10 @@ class Outbreak:
         return np.diff(self.active + self.removed) / active, np.diff(self.removed) / active
 
     def table(self) -> Table:
+        """Each row has the date of the report that completes it, t + 1."""
         transmission, removal = self.rates()
         ratio = transmission / np.where(removal > 0, removal, np.nan)
-        return {"date": self.dates[:-1], "r": transmission, "a": removal, "r0": ratio}
+        return {"date": self.dates[1:], "r": transmission, "a": removal, "r0": ratio}
 
 
 def outbreak_of(region: Region, since: date | None = None) -> Outbreak | None:

@@ -36,6 +36,7 @@ def equilibria(dynamics: Dynamics) -> Table:
     return table
 
 
+@np.errstate(all="ignore")
 def _endemic(dynamics: Dynamics, active: list[int], probes: Array, healthy: Array) -> list[Array]:
     """Roots from several starts. Dividing the rates by the infected keeps the search off the disease-free one."""
     model = dynamics.model

@@ -47,7 +47,7 @@ class Document:
 
     def part(self, key: str) -> "Document":
         inner = {keys[1:]: origin for keys, origin in self.origins.items() if keys[:1] == (key,)}
-        return Document(self.tree[key], inner)
+        return Document(self.tree[key], {(): self.origin((key,))} | inner)
 
 
 def dotted(keys: Keys) -> str:

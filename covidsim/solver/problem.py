@@ -103,6 +103,15 @@ class Problem:
         return sum(state in self.model.infected for state in self.states)
 
     @cached_property
+    def longest_step(self) -> float:
+        """Error control sees only the states, so it could step over something that depends on the day alone."""
+        followed = [
+            *(self.model.derivatives[state] for state in self.states),
+            *(w.expression for w in self.watches),
+        ]
+        return 0.5 if "t" in self.model.depends_on(followed) else 10.0
+
+    @cached_property
     def ramped(self) -> Counter[int]:
         """The constants that change between switches, with their degree as polynomials in time."""
         return Counter(effect.constant for rule in self.rules if rule.ramps for effect in rule.effects)

@@ -47,7 +47,14 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
         # SciPy's own first step would be as small as the floor.
         first = min(length, 1e-6)
         solver = kind(
-            rates, 0.0, start, length, rtol=rtol, atol=rtol * floor, first_step=first, max_step=10.0
+            rates,
+            0.0,
+            start,
+            length,
+            rtol=rtol,
+            atol=rtol * floor,
+            first_step=first,
+            max_step=problem.longest_step,
         )
         if (stretch := _adaptive_steps(solver, most_steps)).complete:
             break

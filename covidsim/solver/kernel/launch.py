@@ -34,6 +34,7 @@ def _fixed_part(problem: Problem) -> Array:
     # A run that needs more steps than this is stiff, and LSODA will be quicker.
     strictness = max(1.0, (1e-6 / problem.tolerance) ** 0.2)
     w[at.STEPS_AT_ONCE], w[at.STEPS_A_DAY] = 2000 * strictness, 40 * strictness
+    w[at.LONGEST_STEP] = problem.longest_step
     w[at.MOST_SWITCHES] = limits.SWITCHES + 2 * len(problem.rules)
     w[at.STOPPING :][: at.LANES] = -1.0
     return w

@@ -59,6 +59,7 @@ def judge(w: Memory) -> None:
             w[lane + at.EVENTFUL] += (rose > rises) | (of_level & (detail > 0.0))
             w[i + at.STEP_ABOVE] = w[lane + at.STEP] * above
     tolerance, at_once, a_day = w[at.TOLERANCE], w[at.STEPS_AT_ONCE], w[at.STEPS_A_DAY]
+    longest = w[at.LONGEST_STEP]
     for lane in range(LANES):
         step, wanted, new_time = w[lane + at.STEP], w[lane + at.WANTED_STEP], w[lane + at.NEW_TIME]
         squared = w[lane + at.ERROR] * step * step * (1.0 / (tolerance * tolerance))
@@ -70,7 +71,7 @@ def judge(w: Memory) -> None:
             factor = 0.92 / math.sqrt(math.sqrt(math.sqrt(squared)))
             factor = factor if factor > 0.2 else 0.2
             proposal = step * (factor if factor < 4.0 else 4.0)
-            w[lane + at.WANTED_STEP] = wanted if arrived else (proposal if proposal < 10.0 else 10.0)
+            w[lane + at.WANTED_STEP] = wanted if arrived else (proposal if proposal < longest else longest)
             w[lane + at.EFFORT] += 1.0
             stuck = w[lane + at.EFFORT] > at_once + a_day * w[lane + at.TIME]
         else:

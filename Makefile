@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+COVIDSIM := $(BIN)/covidsim
+
+.PHONY: reproduce demo install test lint bench studies
+
+reproduce: install
+	$(COVIDSIM) reproduce
+
+# Fits Ontario where JHU's files are at hand, and otherwise the synthetic outbreak. It downloads nothing.
+demo: install
+	$(COVIDSIM) simulate ontario
+	$(COVIDSIM) r0 canada --threshold parameters.p
+	@set -e; name=synthetic; \
+	if $(COVIDSIM) data pull jhu/2020-04-13 --offline --quiet 2>/dev/null; then name=ontario; fi; \
+	(set -x; $(COVIDSIM) fit $$name --offline); \
+	(set -x; $(COVIDSIM) sweep results/$$name/fit/fitted.yaml); \
+	if [ $$name = synthetic ]; then \
+		echo; echo "That fit was to a synthetic outbreak. To fit Ontario, get the real data and run this again:"; \
+		echo "    $(COVIDSIM) data pull jhu/2020-04-13"; \
+	fi
+
+test: .venv/dev.installed
+	$(BIN)/pytest -n auto
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/bench.installed
+	$(BIN)/python benchmarks/sweep_speed.py
+	$(BIN)/python benchmarks/commands.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/fit_speed.py
+
+studies: .venv/cluster.installed
+	for study in fit forecast refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/%.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@ .venv/installed
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("covidsim needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
