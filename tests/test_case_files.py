@@ -76,7 +76,7 @@ def test_jhu_us_wide_files_sum_their_counties(cli):
         header = f"UID,iso2,iso3,code3,FIPS,Admin2,Province_State,Country_Region,Lat,Long_,Combined_Key,{extra}{dates}"
         parts = {"Kings": [1] * 4, "Bronx": [count - 1 for count in counts]}
         rows = [
-            f'1,US,USA,840,1,{county},New York,US,40,-73,"{county}, New York, US",{extra and "500,"}{",".join(map(str, x))}'
+            f'1,US,USA,840,1,{county},New York,US,40,-73,"{county}, NY",{extra and "500,"}{",".join(map(str, x))}'
             for county, x in parts.items()
         ]
         write(f"us/time_series_covid19_{name}_US.csv", "\n".join([header, *rows]))
@@ -104,7 +104,8 @@ def test_a_mapping_says_what_the_file_cannot(cli):
     write("sub/cases.csv", lines("Tag,Positiv,Tot", "{d:%y|%j},{nc},{nx}"))
     write(
         "sub/s.yaml",
-        'data: {source: cases.csv, columns: {date: Tag, confirmed: Positiv, deaths: Tot}, date_format: "%y|%j", counts: daily}',
+        "data: {source: cases.csv, columns: {date: Tag, confirmed: Positiv, deaths: Tot},"
+        ' date_format: "%y|%j", counts: daily}',
     )
     assert_read(cli("data", "export", "sub/s.yaml"))
 
@@ -124,6 +125,12 @@ def test_a_mapping_says_what_the_file_cannot(cli):
 def test_what_cannot_be_read_is_named(cli, text, expected):
     write("cases.csv", text)
     assert expected in cli("data", "export", "cases.csv", code=2).err
+
+
+@pytest.mark.parametrize("names", ["Québec".encode() + b"\xff", "Москва".encode("cp1251")])
+def test_text_that_would_be_garbled_is_refused(cli, names):
+    Path("cases.csv").write_bytes(b"region,date,total_cases\n" + names + b",2020-03-01,1\n")
+    assert "save it as UTF-8" in cli("data", "export", "cases.csv", code=2).err
 
 
 def test_a_file_past_the_limit_is_refused_unread(cli):

@@ -163,7 +163,7 @@ def test_the_fit_carries_through_from_any_folder(cli):
         assert ((rows["deaths_lower"] < rows["deaths"]) & (rows["deaths"] < rows["deaths_upper"])).all()
     assert (table("run/bands.csv").eval("I_upper - I_lower")[1:] > 0).all()
     assert (
-        "no longer holds"
+        "now set or varied: parameters.beta"
         in cli("simulate", "elsewhere/f.yaml", "--no-plots", "--set", "parameters.beta=1").err
     )
 

@@ -35,8 +35,8 @@ def integral_of_k(compiled, **keys):
         ({"a": {"until": "B > 30", "set": {"k": 3}}}, 120),
         ({"a": {"when": "B > 90", "delay": 4, "set": {"k": 2}}}, 106),
     ],
-    ids=["set", "later set wins", "scales multiply", "no duration", "began before day 0", "ramps", "stop within the ramp",
-         "two ramps", "stop ends a trigger", "until alone", "delay"],
+    ids=["set", "later set wins", "scales multiply", "no duration", "began before day 0", "ramps",
+         "stop within the ramp", "two ramps", "stop ends a trigger", "until alone", "delay"],
 )  # fmt: skip
 def test_the_value_in_force(interventions, expected, compiled):
     assert integral_of_k(compiled, interventions=interventions) == pytest.approx(expected, rel=1e-8)

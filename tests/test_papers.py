@@ -62,7 +62,8 @@ def test_a_misspelt_paper(cli):
 
 def test_a_diagram_of_a_users_model(cli):
     Path("m.yaml").write_text(
-        "name: ring\ncompartments: [A, B]\nflows: [{from: A, to: B, rate: A}, {from: B, to: A, rate: B}, {to: B, rate: 1}]"
+        "name: ring\ncompartments: [A, B]\n"
+        "flows: [{from: A, to: B, rate: A}, {from: B, to: A, rate: B}, {to: B, rate: 1}]"
     )
     cli("diagram", "m.yaml")
     assert Path("results/ring/diagram/diagram.png").stat().st_size > 5000

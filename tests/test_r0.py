@@ -16,7 +16,8 @@ CLOSED_FORMS = {
     "seir-vital": "(1 - p) * alpha * beta / ((b + alpha) * (b + a + gamma))",
     "seird": "beta / (alpha + delta)",
     "two-type-sir": "contact * (p1 * r1 / a1 + (1 - p1) * r2 / a2)",
-    "sleaiqrd": "beta * sigma / (sigma + quarantine_rate + mu) * (theta0 + mu) / (lockdown_efficacy * theta + theta0 + mu)"
+    "sleaiqrd": "beta * sigma / (sigma + quarantine_rate + mu)"
+    " * (theta0 + mu) / (lockdown_efficacy * theta + theta0 + mu)"
     " * (kappa / (alpha + gamma + mu) + (1 - kappa) * eta / (psi + gamma + mu))",
 }
 

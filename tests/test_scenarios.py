@@ -23,6 +23,8 @@ BASE = "model: distancing-seird\nprovince: ON\nstart: 2020-01-25\ninitial: {I: 1
         ("parameters: {thetta: 0.6}", ["did you mean theta?"]),
         ("parameters: {r0: 2, beta: 1}", ["both given"]),
         ("start: 2020-02-01", ["repeated", "line 3"]),
+        ("interventions: {a: {duration: , set: {distancing: 1}}}", ["duration has no value"]),
+        ("parameters: {theta:0.6}", ["space after the colon"]),
         ("days: 1e9", ["36,525"]),
         ("interventions: {a: {start: 50, stop: 20, set: {distancing: 1}}}", ["before its start"]),
         ("interventions: {a: {stop: 5, duration: 5, set: {distancing: 1}}}", ["both a stop and a duration"]),
@@ -55,9 +57,14 @@ def test_a_mistake_gets_its_line_a_cause_and_a_remedy(cli, line, expected):
 
 @pytest.mark.parametrize(
     ("setting", "expected"),
-    [("model=seirdd", "did you mean seird?"), ("province=Ontaro", "did you mean Ontario?"), ("theta=1", "parameters.theta?"),
-     ("interventions.distancng.duration=1", "did you mean distancing?"), ("parameters.theta", "needs an address")],
-)  # fmt: skip
+    [
+        ("model=seirdd", "did you mean seird?"),
+        ("province=Ontaro", "did you mean Ontario?"),
+        ("theta=1", "parameters.theta?"),
+        ("interventions.distancng.duration=1", "did you mean distancing?"),
+        ("parameters.theta", "needs an address"),
+    ],
+)
 def test_a_mistaken_setting_writes_nothing(cli, setting, expected):
     message = cli("simulate", "ontario", "--set", setting, code=2).err
     assert message.startswith("--set") and expected in message
@@ -84,12 +91,18 @@ def test_a_division_by_zero_shows_the_models_line(cli):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_values_mean_what_their_author_meant(encoding):
-    text = "model: distancing-seird\r\nprovince: Québec\r\nparameters: {theta: 60%, delta: 1e-8}\r\ninitial: {I: 1_000}\r\n"
+    text = "model: distancing-seird\r\nprovince: Québec\r\n"
+    text += "parameters: {theta: 60%, delta: 1e-8}\r\ninitial: {I: 1_000}\r\n"
     Path("s.yaml").write_bytes(text.encode(encoding))
     values = covidsim.load_scenario("s.yaml").values
     assert [
         values[a].number for a in ("population", "parameters.theta", "parameters.delta", "initial.I")
     ] == [8_485_000, 0.6, 1e-8, 1000]
+
+
+def test_a_pasted_file_with_a_fence_and_tabs():
+    write("s.yaml", "```yaml\nmodel: sir\npopulation: 5\nparameters:\n\tbeta: 2\n```\n")
+    assert covidsim.load_scenario("s.yaml").values["parameters.beta"].number == 2
 
 
 def test_an_overlay_displaces_what_says_the_same_another_way():

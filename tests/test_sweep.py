@@ -49,7 +49,7 @@ def test_results_depend_on_neither_jobs_nor_neighbours(cli):
         cli("sweep", "ontario", "--out", jobs, "--jobs", jobs)
     assert contents("1") == contents("3")
     rows = table("1/sweep.csv")
-    assert len(rows) == 4 * 109 and rows.iloc[-1, 1] == 540
+    assert len(rows) == 4 * 73 and rows.iloc[-1, 1] == 360
     cli(
         "sweep",
         "ontario",

@@ -19,6 +19,8 @@ from covidsim.inputs.files import decode, read_bytes
 Keys = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+# These may be left empty, as when all beneath them is commented out. Any other blank is a value forgotten.
+_SECTIONS = ("parameters", "initial", "interventions", "metrics", "sweep", "define", "outputs", "about")
 _CURLY_QUOTED = re.compile("[“‘„](.*)[”’“]")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -91,6 +93,11 @@ class _Builder:
         self.source, self.folder, self.numbered = source, folder, numbered
         # Pasted text brings no-break and zero-width spaces, which look like nothing to its author.
         spaced = re.sub("[\u200b\ufeff]", "", text.replace("\u00a0", " "))
+        spaced = re.sub(
+            r"\A(\s*)```\w*\n|^```\s*\Z", lambda fence: "\n" * fence[0].count("\n"), spaced, flags=re.M
+        )
+        if not re.search(r"^ +[^ #\n]", spaced, re.M):  # with tabs alone, the nesting is clear
+            spaced = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), spaced, flags=re.M)
         self.events: Iterator[Any] = yaml.parse(spaced, _LOADER)
         self.origins: dict[Keys, Origin] = {(): Origin(Place(source), folder)}
         self.anchors: dict[str, Any] = {}
@@ -174,7 +181,15 @@ class _Builder:
                 cause = f"{dotted(inner)} is repeated" + (f": it is also on line {first}" if first else "")
                 raise self.refuse(event, cause, "keep one of the two")
             self.origins[inner] = Origin(self.line_of(event), self.folder)
-            own[key] = self.value(next(self.events), inner)
+            given = next(self.events)
+            if isinstance(given, yaml.ScalarEvent) and not (given.value or given.style or key in _SECTIONS):
+                hint = (
+                    "put a space after the colon"
+                    if ":" in key
+                    else "give it one, or write null to leave it out"
+                )
+                raise self.refuse(event, f"{dotted(inner)} has no value", hint)
+            own[key] = self.value(given, inner)
             if key == "<<":
                 sources = own.pop(key)
                 for source in sources if isinstance(sources, list) else [sources]:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from pathlib import Path
 
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"\xc3[\x80-\x90\xa1-\xbf]|[\xa1-\xff]{4}")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -50,7 +52,8 @@ def detect_encoding(content: bytes) -> str:
             decoder.decode(content[start : start + (1 << 20)])
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        return "cp1252"
+        # Damaged UTF-8, or another alphabet, would garble names as Windows-1252; decoding as UTF-8 refuses it.
+        return "utf-8-sig" if _NOT_WESTERN.search(content) else "cp1252"
     return "utf-8-sig"
 
 

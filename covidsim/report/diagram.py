@@ -15,14 +15,15 @@ from matplotlib.path import Path as Curve
 from covidsim.arrays import Array
 from covidsim.errors import shorten
 from covidsim.models.model import Flow, Model
-from covidsim.report.drawing import INK, PALETTE, canvas, tidy
+from covidsim.report.drawing import INK, PALETTE, canvas, heading
+from covidsim.report.page_layout import tidy
 
 _ACROSS, _DOWN, _HALF = 2.5, 2.1, np.array([0.42, 0.3])  # inches between boxes, and half a box
 _GREEK = "alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega"
 _ALONG = np.linspace(0, 1, 101)[:, None]
 
 
-def draw_diagram(model: Model, path: Path, title: str = "") -> None:
+def draw_diagram(model: Model, path: Path) -> None:
     places = _layout(model)
     points = np.array(list(places.values()))
     low, high = points.min(axis=0) - (1.5, 1.1), points.max(axis=0) + 1.1
@@ -35,19 +36,14 @@ def draw_diagram(model: Model, path: Path, title: str = "") -> None:
     note = textwrap.fill(
         shorten(";   ".join(["Arrows show people a day", *defined]), 900), int((high[0] - low[0]) * 14)
     )
-    width, height = np.maximum(high - low, (6.5, 0)) + np.array([0, 0.7 + 0.16 * note.count("\n")])
+    foot = 0.25 + 0.16 * note.count("\n")
+    width, height = max(high[0] - low[0], 6.5), high[1] - low[1] + foot + 0.4
     with canvas(path, width, height, int(min(170, 6000 / max(width, height)))) as figure:
-        axes = figure.add_subplot(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        frame = (0, foot / height, 1, (high[1] - low[1]) / height)
+        axes = figure.add_axes(frame, xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set_axis_off()
-        figure.suptitle(
-            tidy(title or model.about or model.name),
-            x=0.01,
-            ha="left",
-            fontsize=12,
-            fontweight="bold",
-            color=INK,
-        )
-        figure.supxlabel(note, x=0.01, ha="left", fontsize=8.5, color=INK)
+        heading(figure, tidy(model.about or model.name, int(width * 10)))
+        figure.text(0.12 / width, 0.1 / height, note, fontsize=8.5, color=INK)
         for name, centre in places.items():
             colour = PALETTE[1] if name in model.infected else PALETTE[0]
             axes.add_patch(

@@ -3,8 +3,6 @@
 import contextlib
 import itertools
 import logging
-import math
-import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +12,7 @@ import numpy as np
 
 from covidsim.errors import printable, shorten
 from covidsim.report.chart import Chart, Line, Panel, Surface
+from covidsim.report.page_layout import Page, tidy
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache, which cron would mail
 
@@ -40,6 +39,8 @@ _STYLE: Any = {
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
     "axes.xmargin": 0.01,
+    "xtick.minor.bottom": False,
+    "ytick.minor.left": False,
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
 }
@@ -49,13 +50,9 @@ _STYLE: Any = {
 def canvas(path: Path, width: float, height: float, dpi: int = 130) -> Iterator[Figure]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about missing glyphs and empty axes
-        figure = Figure((width, height), dpi, layout="constrained")
+        figure = Figure((width, height), dpi)
         yield figure
         figure.savefig(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-
-
-def tidy(text: str, width: int = 90) -> str:
-    return textwrap.fill(shorten(printable(text), 3 * width), width)
 
 
 def short_number(value: float, _: Any = None) -> str:
@@ -65,62 +62,52 @@ def short_number(value: float, _: Any = None) -> str:
     return f"{round(value, 12) + 0.0:,.6g}"
 
 
-def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
-    columns = min(chart.columns, len(chart.panels))
-    rows, width = math.ceil(len(chart.panels) / columns), 8.0 if columns == 1 else 2.6 + 3.5 * columns
-    groups = list(
-        dict.fromkeys(
-            line.group or line.label
-            for panel in chart.panels
-            for line in panel.lines
-            if line.style != "limit"
-        )
-    )
-    looks = {
-        group: (PALETTE[i % len(PALETTE)], _DASHES[i // len(PALETTE) % 4]) for i, group in enumerate(groups)
-    }
+def _looks(chart: Chart) -> dict[str, tuple[Any, Any]]:
+    """The colour and the dashes of each group of lines."""
+    lines = [line for panel in chart.panels for line in panel.lines if line.style not in ("limit", "ring")]
+    groups = list(dict.fromkeys(line.group or line.label for line in lines))
     if chart.ordered and len(groups) > 2:
-        looks = {
-            g: (mpl.colormaps["viridis"](x), "-") for g, x in zip(groups, np.linspace(0, 0.88, len(groups)))
-        }
+        shades = mpl.colormaps["viridis"](np.linspace(0, 0.88, len(groups)))
+        return {group: (colour, "-") for group, colour in zip(groups, shades)}
+    return {g: (PALETTE[i % len(PALETTE)], _DASHES[i // len(PALETTE) % 4]) for i, g in enumerate(groups)}
+
+
+def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
+    page, looks = Page(chart), _looks(chart)
     shades = dict(
-        zip(
-            dict.fromkeys(span[0] for panel in chart.panels for span in panel.spans), itertools.cycle(_SHADES)
-        )
+        zip(dict.fromkeys(s[0] for panel in chart.panels for s in panel.spans), itertools.cycle(_SHADES))
     )
-    with canvas(path, width, 0.9 + chart.panel_height * rows, dpi) as figure:
-        legend: dict[str, Any] = {}
-        for index, panel in enumerate(chart.panels, 1):
-            axes = figure.add_subplot(rows, columns, index)
+    with canvas(path, page.width, page.height, dpi) as figure:
+        handles: dict[str, Any] = {}
+        for index, panel in enumerate(chart.panels):
+            axes = figure.add_axes(page.frame(index))
             if chart.legend_per_panel:
                 looks = {line.label: (colour, "-") for line, colour in zip(panel.lines, PALETTE)}
             for line in panel.lines:
-                legend.setdefault(
-                    line.label, _line(axes, panel, line, *looks.get(line.group or line.label, (INK, "-")))
-                )
+                look = looks.get(line.group or line.label, (INK, "-"))
+                handles.setdefault(line.label, _line(axes, panel, line, *look))
             if panel.surface:
                 _surface(figure, axes, panel.surface)
-            _dress(axes, panel, int(width / columns * 11))
+            _dress(axes, panel, page)
             limits = axes.get_xlim()
             for label, first, last in panel.spans:
-                legend.setdefault(
-                    label, axes.axvspan(first, last, color=shades[label], alpha=0.13, linewidth=0, zorder=0)
-                )
+                shade = axes.axvspan(first, last, color=shades[label], alpha=0.13, linewidth=0, zorder=0)
+                handles.setdefault(label, shade)
             axes.set_xlim(limits)
             if chart.legend_per_panel:
-                axes.legend(legend.values(), legend, loc="center left", bbox_to_anchor=(1, 0.5))
-                legend = {}
-        figure.suptitle(
-            tidy(chart.title, int(width * 10)), x=0.01, ha="left", fontsize=12, fontweight="bold", color=INK
-        )
-        legend.pop("", None)
-        if len(legend) > 1:
-            labels = [shorten(printable(label), 60) for label in legend]
-            across = max(1, int(width * 12.5 / (max(map(len, labels)) + 7)))
-            across = math.ceil(len(labels) / math.ceil(len(labels) / across))
+                axes.legend(handles.values(), handles, loc="center left", bbox_to_anchor=(1, 0.5))
+                handles = {}
+        heading(figure, page.title)
+        if page.legend:
+            labels = [f" {text}" for text in page.legend.values()]  # a leading underscore would hide one
             figure.legend(
-                legend.values(), [f" {label}" for label in labels], loc="outside lower center", ncols=across
+                [handles[x] for x in page.legend], labels, loc="lower center", ncols=page.legend_columns
             )
+
+
+def heading(figure: Figure, text: str) -> None:
+    width, height = figure.get_size_inches()
+    figure.text(0.12 / width, 1 - 0.1 / height, text, va="top", fontsize=12, fontweight="bold", color=INK)
 
 
 def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any:
@@ -184,11 +171,15 @@ def _surface(figure: Figure, axes: Axes, surface: Surface) -> None:
     mesh = axes.pcolormesh(
         surface.x, surface.y, np.ma.masked_invalid(surface.values), cmap="viridis", shading="nearest"
     )
-    figure.colorbar(mesh, label=tidy(surface.label, 36), format=ticker.FuncFormatter(short_number))
+    bar = axes.inset_axes((1.03, 0, 0.04, 1))
+    figure.colorbar(mesh, cax=bar, label=tidy(surface.label, 36), format=ticker.FuncFormatter(short_number))
     axes.grid(False)
 
 
-def _dress(axes: Axes, panel: Panel, width: int) -> None:
+def _dress(axes: Axes, panel: Panel, page: Page) -> None:
+    width = page.letters
+    axes.xaxis.set_label_coords(0.5, -0.28 / page.frame_height)
+    axes.yaxis.set_label_coords(-0.56 / page.frame_width, 0.5)
     flat = any(line.style == "bars" for line in panel.lines)
     axes.set(
         title=tidy(panel.title, width),
@@ -222,3 +213,5 @@ def _dress(axes: Axes, panel: Panel, width: int) -> None:
         elif axis.units is None:
             axis.set_major_formatter(ticker.FuncFormatter(short_number))
             axis.set_minor_formatter(ticker.NullFormatter())
+            if axis.get_scale() == "linear":
+                axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from covidsim.inputs.locations import MODELS, SCENARIOS
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.writing import resolved
 from covidsim.version import __version__
@@ -49,7 +50,10 @@ def run_record(
         "command": command,
         "scenario": resolved(scenario),
         "seed": scenario.spec.seed,
-        "input_checksums": scenario.document.checksums | extra.get("input_checksums", {}),
+        "input_checksums": {
+            path.replace(str(MODELS), "(built in)").replace(str(SCENARIOS), "(bundled)"): checksum
+            for path, checksum in (scenario.document.checksums | extra.get("input_checksums", {})).items()
+        },
         "versions": versions(),
         "warnings": warnings,
     } | {key: value for key, value in extra.items() if key != "input_checksums"}

@@ -233,11 +233,7 @@ def reproduction_charts(result: "Reproduction") -> dict[str, Chart]:
                 level=1,
             )
         ]
-        panels += (
-            [Panel("Elasticity of R0", "", "% change in R0 for +1% in the parameter", [bars], level=0)]
-            if order
-            else []
-        )
+        panels += [Panel("Elasticity of R0", "", "% change in R0 for +1%", [bars], level=0)] if order else []
         charts["r0"] = Chart(title, panels, 2, 1.6 + 0.25 * max(len(order), len(names)))
     if "thresholds" in tables:
         panels = [

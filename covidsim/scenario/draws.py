@@ -43,5 +43,7 @@ def read_draws(scenario: Scenario, varied: Iterable[str], warnings: list[str]) -
         else:
             fixed.append(address)
     if fixed:
-        warnings.append(f"{listing(fixed, 5)} no longer holds its fitted value, so its draws are not used")
+        warnings.append(
+            f"the fit's uncertainty is left out for what is now set or varied: {listing(fixed, 5)}"
+        )
     return draws

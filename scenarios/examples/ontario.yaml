@@ -23,7 +23,7 @@ metrics:
 
 sweep:
   parameters.theta: [0.2, 0.4, 0.6, 0.8]
-  interventions.distancing.duration: {from: 0, to: 540, step: 5}
+  interventions.distancing.duration: {from: 0, to: 360, step: 5}
 
 data: jhu/2020-04-13
 reporting:                   # assumed days from becoming infectious, or from leaving I, to the report

@@ -11,7 +11,6 @@ from covidsim.arrays import Array
 
 POISSON = 1e6  # a dispersion this large is no dispersion
 _FLOOR = 1e-3  # expected count, so that a stray case where the model has none costs a finite amount
-_WEEKDAY_EVIDENCE = 12.59 / 2  # log-likelihood that six factors gain by chance one time in twenty
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def estimate_noise(series: Series, totals: Array, weekday_effect: bool, poisson:
         )
         weekdays /= weekdays.mean()
     gained, weekly = best(weekdays)
-    return weekly if gained - plain > _WEEKDAY_EVIDENCE else noise
+    return weekly if gained - plain > 3 * np.log(len(counts)) else noise  # the BIC of six factors
 
 
 def autocorrelation(residuals: Array) -> float:
