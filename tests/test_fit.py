@@ -133,6 +133,7 @@ def test_a_product_of_two_parameters_identifies_neither():
         ({"fit.free.parameters.beta": [0.1, 0.5]}, "at the upper bound"),
         ({"fit.until": "2020-03-06"}, "too little data"),
         ({"fit.free.interventions.distancing.scale.beta": [0.8, 1]}, "poor fit"),
+        ({"fit.observe.confirmed": "I"}, "I can fall"),
         ({"fit.loss": "poisson"}, "intervals are too narrow"),
     ],
 )

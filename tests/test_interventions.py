@@ -26,6 +26,7 @@ def integral_of_k(compiled, **keys):
         ({"a": {"start": 10, "stop": 30, "set": {"k": 3}}}, 140),
         ({"a": {"start": 20, "stop": 30, "set": {"k": 5}}, "b": {"start": 10, "stop": 40, "set": {"k": 2}}}, 160),
         ({"a": {"stop": 50, "scale": {"k": 2}}, "b": {"start": 40, "scale": {"k": 3}}}, 80 + 60 + 150),
+        ({"a": {"scale": {"k": 0.5}}, "b": {"start": 50, "set": {"k": 4}}}, 25 + 100),
         ({"a": {"start": 10, "duration": 0, "set": {"k": 3}}}, 100),
         ({"a": {"start": -10, "duration": 20, "set": {"k": 3}}}, 120),
         ({"a": {"start": 10, "stop": 50, "ease_in": 10, "ease_out": 20, "set": {"k": 3}}}, 100 + 2 * (5 + 30 + 10)),
@@ -35,7 +36,8 @@ def integral_of_k(compiled, **keys):
         ({"a": {"until": "B > 30", "set": {"k": 3}}}, 120),
         ({"a": {"when": "B > 90", "delay": 4, "set": {"k": 2}}}, 106),
     ],
-    ids=["set", "later set wins", "scales multiply", "no duration", "began before day 0", "ramps",
+    ids=["set", "later set wins", "scales multiply", "a set is scaled too",
+         "no duration", "began before day 0", "ramps",
          "stop within the ramp", "two ramps", "stop ends a trigger", "until alone", "delay"],
 )  # fmt: skip
 def test_the_value_in_force(interventions, expected, compiled):

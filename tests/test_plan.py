@@ -70,6 +70,13 @@ def test_a_plan_that_only_postpones_is_called_out(cli):
     assert "pushes the wave past the last day" in cli("plan", "s.yaml", "--no-plots").err
 
 
+def test_so_is_one_whose_cost_is_only_postponed():
+    settings = {"interventions.d": {"set": {"p": 0.7}}, "days": 200, "plan": None}
+    scenario = covidsim.load_scenario(write("s.yaml", SIR), settings)
+    plan = {"vary": {"interventions.d.duration": [0, 200]}, "minimize": "cases"}
+    assert "pushes the wave" in covidsim.plan(scenario.with_values({"plan": plan})).warnings[-1]
+
+
 def test_confidence_holds_in_that_share_of_the_draws():
     fit = covidsim.fit(covidsim.load_scenario("synthetic", {"fit.draws": 50}))
     address = "interventions.more.scale.beta"

@@ -99,6 +99,30 @@ def test_canadas_threshold(cli, address):
     assert values["r_effective.distancing"] == pytest.approx(0.3 * 2.65)
 
 
+def two_groups(first_rate="beta * S1 * (0.2 * I1 + 0.2 * I2) / N"):
+    infections = [("1", first_rate), ("2", "beta * S2 * (0.2 * I1 + 3 * I2) / N")]
+    flows = [{"from": f"S{g}", "to": f"I{g}", "rate": rate, "infection": True} for g, rate in infections]
+    flows += [{"from": f"I{g}", "to": "R", "rate": f"0.2 * I{g}"} for g in "12"]
+    model = {
+        "compartments": ["S1", "S2", "I1", "I2", "R"],
+        "infected": ["I1", "I2"],
+        "parameters": {"beta": 0.5},
+    }
+    initial = {"I1": 10, "S2": 400_000, "R": 1000}
+    return covidsim.load_scenario({"model": model | {"flows": flows}, "population": 1e6, "initial": initial})
+
+
+def test_a_second_susceptible_group_has_its_initial_size():
+    result = covidsim.r0(two_groups())
+    assert result.values["r0"] == pytest.approx(2.5 * np.linalg.eigvals([[0.12, 0.12], [0.08, 1.2]]).max())
+    assert result["equilibria"].iloc[0][["stable", "S1", "S2"]].tolist() == [False, 600_000, 400_000]
+
+
+def test_a_power_law_has_no_r0():
+    with pytest.raises(covidsim.InputError, match="not proportional"):
+        covidsim.r0(two_groups("beta * S1 * I1^0.97 / N"))
+
+
 def test_r0_in_a_scenario_is_that_without_distancing():
     assert analysed("seir", r0=3, p=0.5, gamma=0.1).values["r0"] == pytest.approx(1.5)
 

@@ -25,6 +25,14 @@ BASE = "model: distancing-seird\nprovince: ON\nstart: 2020-01-25\ninitial: {I: 1
         ("start: 2020-02-01", ["repeated", "line 3"]),
         ("interventions: {a: {duration: , set: {distancing: 1}}}", ["duration has no value"]),
         ("parameters: {theta:0.6}", ["space after the colon"]),
+        ("interventions: {a: {when: I > 5%, set: {distancing: 1}}}", ["counts people", "728500"]),
+        ("interventions: {a: {when: t > 2020-04-01, set: {distancing: 1}}}", ["compares with a date"]),
+        (
+            "interventions: {a: {scale: {contact_dm: 2, ventilated: 5}}, b: {scale: {ventilated: 5}}}",
+            ["past 1"],
+        ),
+        ("sweep: {initial.I: [1,000, 2,000]}", ["two values"]),
+        ("sweep: {initial.I: [1%, 2%]}", ["counts people"]),
         ("days: 1e9", ["36,525"]),
         ("interventions: {a: {start: 50, stop: 20, set: {distancing: 1}}}", ["before its start"]),
         ("interventions: {a: {stop: 5, duration: 5, set: {distancing: 1}}}", ["both a stop and a duration"]),
@@ -103,6 +111,23 @@ def test_values_mean_what_their_author_meant(encoding):
 def test_a_pasted_file_with_a_fence_and_tabs():
     write("s.yaml", "```yaml\nmodel: sir\npopulation: 5\nparameters:\n\tbeta: 2\n```\n")
     assert covidsim.load_scenario("s.yaml").values["parameters.beta"].number == 2
+
+
+def test_an_emptied_section_and_a_later_mapping_keep_what_lies_beneath(cli):
+    write("s.yaml", "extends: ontario\nparameters:\n#  theta: 0.3\n")
+    cli(
+        "simulate",
+        "s.yaml",
+        "--set",
+        "parameters.gamma=0.3",
+        "--set",
+        "parameters={theta: 0.2}",
+        "--out",
+        "out",
+        "--no-plots",
+    )
+    used = json.loads(Path("out/run.json").read_text())["scenario"]["parameters"]
+    assert (used["alpha"], used["gamma"], used["theta"]) == (0.1217, 0.3, 0.2)
 
 
 def test_an_overlay_displaces_what_says_the_same_another_way():

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import sympy
 
 from covidsim.models.expressions import Expression, Operation, evaluate
 from covidsim.models.model import Model
-from covidsim.models.next_generation import infection_terms
+from covidsim.models.next_generation import infection_terms, starting
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "number": lambda value: (
@@ -46,6 +47,7 @@ def r0_formula(model: Model, constants: Mapping[str, float], value: float) -> st
             for formula in _derive(model, symbols | dict.fromkeys(absent, sympy.Integer(0))):
                 number = complex(formula.subs({symbols[name]: x for name, x in constants.items()}))
                 text = str(formula).replace("**", "^").replace("*", " * ").replace("/", " / ")
+                text = re.sub(r"(?<![\w.])1\.0 \* ", "", text)
                 if math.isclose(number.real, value, rel_tol=1e-7) and len(text) <= _LONGEST_TEXT:
                     return text + (f", where {' = '.join(absent)} = 0" if absent else "")
         except (ArithmeticError, TypeError, ValueError, sympy.PolynomialError):
@@ -84,9 +86,13 @@ def _derive(model: Model, constants: dict[str, Any]) -> list[Any]:
     whole = sympy.Matrix([rates[name] for name in model.infected]).jacobian(infected)
 
     nobody = dict.fromkeys(states.values(), sympy.Integer(0))
-    untouched = nobody | {
-        states[name]: evaluate(x, known, _OPERATORS) * known["N"] for name, x in model.susceptible.items()
-    }
+    others = {states[name]: known.get(starting(name), 0) for name in model.other_susceptible}
+    rest = known["N"] - sum(others.values())
+    untouched = (
+        nobody
+        | others
+        | {states[n]: evaluate(x, known, _OPERATORS) * rest for n, x in model.susceptible.items()}
+    )
     healthy = [
         name for name in model.states_for(model.infected) if name in states and name not in model.infected
     ]

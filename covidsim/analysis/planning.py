@@ -13,11 +13,14 @@ from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.arrays import Array, Table, chosen, joined
 from covidsim.errors import ComputationError, suggest
 from covidsim.inputs import limits
+from covidsim.inputs.document import Keys
+from covidsim.inputs.schema import checked
 from covidsim.scenario.checks import check_run
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.metrics import Measure
 from covidsim.scenario.ranges import opened, read_range
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.values import counts_people, refuse_percentage
 from covidsim.scenario.writing import scenario_text
 
 _GENERATIONS = 120
@@ -56,6 +59,7 @@ class Planner:
         self.cost, self.sign = str(spec.minimize or spec.maximize), 1.0 if spec.minimize else -1.0
         known = [*(metric.name for metric in self.measure.metrics), *self.measure.runs.numbers({})]
         named = {("plan", "minimize" if spec.minimize else "maximize"): self.cost}
+        keys: Keys
         for keys, name in (named | {("plan", "subject_to", name): name for name in spec.subject_to}).items():
             if name not in known:
                 raise scenario.error(keys, f"{name} is not a metric or an address", suggest(name, known))
@@ -64,6 +68,20 @@ class Planner:
                 raise scenario.error(
                     ("plan", "subject_to", name), f"{name} has no limit", "write {max: 30000}"
                 )
+            subject = next((m.subject for m in self.measure.metrics if m.name == name and not m.unit), None)
+            if (
+                subject
+                and scenario.population != 1
+                and counts_people(scenario.model, scenario.model.quantity(subject))
+            ):
+                for keys in (("plan", "subject_to", name, side) for side in ("min", "max")):
+                    checked(
+                        scenario.document,
+                        keys,
+                        refuse_percentage,
+                        scenario.document.written(keys),
+                        scenario.population,
+                    )
         self.draws = read_draws(scenario, spec.vary, self.warnings)
         if spec.confidence and not self.draws:
             hint = "plan from the fitted.yaml that `fit` writes, or remove `confidence`"
@@ -183,9 +201,15 @@ class Planner:
             self.outcomes(policy, self.compiled),
             self.outcomes(policy | {"days": np.array([longer])}, self.compiled),
         )
-        if not max(now["excess"][0], 0) + 0.01 < later["excess"][0] < _FAILED:
+        toll = self.sign > 0 and any(
+            m.name == self.cost and m.kind != "days_active" for m in self.measure.metrics
+        )
+        names = [self.cost] if toll and later[self.cost][0] > 1.25 * now[self.cost][0] > 0 else []
+        if max(now["excess"][0], 0) + 0.01 < later["excess"][0] < _FAILED:
+            names += self.spec.subject_to
+        if not names:
             return []
-        values = " and ".join(f"{name} is {later[name][0]:,.6g}" for name in self.spec.subject_to)
+        values = " and ".join(f"{name} is {later[name][0]:,.6g}" for name in names)
         return [
             f"this plan only pushes the wave past the last day: by day {longer:g}, {values}; raise `days`"
         ]

@@ -16,7 +16,7 @@ from covidsim.arrays import Array, Table, joined
 from covidsim.errors import InputError, MissingDataError, Place
 from covidsim.inputs.document import Origin
 from covidsim.inputs.schema import checked
-from covidsim.models.next_generation import Dynamics, Invasion, invasion
+from covidsim.models.next_generation import Dynamics, Invasion, invasion, is_linear_at_first
 from covidsim.scenario.checks import check_run
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.runs import Numbers, Runs
@@ -42,8 +42,9 @@ def invasion_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = (
     """With these interventions fully in force, at the disease-free equilibrium that they lead to."""
     model, numbers = runs.model, runs.numbers(varied)
     constants = runs.constants(numbers)
-    for name in sorted(interventions, key=lambda name: runs.base[f"interventions.{name}.start"]):
-        for kind in ("set", "scale"):
+    ordered = sorted(interventions, key=lambda name: runs.base[f"interventions.{name}.start"])
+    for kind in ("set", "scale"):
+        for name in ordered:
             for parameter in getattr(runs.spec.interventions[name], kind):
                 value = numbers[f"interventions.{name}.{kind}.{parameter}"]
                 if stands_in(model, parameter):
@@ -57,7 +58,7 @@ def r0(scenario: Scenario, *, thresholds: Sequence[str] = (), formula: bool = Tr
     """R0 and what follows from it. `thresholds` are addresses at which to find where it crosses 1."""
     result = Reproduction(scenario)
     if scenario.has_model or thresholds or not scenario.spec.data:
-        _add_model_results(result, thresholds, formula)
+        _add_model_results(result, [thresholds] if isinstance(thresholds, str) else thresholds, formula)
     if scenario.spec.data:
         _add_daily(result)
     return result
@@ -73,6 +74,15 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         cause = "the infected never leave" if value > 0 else "its rates are undefined when nobody is infected"
         raise scenario.error(
             ("model",), f"{model.name} has no R0 at these values: {cause}", "check its rates of recovery"
+        )
+    if not is_linear_at_first(model, constants):
+        cause = (
+            f"{model.name} has no R0: its infections are not proportional to the infected when those are few"
+        )
+        raise scenario.error(("model",), cause, "`simulate` still works")
+    if any(flow.infection and flow.source in model.infected for flow in model.flows):
+        warnings.append(
+            "a flow out of an infected compartment is marked `infection: true`, which is seldom meant"
         )
     growth = float(base.growth_rate[0])
     rows = {
@@ -93,7 +103,9 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
                 f"no disease-free equilibrium{label} has anyone to infect, so everyone is taken as susceptible"
             )
     if scenario.spec.changes or "t" in model.depends_on(flow.rate for flow in model.flows):
-        warnings.append("the rates change over time; these results are for their starting values")
+        warnings.append(
+            "the rates change over time; these results are for `parameters` on day 0, without `changes`"
+        )
     curves = []
     for address in thresholds:
         rows[f"threshold.{address}"], curve = _threshold(scenario, address, warnings)

@@ -7,6 +7,7 @@ import numpy as np
 
 from covidsim.analysis.result import Result, day_columns, spread
 from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.errors import InputError
 from covidsim.models.expressions import Expression
 from covidsim.scenario.checks import check_run, oddities
 from covidsim.scenario.draws import read_draws
@@ -89,6 +90,10 @@ def simulate(scenario: Scenario) -> Simulation:
             tables["bands"] |= spread(name, drawn.samples[:, :, index].T)
         for name, values in measure(draws, count, measure.runs.compiles(count))[0].items():
             summary |= spread(name, values[None])
+            if len(drawn.failures) < (blank := int(np.isnan(values).sum())) < count:
+                warnings.append(
+                    f"{name} has no value in {blank} of {count} draws; its quantiles are of the others"
+                )
         if drawn.failures:
             reason = next(iter(drawn.failures.values())).cause
             warnings.append(
@@ -110,6 +115,8 @@ def blank_metric_warnings(measure: Measure, blanks: dict[str, int], runs: int) -
 
 def compare(scenarios: Sequence[Scenario]) -> Comparison:
     """Simulate each scenario."""
+    if not scenarios:
+        raise InputError("there is no scenario to compare", hint="give at least one")
     names = [scenario.name for scenario in scenarios]
     labels = [name if names.count(name) == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
     simulations = {label: simulate(scenario) for label, scenario in zip(labels, scenarios)}

@@ -14,7 +14,9 @@ from covidsim.arrays import Array, Table, chosen, joined
 from covidsim.scenario.checks import oddities
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.metrics import Measure, Metric
+from covidsim.scenario.overlay import keys_of
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.spec import REGION_KEYS
 
 _MOST_PLOTTED = 200  # values of one axis
 
@@ -81,7 +83,7 @@ def sweep(
     """Run the scenario's `sweep`. With a `sink`, the rows go to it block by block and are not kept."""
     design = Design(scenario)
     measure = design.measures[0]
-    warnings = oddities(measure.scenario) + _idle_axes(design)
+    warnings = oddities(measure.scenario) + _idle_axes(design) + _overruled(scenario)
     draws = read_draws(measure.scenario, scenario.spec.sweep, warnings)
     per_row = 1 + len(next(iter(draws.values()), ()))
     compiled = measure.runs.compiles(design.size * per_row // len(design.measures))
@@ -135,6 +137,19 @@ def sweep(
         )
     result.record = {"runs": result.runs, "failed": result.failed}
     return result
+
+
+def _overruled(scenario: Scenario) -> list[str]:
+    origins, spec = scenario.document.origins, scenario.spec
+    flags = [origins[keys].place.source for keys in map(keys_of, spec.sweep) if keys in origins]
+    found = [
+        f"{flag} has no effect, since the sweep varies that value"
+        for flag in flags
+        if flag.startswith("--set")
+    ]
+    if spec.population and not scenario.region and spec.sweep.keys() & set(REGION_KEYS):
+        found.append("the one `population` is used for every region; remove it to look each one up")
+    return found
 
 
 def _idle_axes(design: Design) -> list[str]:

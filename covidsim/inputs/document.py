@@ -20,7 +20,7 @@ Keys = tuple[str | int, ...]
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 # These may be left empty, as when all beneath them is commented out. Any other blank is a value forgotten.
-_SECTIONS = ("parameters", "initial", "interventions", "metrics", "sweep", "define", "outputs", "about")
+_SECTIONS = ("parameters", "initial", "interventions", "metrics", "sweep", "define", "outputs")
 _CURLY_QUOTED = re.compile("[“‘„](.*)[”’“]")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -46,6 +46,13 @@ class Document:
 
     def error(self, keys: Keys, cause: str, hint: str = "") -> InputError:
         return InputError(cause, self.origin(keys).place, hint)
+
+    def written(self, keys: Keys) -> Any:
+        """The value as it stands in the file, or None."""
+        value = self.tree
+        for key in keys:
+            value = value.get(key) if isinstance(value, dict) else None
+        return value
 
     def part(self, key: str) -> "Document":
         inner = {keys[1:]: origin for keys, origin in self.origins.items() if keys[:1] == (key,)}
@@ -83,6 +90,14 @@ def parse_document(text: str, source: str, folder: Path, numbered: bool = True) 
         raise InputError(
             "holds characters that YAML forbids", Place(source), "save it as plain UTF-8"
         ) from None
+
+
+def _hint_for_blank(key: str) -> str:
+    if ":" in key:
+        return "put a space after the colon"
+    if key.isdigit() or ")" in key:
+        return "a comma ends a value inside { }: put the value in quotes, or write a number without commas"
+    return "give it one, or write null to leave it out"
 
 
 class _Builder:
@@ -163,6 +178,9 @@ class _Builder:
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
                 self.origins[(*keys, len(result))] = Origin(self.place(item.start_mark.line), self.folder)
                 result.append(self.value(item, (*keys, len(result))))
+                if event.flow_style and len(result) > 1 and re.fullmatch("0[0-9]{2}", str(result[-1])):
+                    cause = f"{result[-2]},{result[-1]} is read as two values"
+                    raise self.refuse(item, cause, "write numbers in a list without commas, as in 1_000")
         else:
             result = self.mapping(keys)
         if event.anchor:
@@ -182,14 +200,12 @@ class _Builder:
                 raise self.refuse(event, cause, "keep one of the two")
             self.origins[inner] = Origin(self.line_of(event), self.folder)
             given = next(self.events)
-            if isinstance(given, yaml.ScalarEvent) and not (given.value or given.style or key in _SECTIONS):
-                hint = (
-                    "put a space after the colon"
-                    if ":" in key
-                    else "give it one, or write null to leave it out"
-                )
-                raise self.refuse(event, f"{dotted(inner)} has no value", hint)
-            own[key] = self.value(given, inner)
+            if not isinstance(given, yaml.ScalarEvent) or given.value or given.style:
+                own[key] = self.value(given, inner)
+            elif key in _SECTIONS:
+                own[key] = {}
+            else:
+                raise self.refuse(event, f"{dotted(inner)} has no value", _hint_for_blank(key))
             if key == "<<":
                 sources = own.pop(key)
                 for source in sources if isinstance(sources, list) else [sources]:

@@ -87,7 +87,7 @@ def _whole(value: Any) -> int:
 
 def allowed_range(low: float, high: float) -> str:
     if math.isinf(high):
-        return f"at least {low:,.10g}"
+        return "above 0" if 0 < low < 1e-100 else f"at least {low:,.10g}"
     return f"at most {high:,.10g}" if math.isinf(low) else f"between {low:,.10g} and {high:,.10g}"
 
 

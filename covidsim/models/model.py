@@ -67,6 +67,12 @@ class Model:
         first = self.compartments[0]
         return next((shares for shares in self.split.values() if first in shares), {first: 1.0})
 
+    @cached_property
+    def other_susceptible(self) -> list[str]:
+        """Further healthy compartments that infections draw from, such as a second age group."""
+        sources = dict.fromkeys(flow.source for flow in self.flows if flow.infection and flow.source)
+        return [name for name in sources if name not in self.susceptible and name not in self.infected]
+
     def depends_on(self, expressions: Iterable[Expression]) -> set[str]:
         """Every name that the expressions use, directly or through definitions."""
         used = {name for expression in expressions for name in names_in(expression)}
@@ -102,4 +108,7 @@ def check_names(expression: Expression, known: Iterable[str]) -> None:
     choices = dict.fromkeys(known)
     for name in names_in(expression):
         if name not in choices:
-            raise ValueError(f"uses the unknown name {shorten(name)}", suggest(name, choices))
+            hint = (
+                f"for the flow's total, write {running_total(name)}" if running_total(name) in choices else ""
+            )
+            raise ValueError(f"uses the unknown name {shorten(name)}", hint or suggest(name, choices))

@@ -15,7 +15,11 @@ from covidsim.models.model import Model
 from covidsim.models.numeric import compute
 
 STEADY = 1e-11  # the largest daily change, as a share of the population, of a state at rest
-_COMPLEX_STEP = 1e-40
+
+
+def starting(compartment: str) -> str:
+    """The name of the constant that holds a susceptible group's size."""
+    return f"{compartment}(0)"
 
 
 class Dynamics:
@@ -48,11 +52,16 @@ class Dynamics:
         return self.evaluate(infection_terms(self.model), shares)
 
     def untouched(self) -> Array:
-        """Everyone susceptible."""
+        """Everyone susceptible: in another such group if a constant says that it starts there."""
         shares = np.zeros((self.runs, len(self.model.compartments)))
-        values = compute(self.model, self.model.susceptible.values(), self.constants)
+        for index, name in zip(self.indices(self.model.other_susceptible), self.model.other_susceptible):
+            shares[:, index] = self.constants.get(starting(name), 0.0) / self.constants["N"]
+        rest, values = (
+            1 - shares.sum(axis=1),
+            compute(self.model, self.model.susceptible.values(), self.constants),
+        )
         for index, value in zip(self.indices(list(self.model.susceptible)), values):
-            shares[:, index] = value
+            shares[:, index] = value * rest
         return shares
 
 
@@ -63,11 +72,13 @@ def infection_terms(model: Model) -> list[Expression]:
     ]
 
 
-def jacobian(function: Callable[[Array], Array], shares: Array, columns: list[int]) -> Array:
+def jacobian(
+    function: Callable[[Array], Array], shares: Array, columns: list[int], step: float = 1e-40
+) -> Array:
     """(run, output, column), by the complex step, which is exact to rounding."""
-    steps = 1j * _COMPLEX_STEP * np.eye(shares.shape[-1])[columns, None, :]
+    steps = 1j * step * np.eye(shares.shape[-1])[columns, None, :]
     with np.errstate(all="ignore"):
-        return np.moveaxis(np.imag(function(shares + steps)), 0, -1) / _COMPLEX_STEP
+        return np.moveaxis(np.imag(function(shares + steps)), 0, -1) / step
 
 
 def disease_free(dynamics: Dynamics) -> tuple[Array, Array]:
@@ -116,6 +127,7 @@ class Invasion:
         transitions = transitions + 1e-30 * identity * singular[:, None, None]
         trapped = np.linalg.det(transitions) == 0
         transitions[trapped] = identity
+        trapped |= (np.diagonal(transitions, axis1=1, axis2=2) < 0).any(axis=1)
         radius = np.abs(np.linalg.eigvals(np.linalg.solve(transitions, infections))).max(axis=1)
         return np.where(sound, np.where(trapped | (radius > 1e13), np.inf, radius), np.nan)
 
@@ -129,8 +141,22 @@ def invasion(model: Model, constants: Mapping[str, Any]) -> Invasion:
     if not any(flow.infection for flow in model.flows):
         hint = "list its `infected` compartments, and mark the flows that infect with `infection: true`"
         raise ValueError(f"needs the infections of {model.name}, which marks none", hint)
+    if not model.depends_on(infection_terms(model)) & set(model.infected):
+        raise ValueError(
+            "has infections that depend on no infected compartment", "list them all under `infected`"
+        )
     dynamics = Dynamics(model, constants)
     shares, found = disease_free(dynamics)
     infections = jacobian(dynamics.new_infections, shares, dynamics.infected)
     whole = jacobian(dynamics.rates, shares, dynamics.infected)[:, dynamics.infected]
     return Invasion(shares, found, infections, infections - whole)
+
+
+def is_linear_at_first(model: Model, constants: Mapping[str, Any]) -> bool:
+    """Whether new infections are proportional to a few infected. With I^0.97 they are not, and R0 means nothing."""
+    dynamics = Dynamics(model, constants)
+    shares = disease_free(dynamics)[0]
+    fine, coarse = (
+        jacobian(dynamics.new_infections, shares, dynamics.infected, step) for step in (1e-40, 1e-25)
+    )
+    return bool(np.allclose(fine, coarse, rtol=1e-6, atol=1e-12, equal_nan=True))

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from covidsim.errors import InputError
+from covidsim.errors import InputError, listing
+from covidsim.inputs.schema import to_day
 from covidsim.models.expressions import names_in
 from covidsim.models.numeric import compute
+from covidsim.scenario.faults import faults
 from covidsim.scenario.metrics import Measure
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.values import day_number
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 from covidsim.surveillance.populations import misspelling
@@ -17,7 +20,7 @@ def check_run(scenario: Scenario) -> None:
     """Raise for what would stop the scenario's own run."""
     runs = Measure(scenario).runs
     numbers, model = runs.numbers({}), scenario.model
-    for fault in runs.faults(numbers):
+    for fault in faults(scenario, numbers):
         if np.any(fault.broken):
             raise scenario.error(fault.keys, fault.cause, fault.hint)
     if "transmission per r0" in numbers and not np.allclose(
@@ -59,11 +62,27 @@ def oddities(scenario: Scenario) -> list[str]:
     for name, given in spec.interventions.items():
         if numbers[f"interventions.{name}.start"] >= numbers["days"]:
             found.append(f"{name} starts after the last day, so it does nothing")
+        if (
+            numbers.get(f"interventions.{name}.stop", 1) + numbers.get(f"interventions.{name}.ease_out", 0)
+            < 0
+        ):
+            found.append(f"{name} ends before day 0, so it does nothing")
+        for parameter in given.scale:
+            touched = parameter in spec.changes or any(
+                parameter in other.set for other in spec.interventions.values()
+            )
+            if numbers.get(f"parameters.{parameter}") == 0 and not touched:
+                found.append(
+                    f"{name} scales {parameter}, which is 0, so it does nothing; `set` gives it a value"
+                )
         for parameter in sorted(splitting & {*given.set, *given.scale}):
             effect = "it moves nobody between the groups" if parameter in in_rates else "it has no effect"
             found.append(
                 f"{name} changes {parameter}, which splits the population on day 0 only, so {effect}"
             )
+    for parameter, steps in spec.changes.items():
+        if late := [day for day in steps if day_number(to_day(day), spec.start) > numbers["days"]]:
+            found.append(f"the changes of {parameter} after the last day do nothing: {listing(late, 3)}")
     if scenario.region and spec.population and not spec.data and (close := misspelling(scenario.region, [])):
         found.append(f"{scenario.region} is not a known region; did you mean {close}?")
     return found

@@ -34,6 +34,10 @@ def split_condition(text: str) -> Condition:
             f"is {shorten(text)!r}, but must be one comparison", "write it like ventilators > 1500"
         )
     left, sign, right = parts
+    if re.search(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        raise ValueError(
+            "compares with a date", "give the date as `start` or `stop`, or compare t with a day number"
+        )
     try:
         level = parse_number(right)
     except ValueError:

@@ -44,6 +44,6 @@ def read_draws(scenario: Scenario, varied: Iterable[str], warnings: list[str]) -
             fixed.append(address)
     if fixed:
         warnings.append(
-            f"the fit's uncertainty is left out for what is now set or varied: {listing(fixed, 5)}"
+            f"now set or varied: {listing(fixed, 5)}; the other draws no longer make up for it, so bands may widen"
         )
     return draws

@@ -52,6 +52,10 @@ def _find(name: str, folder: Path, place: Place | None) -> Path:
         return path
     if (short := name.removeprefix("examples/")) in bundled:
         return bundled[short]
+    if name in bundled_models():
+        raise InputError(
+            f"{name} is a model, not a scenario", place, f"`covidsim new --model {name}` writes one"
+        )
     if os.path.isdir(path):
         raise InputError(f"{name} is a folder", place, "name the scenario file in it")
     nearby = (
@@ -69,6 +73,9 @@ def _find(name: str, folder: Path, place: Place | None) -> Path:
 
 
 def _extended(document: Document, chain: list[Path]) -> Document:
+    if {"compartments", "flows"} <= document.tree.keys():
+        hint = "name it under `model:` in a scenario; `covidsim new --model FILE` writes one"
+        raise document.error((), "is a model file, not a scenario", hint)
     document = normalised(document)
     if (parent := document.tree.pop("extends", None)) is None:
         return document

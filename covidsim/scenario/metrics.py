@@ -100,7 +100,18 @@ class Measure:
         scenario, keys = self.scenario, ("metrics", name)
         if len(kinds := [kind for kind in _KINDS if getattr(spec, kind)]) != 1:
             raise scenario.error(keys, f"metrics.{name} must be of one kind", f"use one of {listing(_KINDS)}")
-        if name in ("status", "scenario", "days", "population", "region", "province", "country", "model"):
+        if name in (
+            "status",
+            "scenario",
+            "feasible",
+            "excess",
+            "days",
+            "population",
+            "region",
+            "province",
+            "country",
+            "model",
+        ):
             raise scenario.error(keys, f"{name} is taken by another column", "give the metric another name")
         kind, subject = kinds[0], getattr(spec, kinds[0])
         if (spec.at is None) == (kind == "value"):

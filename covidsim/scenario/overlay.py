@@ -40,8 +40,14 @@ def document_of(settings: Mapping[str, tuple[Any, Origin]], whole: Origin) -> Do
             if not isinstance(branch.get(key), dict):
                 branch[key] = {}
             branch = branch[key]
-        branch[keys[-1]], origins[keys] = value, origin
+        branch[keys[-1]], origins[keys] = _combined(branch.get(keys[-1]), value), origin
     return normalised(Document(tree, origins))
+
+
+def _combined(earlier: Any, later: Any) -> Any:
+    if isinstance(earlier, dict) and isinstance(later, dict):
+        return earlier | {key: _combined(earlier.get(key), value) for key, value in later.items()}
+    return later
 
 
 def normalised(document: Document) -> Document:

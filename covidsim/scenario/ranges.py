@@ -27,7 +27,7 @@ from covidsim.inputs.schema import (
     within,
 )
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.values import day_number
+from covidsim.scenario.values import day_number, refuse_percentage
 
 # A range of starting values from 0 is searched down to this share of its top.
 _SMALLEST_SEED = 1e-9
@@ -79,6 +79,9 @@ def opened(scenario: Scenario, section: Keys, given: Mapping[str, Any]) -> Scena
     document, values, origins = scenario.document, {}, {}
     for address, written in given.items():
         keys = (*section, address)
+        if isinstance(written, dict) and any(f"{address}.{key}" in scenario.values for key in written):
+            hint = f"write the address with dots, as in {address}.{next(iter(written))}"
+            raise document.error(keys, f"{address} is not one value", hint)
         if isinstance(written, dict):
             _range_spec(document, keys, written)
         if not isinstance(first := first_value(written), str):
@@ -121,12 +124,14 @@ def read_range(scenario: Scenario, keys: Keys, given: Any, listed: bool) -> Rang
     """A list is the values themselves if `listed`, and otherwise the two ends. `scenario` must be `opened`."""
     document, address = scenario.document, str(keys[-1])
     if (value := scenario.values.get(address)) is None:
-        raise document.error(
-            keys, f"{address} is not a number, so it has no range", "list its values under `sweep`"
-        )
+        within_it = [other for other in scenario.values if other.startswith(f"{address}.")]
+        hint = f"did you mean {within_it[0]}?" if within_it else "name a number, such as parameters.beta"
+        raise document.error(keys, f"{address} is not a number, so it has no range", hint)
     dated = []
 
     def number(text: Any) -> float:
+        if value.unit == "people" and scenario.population != 1:
+            refuse_percentage(text, scenario.population)
         day = to_day(text) if value.is_day else to_number(text)
         dated.append(isinstance(day, date))
         return check_range(day_number(day, scenario.start), value.low, value.high)

@@ -1,39 +1,27 @@
 """A scenario as a Problem for the solver, and any number of variations of it as a Batch."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.inputs import limits
-from covidsim.inputs.document import Keys
 from covidsim.inputs.schema import checked, to_day
 from covidsim.models.expressions import Expression
-from covidsim.models.next_generation import invasion
+from covidsim.models.next_generation import invasion, starting
 from covidsim.models.numeric import compute
 from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.faults import faults
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import day_number, stands_in
-from covidsim.solver.methods import METHODS
 from covidsim.solver.problem import Batch, Detail, Effect, Outcome, Problem, Rule, RunError, Timing, Watch
 from covidsim.solver.solve import FEW_RUNS, solve
 
 Numbers = Mapping[str, Any]  # by address: one number, or an array with one for each run
 
 _TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf}
-
-
-@dataclass(frozen=True)
-class Fault:
-    """A combination of values that means nothing."""
-
-    broken: Any  # true, or an array that is true for the runs concerned
-    keys: Keys
-    cause: str
-    hint: str
 
 
 @dataclass(frozen=True)
@@ -165,8 +153,16 @@ class Runs:
 
     def constants(self, numbers: Numbers) -> dict[str, Any]:
         """By the model's own names."""
-        given = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
-        return given | {"N": numbers["population"]}
+        given: dict[str, Any] = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
+        given["N"] = numbers["population"]
+        for name in self.spec.initial if self.model.other_susceptible else ():
+            shares = self.model.split.get(name, {name: 1.0})
+            for group, share in zip(shares, compute(self.model, shares.values(), given)):
+                if group in self.model.other_susceptible:
+                    given[starting(group)] = (
+                        given.get(starting(group), 0.0) + share * numbers[f"initial.{name}"]
+                    )
+        return given
 
     def r0_at(self, numbers: Numbers, transmission: float) -> Array:
         """With each control at its default, which is what a scenario's `r0` means."""
@@ -188,45 +184,6 @@ class Runs:
         factor = np.where((factor > 0) & np.isfinite(factor), factor, np.nan)
         self._last_r0 = others, float(factor[0]) if len(factor) == 1 else factor
         return self._last_r0[1]
-
-    def faults(self, numbers: Numbers) -> Iterator[Fault]:
-        people = sum(numbers[f"initial.{name}"] for name in self.spec.initial)
-        cause = "initial holds more people than the population"
-        yield Fault(
-            people > numbers["population"] * (1 + 1e-9),
-            ("initial",),
-            cause,
-            "lower it, or raise `population`",
-        )
-        if self._uses_r0:
-            cause = f"no value of {self.model.transmission} gives this r0"
-            hint = "give the transmission rate itself, or check that the infected can infect and leave"
-            yield Fault(np.isnan(numbers["transmission per r0"]), ("parameters", "r0"), cause, hint)
-        if (method := METHODS.get(self.problem.method)) and method.fixed_step:
-            cause = f"solver.step needs more than the limit of {limits.FIXED_STEPS:,} steps"
-            yield Fault(
-                numbers["days"] / self.problem.step > limits.FIXED_STEPS,
-                ("solver", "step"),
-                cause,
-                "use a longer step",
-            )
-        for name, given in self.spec.interventions.items():
-            keys, prefix = ("interventions", name), f"interventions.{name}."
-            early = numbers.get(f"{prefix}stop", math.inf) < numbers[f"{prefix}start"]
-            yield Fault(
-                early, (*keys, "stop"), f"{prefix}stop is before its start", "move the stop after the start"
-            )
-            if not (given.when and given.until and {f"{prefix}when", f"{prefix}until"} <= numbers.keys()):
-                continue
-            when, until = split_condition(given.when), split_condition(given.until)
-            if self.model.quantity(when.left) == self.model.quantity(until.left):
-                gap = (numbers[f"{prefix}when"] - numbers[f"{prefix}until"]) * (1 if when.rises else -1)
-                pause = numbers.get(f"{prefix}delay", 0.0) + numbers.get(f"{prefix}min_duration", 0.0)
-                cause = f"{name} would chatter for ever: no gap lies between `when` and `until`"
-                hint = "leave a gap, as in when: x > 1500 and until: x < 500, or add a `min_duration`"
-                yield Fault(
-                    ((gap <= 0) | (when.rises == until.rises)) & (pause == 0), (*keys, "until"), cause, hint
-                )
 
     def initial(self, numbers: Numbers) -> dict[str, Any]:
         model, constants = self.model, self.constants(numbers)
@@ -279,7 +236,7 @@ class Runs:
         """A run whose numbers have a fault fails without being tried."""
         batch = self.batch(numbers, times, size)
         refused: dict[int, RunError] = {}
-        for fault in self.faults(numbers):
+        for fault in faults(self.scenario, numbers):
             if fault.broken is not False and np.any(fault.broken):
                 runs = np.flatnonzero(np.broadcast_to(fault.broken, size)).tolist()
                 refused |= dict.fromkeys(runs, RunError(fault.cause, hint=fault.hint))

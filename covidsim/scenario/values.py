@@ -6,12 +6,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
 from covidsim.errors import shorten, suggest
 from covidsim.inputs import limits
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.numbers import read_number
 from covidsim.inputs.schema import check_range, checked, to_day, to_number
+from covidsim.models.expressions import Expression
 from covidsim.models.model import Model, Parameter
+from covidsim.models.numeric import compute
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.spec import InterventionSpec, ReportingSpec, ScenarioSpec
 from covidsim.surveillance.populations import look_up
@@ -47,12 +51,29 @@ def stands_in(model: Model, name: str) -> bool:
     return name == "r0" and name not in model.parameters
 
 
+def counts_people(model: Model, expression: Expression) -> bool:
+    """Whether it doubles when everybody does, as a count would and a share would not."""
+    states = {name: np.array([1.0, 2.0]) * (3 + i) for i, name in enumerate([*model.derivatives, "N"])}
+    values = np.broadcast_to(
+        compute(model, [expression], dict.fromkeys([*model.parameters, "t"], 0.37) | states)[0], 2
+    )
+    return bool(values[0] and np.isclose(values[1], 2 * values[0]))
+
+
+def refuse_percentage(written: object, population: float) -> None:
+    """For a number of people, where 5% would be read as a twentieth of a person. Raises ValueError(cause, hint)."""
+    if isinstance(written, str) and (found := re.search(r"([0-9.]+) ?%$", written.strip())):
+        hint = f"write the number of people, which is {to_number(found[0]) * population:.10g}"
+        raise ValueError(f"has the percentage {found[0]}, but counts people", hint)
+
+
 class ValueTable:
     """Reads and checks the numbers. What only a combination of them can break is left to `runs`."""
 
     def __init__(self, spec: ScenarioSpec, document: Document, model: Model, population: float) -> None:
         self.spec, self.document, self.model = spec, document, model
         self.values: dict[str, Value] = {}
+        self.population = population
         self.add(("population",), population, 1e-300, unit="people")
         self.add(("days",), self.day(("days",), spec.days), 1e-6, limits.DAYS, is_day=True)
         self.add_parameters()
@@ -84,7 +105,16 @@ class ValueTable:
         unit: str = "",
     ) -> None:
         checked(self.document, keys, check_range, number, low, high)
+        if unit == "people" and self.population != 1:
+            checked(self.document, keys, refuse_percentage, self.document.written(keys), self.population)
         self.values[dotted(keys)] = Value(number, keys, low, high, is_day, unit)
+
+    def unit_of(self, keys: Keys, quantity: str) -> str:
+        return (
+            "people"
+            if counts_people(self.model, checked(self.document, keys, self.model.quantity, quantity))
+            else ""
+        )
 
     def day(self, keys: Keys, day: float | date) -> float:
         return checked(self.document, keys, day_number, day, self.spec.start)
@@ -150,7 +180,9 @@ class ValueTable:
             if text := getattr(given, field):
                 level = checked(self.document, (*keys, field), split_condition, text).level
                 if level is not None:
-                    self.add((*keys, field), level)
+                    self.add(
+                        (*keys, field), level, unit=self.unit_of((*keys, field), split_condition(text).left)
+                    )
         for parameter, number in given.set.items():
             self.add_parameter((*keys, "set", parameter), parameter, number)
         for parameter, factor in given.scale.items():
@@ -179,7 +211,7 @@ class ValueTable:
         for name, given in self.spec.capacity.items():
             keys = ("capacity", name)
             checked(self.document, keys, self.model.quantity, name)
-            self.add((*keys, "limit"), given.limit, 0.0)
+            self.add((*keys, "limit"), given.limit, 0.0, unit=self.unit_of(keys, name))
             if given.add is None:
                 if extra := given.model_fields_set - {"limit"}:
                     raise self.document.error(
@@ -205,7 +237,10 @@ class ValueTable:
                 if re.search("[<>]", text):
                     written = checked(self.document, keys, split_condition, text).level
                     level = 0.0 if written is None else written
-                self.add((*keys, "threshold"), level)
+                unit = self.unit_of(keys, re.split("[<>]", text)[0])
+                if unit and self.population != 1:
+                    checked(self.document, keys, refuse_percentage, text, self.population)
+                self.add((*keys, "threshold"), level, unit=unit)
 
 
 def is_reference(text: str) -> bool:

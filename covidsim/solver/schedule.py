@@ -3,6 +3,7 @@
 kernel/switching.py does the same for a block of runs.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -86,13 +87,16 @@ class Schedule:
         return min(change for change in changes if change > day)
 
     def constants(self, day: float) -> Array:
-        """Polynomial coefficients (power, constant) in the days since `day`."""
+        """Polynomial coefficients (power, constant) in the days since `day`. Scales act after every set."""
         polynomials = self.base.copy()
-        for state in sorted(self.rules, key=lambda state: (not state.rule.beneath, state.began)):
+        ordered = sorted(self.rules, key=lambda state: (not state.rule.beneath, state.began))
+        for scaling, state in itertools.product((False, True), ordered):
             strength, slope = state.strength(day)
             if not (strength or slope):
                 continue
             for effect, value in zip(state.rule.effects, state.values):
+                if effect.scales != scaling:
+                    continue
                 old = polynomials[:, effect.constant]
                 target = old * value if effect.scales else value * (np.arange(len(old)) == 0)
                 new = (1 - strength) * old + strength * target

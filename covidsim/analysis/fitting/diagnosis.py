@@ -5,6 +5,7 @@ import numpy as np
 from covidsim.analysis.fitting.uncertainty import Scatter, Uncertainty
 from covidsim.arrays import Array
 from covidsim.errors import listing
+from covidsim.models.model import Model
 
 _BUSY_WEEK = 20  # counts; in quieter weeks a relative error says little
 _POOR_ERROR, _POOR_CORRELATION = 0.25, 0.5
@@ -17,6 +18,14 @@ def weekly_error(scatter: Scatter, totals: Array) -> float:
     seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (series.totals, totals))
     busy = seen * scatter.people >= _BUSY_WEEK
     return float(np.median(np.abs(fitted[busy] / seen[busy] - 1))) if busy.any() else np.nan
+
+
+def is_cumulative(model: Model, quantity: str) -> bool:
+    """False if it counts a compartment that people leave for one that it does not count, unless by natural death."""
+    counted = model.depends_on([model.quantity(quantity)])
+    return not any(
+        flow.source in counted and flow.target and flow.target not in counted for flow in model.flows
+    )
 
 
 def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged: bool) -> list[str]:
@@ -46,6 +55,8 @@ def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged:
         )
     for scatter, totals in zip(uncertainty.scatters, uncertainty.totals):
         name, error = scatter.series.name, weekly_error(scatter, totals[0])
+        if not is_cumulative(objective.runs.model, scatter.series.quantity):
+            found.append(f"{scatter.series.quantity} can fall, but is fitted to the running total of {name}")
         if error > _POOR_ERROR:
             found.append(f"poor fit to {name}: its weekly counts are typically off by {error:.0%}")
         elif scatter.correlation > _POOR_CORRELATION:

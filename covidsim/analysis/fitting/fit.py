@@ -49,6 +49,10 @@ def fit_spec(scenario: Scenario) -> FitSpec:
         raise scenario.error(
             (), "fit is missing", "add, for example, fit: {free: {parameters.beta: [0.1, 2]}}"
         )
+    if 0 < spec.draws < 20:
+        raise scenario.error(
+            ("fit", "draws"), "fit.draws is too few for a 95% interval", "use 0, or at least 20"
+        )
     if spec.last and spec.since is not None:
         raise scenario.error(("fit", "last"), "fit has both `from` and `last`", "keep one of the two")
     return spec

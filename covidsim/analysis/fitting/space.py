@@ -79,6 +79,9 @@ class Space:
             days = sorted(
                 {checked(scenario.document, keys, day_number, day, scenario.start) for day in spec.at or ()}
             )
+        if last_day and days and days[-1] >= last_day:
+            cause = f"{address} changes on {scenario.date_of(days[-1])}, when the data have ended"
+            raise scenario.error(keys, cause, "fit only earlier changes, and give later ones under `changes`")
         if len(self.ranges) + len(days) > limits.INTERVENTIONS:
             raise scenario.error(
                 keys, f"there are more changes than the limit of {limits.INTERVENTIONS}", "use fewer"

@@ -89,11 +89,24 @@ def advance(w: Memory, lane: int, rule: int) -> float:
 
 
 @compiled
+def apply_effects(w: Memory, lane: int, rule: int, scales: float) -> None:
+    """Those of the rule's effects that scale, or those that set."""
+    row, timing, state = locate(w, lane, rule)
+    values = record_of(w, lane) + at.TIMING + whole(w[at.RULES]) * at.TIMING_WIDTH
+    level, slope, _ = strength(w, timing, state, w[lane + at.TIME])
+    for effect in range(whole(w[row + at.FIRST_EFFECT]), whole(w[row + at.LAST_EFFECT])):
+        entry, value, carry = whole(w[at.EFFECT_TABLE]) + effect * at.EFFECT_WIDTH, w[values + effect], 0.0
+        for power in range(model.N_POWERS if w[entry + at.SCALES] == scales else 0):
+            i = model.CONSTANTS + (whole(w[entry + at.CONSTANT]) * model.N_POWERS + power) * LANES + lane
+            target = w[i] * value if scales else value * (power == 0)
+            w[i], carry = (1.0 - level) * w[i] + level * target + carry, slope * (target - w[i])
+
+
+@compiled
 def apply_rules(w: Memory, lane: int) -> None:
-    """Fill CONSTANTS: the run's own values, then each rule in force in the order they began."""
-    record, rules = record_of(w, lane), whole(w[at.RULES])
-    values = record + at.TIMING + rules * at.TIMING_WIDTH
-    own = record + whole(w[at.INPUT_WIDTH]) - model.N_STATES - model.N_CONSTANTS
+    """Fill CONSTANTS: the run's own values, what the rules in force set in the order they began, then their scales."""
+    rules = whole(w[at.RULES])
+    own = record_of(w, lane) + whole(w[at.INPUT_WIDTH]) - model.N_STATES - model.N_CONSTANTS
     for k in range(model.N_CONSTANTS * model.N_POWERS):
         w[model.CONSTANTS + k * LANES + lane] = 0.0 if k % model.N_POWERS else w[own + k // model.N_POWERS]
     while True:
@@ -103,20 +116,12 @@ def apply_rules(w: Memory, lane: int) -> None:
             if w[state + at.RANK] < rank:
                 rank, first = w[state + at.RANK], rule
         if first < 0:
-            return
-        row, timing, state = locate(w, lane, first)
-        w[state + at.RANK] = math.inf
-        level, slope, _ = strength(w, timing, state, w[lane + at.TIME])
-        for effect in range(whole(w[row + at.FIRST_EFFECT]), whole(w[row + at.LAST_EFFECT])):
-            entry, value, carry = (
-                whole(w[at.EFFECT_TABLE]) + effect * at.EFFECT_WIDTH,
-                w[values + effect],
-                0.0,
-            )
-            for power in range(model.N_POWERS):
-                i = model.CONSTANTS + (whole(w[entry + at.CONSTANT]) * model.N_POWERS + power) * LANES + lane
-                target = w[i] * value if w[entry + at.SCALES] else value * (power == 0)
-                w[i], carry = (1.0 - level) * w[i] + level * target + carry, slope * (target - w[i])
+            break
+        w[locate(w, lane, first)[2] + at.RANK] = math.inf
+        apply_effects(w, lane, first, 0.0)
+    for rule in range(rules):
+        if not w[locate(w, lane, rule)[0] + at.BENEATH]:
+            apply_effects(w, lane, rule, 1.0)
 
 
 @compiled
