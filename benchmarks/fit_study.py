@@ -11,13 +11,13 @@ from common import report
 import covidsim
 from covidsim.inputs.locations import DATA
 
-OUTBREAKS = 200
+OUTBREAKS, MORE = 200, 800  # the larger number tells chance from a real fault
 GENERATOR = runpy.run_path(str(DATA / "synthetic" / "generate.py"))
 
 
 def coverage(folder):
     random, inside, errors = np.random.default_rng(2020), {}, []
-    for seed in range(OUTBREAKS):
+    for seed in range(MORE):
         beta, delta, infected, scale, dispersion = np.exp(
             random.uniform(*np.log([[0.35, 0.002, 5, 0.15, 5], [0.7, 0.01, 100, 0.5, 50]]))
         )
@@ -33,8 +33,10 @@ def coverage(folder):
         inside.setdefault("R0", []).append(fit.summary["r0_lower"] <= r0 <= fit.summary["r0_upper"])
         errors.append(fit.summary["r0"] / r0 - 1)
     for name, hits in inside.items():
-        report(f"coverage of {name}", np.mean(hits), at_least=0.9, at_most=0.99)
-    report("median bias of R0, %", 100 * np.median(errors), at_least=-2, at_most=2)
+        report(
+            f"coverage of {name}", np.mean(hits[:OUTBREAKS]), 0.9, 0.99, f"{np.mean(hits):.3f} of all {MORE}"
+        )
+    report("median bias of R0, %", 100 * np.median(errors[:OUTBREAKS]), at_least=-2, at_most=2)
 
 
 def waves(name):

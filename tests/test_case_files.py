@@ -53,6 +53,7 @@ LAYOUTS = {
         "24,Quebec,{d:%d-%m-%Y},{c},5,{x},9",
     ),
     "daily counts": ("Anywhere", "Date,new_cases,New Deaths", "{d:%m/%d/%y},{nc},{nx}"),
+    "total beside new": ("Here", "date,cases,new_cases,% positive,deaths,new_deaths", "{d},{c},7,1.5,{x},1"),
     "semicolons": (
         "Québec",
         "Report;;;\n\nregion ; DATE;Total Cases;total deaths",
@@ -118,6 +119,14 @@ def test_a_mapping_says_what_the_file_cannot(cli):
         ("date,total_cases\n2020-03-01,1\n2020-03-01,2\n", "also on line 2"),
         ("date,total_cases\n2020-03-01,1,200\n", "has 3 cells"),
         ("date,total_cases,total_deaths\n2020-03-01,1,0\n2020-03-02,2", "cut off"),
+        (
+            "region,date,total_cases\nOhio,2020-03-01,1\n,2020-03-02,5\n",
+            "cases.csv:3: this row names no region",
+        ),
+        (
+            'date,new_cases,note\n2020-03-01,1,"\n2020-03-02,5,\n2020-03-03,9,"\n',
+            "cases.csv:2: cannot be read: a quote",
+        ),
         ("<!DOCTYPE html><html>", "web page"),
         ("when,what\n1,2\n", "columns: {"),
     ],
@@ -150,6 +159,27 @@ def test_regions(cli):
     assert '"Georgia, US"' in cli("data", "export", "cases.csv", "--region", "Georgia", code=2).err
     assert "did you mean Ohio?" in cli("data", "export", "cases.csv", "--region", "Ohoi", code=2).err
     assert "\n'=cmd()," in cli("data", "export", "cases.csv").out
+
+
+@pytest.mark.parametrize(
+    ("own", "count", "total"), [("CANADA", 300, "300"), ("Canada total", 300, "300"), ("Canada", 50, "350")]
+)
+def test_a_country_is_never_added_to_its_own_total(cli, own, count, total):
+    rows = [
+        f"2020-04-01,Canada,{name},{cases}\n"
+        for name, cases in (("Ontario", 100), ("Quebec", 200), (own, count))
+    ]
+    write("cases.csv", "date,country,province,total_cases\n" + "".join(rows))
+    assert cli("data", "export", "cases.csv").rows[0]["confirmed"] == total
+
+
+def test_implausible_dates_and_totals_are_pointed_out(cli):
+    write(
+        "cases.csv",
+        "date,total_cases\n" + "".join(f"20-03-{13 + n},{(400, 350, 500, 300)[n]}\n" for n in range(4)),
+    )
+    warnings = cli("data", "export", "cases.csv").err
+    assert "check the dates" in warnings and "often fall" in warnings
 
 
 def test_an_unknown_population_is_asked_for(cli):

@@ -80,6 +80,7 @@ def test_offline_asks_no_server(cli, server):
         ([answer(b"<html><body>Sign in</body></html>")], "web page"),
         ([answer(GOOD[:-2], length=len(GOOD))] * 3, "cut off"),
         ([answer(GOOD[:-2])], "cut off"),
+        ([answer(GOOD[:-15])], "cut off"),
         ([answer(status=500)] * 3, "answered 500"),
         ([answer(status=404)], "answered 404"),
     ],

@@ -90,6 +90,11 @@ def test_a_level_series_stays_level(method):
     assert medians["value"].tolist() == pytest.approx([7000, 140], rel=0.1)
 
 
+def test_a_revision_that_zeroes_the_baseline_leaves_the_ensemble_level():
+    medians = forecast([*[1000] * 119, -9000, 1000])["forecast"]["value"]
+    assert medians[11] == pytest.approx(7000, rel=0.2)
+
+
 def test_the_baseline_is_the_hubs():
     weeks = [700, 770, 630, 840, 700]
     values = forecast([0, *np.repeat(weeks, 7) / 7], **{"forecast.method": "baseline"})["forecast"]["value"]

@@ -76,9 +76,16 @@ def test_a_failing_region_keeps_its_last_result(cli, published):
     ]
 
 
-def test_a_region_past_its_time_limit_is_stale(cli, published):
+def test_a_collapsed_total_is_not_published(cli, published):
+    data(61, North=np.append(COUNTS[:60], 5 - COUNTS[:60].sum()))
+    cli(*REFIT, code=3)
+    assert statuses() == {"<b>South": "ok", "North": "stale"}
+
+
+def test_a_region_past_its_time_limit_is_stale_and_tried_again(cli, published):
     data(61)
-    cli(*REFIT, "--time-limit", 0, code=3)
+    for _ in range(2):
+        cli(*REFIT, "--time-limit", 0, code=3)
     assert (
         set(statuses().values()) == {"stale"}
         and table("store/latest/status.csv")["message"].str.contains("time limit").all()

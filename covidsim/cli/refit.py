@@ -5,7 +5,7 @@ from typer import Option
 from covidsim.cli.console import emit, progress_bar, say, say_rows, warn
 from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
 from covidsim.cli.running import fail
-from covidsim.errors import listing
+from covidsim.errors import CovidsimError, listing
 
 
 @takes(*REGIONAL)
@@ -21,10 +21,16 @@ def run(
     ] = False,
 ) -> None:
     """Fit and forecast each region from the newest data, into a store."""
-    from covidsim.refit.job import Settings, refit
+    from covidsim.refit.job import Settings, note_failure, refit
+    from covidsim.refit.store import Store
     from covidsim.report.record import plain
 
-    scenario = flags.scenario(name, many_regions=True)
+    try:
+        scenario = flags.scenario(name, many_regions=True)
+    except CovidsimError as error:
+        if flags.out:
+            note_failure(Store(flags.out), error)
+        raise
     out = flags.folder(scenario.name, "refit")
     with progress_bar("refitting") as progress:
         result = refit(
@@ -35,8 +41,8 @@ def run(
     failed = [row["region"] for row in result.regions if row["status"] != "ok"]
     summary = f"{len(failed)} of {len(result.regions)} regions are not up to date ({listing(failed, 5)})"
     summary += f"; see {out / 'latest/status.csv'}"
-    status = "unchanged" if not result.published else "partial" if failed else "ok"
-    warn(result.warnings + ([summary] if failed and not result.published else []))
+    status = "partial" if result.alarming else "ok" if result.published else "unchanged"
+    warn(result.warnings + ([summary] if failed and not result.alarming else []))
     if result.published:
         say_rows(result.regions)
     say(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covidsim.errors import ComputationError, InputError, Place, listing
-from covidsim.surveillance.dataset import Dataset
+from covidsim.surveillance.dataset import Dataset, Region
 from covidsim.surveillance.manifest import public_name
 from covidsim.surveillance.sources import is_url
 
@@ -68,6 +68,21 @@ def too_old(last: date, today: date, max_age: float | None) -> str:
     )
 
 
+def collapse(region: Region) -> str:
+    """A newest total far below the one before is more likely a cut or a slip than a revision."""
+    for series in ("confirmed", "deaths"):
+        totals = region.reports(series)[1][-2:]
+        if len(totals) == 2 and totals[0] >= 20 and totals[1] < totals[0] / 2:
+            return f"its newest total of {series} fell from {totals[0]:,.0f} to {totals[1]:,.0f}; --force accepts that"
+    return ""
+
+
 def check_age(dataset: Dataset, stock: Inventory, today: date, max_age: float | None) -> None:
+    if (last_date(stock) - today).days > 1:
+        raise InputError(
+            f"the data go on to {last_date(stock)}, which is in the future",
+            _place(dataset),
+            "correct the date",
+        )
     if cause := too_old(last_date(stock), today, max_age):
         raise ComputationError(cause, _place(dataset), "check that the source is still updated")

@@ -13,7 +13,7 @@ from covidsim.analysis.executor import open_executor
 from covidsim.analysis.fitting.fit import check_fit
 from covidsim.analysis.regional import TIME_LIMIT, Attempt, Task, attempt_each, tasks_for
 from covidsim.analysis.result import Progress, silently
-from covidsim.errors import CovidsimError
+from covidsim.errors import CovidsimError, InputError, listing
 from covidsim.forecasting.rt import serial_weights
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import folder_names
@@ -35,6 +35,7 @@ class Refit:
     published: bool  # false if nothing was new
     regions: list[dict[str, Any]]  # the rows of status.csv
     warnings: list[str] = field(default_factory=list)
+    alarming: bool = False  # some region has just failed, or is still too old
 
 
 @dataclass(frozen=True)
@@ -62,16 +63,16 @@ def refit(scenario: Scenario, root: Path, settings: Settings) -> Refit:
                 if isinstance(error, OSError):  # give the space back
                     store.recover()
                     store.clear_work()
-                _note_failure(
-                    store, error if isinstance(error, CovidsimError) else write_failure(root, error)
-                )
+                note_failure(store, error if isinstance(error, CovidsimError) else write_failure(root, error))
                 raise
     except OSError as error:
         raise write_failure(root, error) from None
     return result
 
 
-def _note_failure(store: Store, error: CovidsimError) -> None:
+def note_failure(store: Store, error: CovidsimError) -> None:
+    if not (store.root / "store.json").is_file():
+        return
     note = {
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
         "exit_code": error.exit_code,
@@ -82,7 +83,11 @@ def _note_failure(store: Store, error: CovidsimError) -> None:
 
 
 def _finished(folder: Path) -> dict[str, Any]:
-    return read_json(folder / STATE) if folder.is_dir() else {}
+    """A region's state, or nothing if its folder is absent or damaged."""
+    try:
+        return read_json(folder / STATE) if (folder / "forecast.csv").is_file() else {}
+    except InputError:
+        return {}
 
 
 class _Run:
@@ -114,19 +119,17 @@ class _Run:
         freshness.check_age(self.dataset, self.stock, self.today, settings.max_age)
         tasks, fingerprint = self.tasks(), self.fingerprint()
         aged = [task.name for task in tasks if "--max-age" in task.obstacle]
-        if (
-            self.previous
-            and not settings.force
-            and (self.record["fingerprint"], self.record["too_old"]) == (fingerprint, aged)
-        ):
-            return Refit(self.previous.name, False, self.record["regions"])
+        # What the clock decided may turn out otherwise this time.
+        settled = self.record and not self.record.get("timed_out") and self.record["too_old"] == aged
+        if self.previous and settled and not settings.force and self.record["fingerprint"] == fingerprint:
+            return Refit(self.previous.name, False, self.record["regions"], alarming=bool(aged))
 
         folder, run = store.workspace(fingerprint), store.next_id(freshness.last_date(self.stock))
         entries = self.work_through(tasks, folder)
         rows = write_summary(
             folder, run, scenario.name, entries, self.previous, freshness.last_date(self.stock)
         )
-        extra = {
+        extra: dict[str, Any] = {
             "run": run,
             "published": datetime.now(UTC).isoformat(timespec="seconds"),
             "fingerprint": fingerprint,
@@ -135,12 +138,15 @@ class _Run:
             "folders": {entry.name: entry.folder for entry in entries},
             "adjustments": [text for entry in entries for text in entry.state.get("adjustments", ())],
             "too_old": aged,
+            "timed_out": [entry.name for entry in entries if entry.timed_out],
             "unterminated": self.dataset.unterminated,
             "inventory": self.remembered_inventory(),
         }
         write_text(folder / RECORD, json_text(run_record("refit", scenario, self.dataset.notes, extra)))
         store.publish(folder, run)
-        return Refit(run, True, rows, self.dataset.notes)
+        dropped = [name for name in self.record.get("folders", ()) if name not in extra["folders"]]
+        notes = [f"latest/ no longer has {listing(dropped, 5)}, which this run left out"] if dropped else []
+        return Refit(run, True, rows, self.dataset.notes + notes, any(row["status"] != "ok" for row in rows))
 
     def remembered_inventory(self) -> freshness.Inventory:
         """A series that has gone is remembered, so that its region stays stale and does not quietly lose it."""
@@ -165,6 +171,7 @@ class _Run:
             if not task.obstacle:
                 lost = freshness.lost_series(self.stock, before, task.name)
                 obstacle = f"the data no longer have its {lost[0]}; --force accepts that" if lost else ""
+                obstacle = obstacle or ("" if settings.force else freshness.collapse(task.cases.region))
                 obstacle = obstacle or freshness.too_old(
                     task.cases.region.last_date, self.today, settings.max_age
                 )
@@ -175,7 +182,7 @@ class _Run:
         folder = self.record.get("folders", {}).get(name)
         return (
             path
-            if self.previous and folder and (path := self.previous / "regions" / folder).is_dir()
+            if self.previous and folder and _finished(path := self.previous / "regions" / folder)
             else None
         )
 
@@ -211,6 +218,7 @@ class _Run:
 
     def keep(self, task: Task, attempt: Attempt, entry: Entry, folder: Path) -> None:
         entry.status, entry.seconds, entry.message = attempt.status, attempt.seconds, attempt.message
+        entry.timed_out = attempt.status == "timeout"
         if attempt.status == "ok":
             entry.state = write_region(task, attempt, folder, self.settings.plots)
         elif entry.old:

@@ -52,6 +52,7 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dic
         "outlook": outlook(forecast),
         "open_forecasts": open_rows(task.name, forecast.reference, forecast.quantiles, forecast.baseline),
         "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
+        "silences": [text for text in forecast.warnings if "was last reported" in text],
         "adjustments": forecast.record["adjustments"],
     }
     write_text(partial / STATE, json_text(state))

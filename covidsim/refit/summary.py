@@ -40,6 +40,7 @@ class Entry:
     status: str = "failed"  # ok, stale (the last good result is kept), failed or timeout
     seconds: float = 0.0
     message: str = ""
+    timed_out: bool = False
 
 
 def write_summary(
@@ -50,9 +51,9 @@ def write_summary(
         {
             "region": e.name,
             "status": e.status,
-            "last_data_date": e.state.get("last_data_date"),
+            "last_data_date": e.state.get("last_data_date") or (e.region and e.region.last_date),
             "seconds": e.seconds,
-            "message": e.message,
+            "message": e.message or "; ".join(e.state.get("silences", ())),
         }
         for e in entries
     ]

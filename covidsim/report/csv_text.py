@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from covidsim.arrays import Table
+from covidsim.errors import printable
 
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 
@@ -16,7 +17,7 @@ _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 @lru_cache(maxsize=4096)
 def _text(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
-    text = f"'{text}" if _FORMULA.match(text) else text
+    text = printable(f"'{text}" if _FORMULA.match(text) else text)
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\n\r]', text) else text
 
 

@@ -14,6 +14,7 @@ from covidsim.surveillance.dataset import Region
 
 _LONGEST_SILENCE = 13  # days without a change that can still be a pause in reporting
 _IMPLAUSIBLE_SILENCE = 8.0  # events expected in a pause, for "none happened" to be unlikely
+_FEWEST_TO_VANISH = 5  # a smaller total that drops to 0 has been retracted
 _BACKLOG_RATIO, _BACKLOG_SIZE = 4.0, 100.0
 
 
@@ -56,7 +57,7 @@ class _Cleaner:
             self.notes.append(f"negative totals taken as 0: {_spans(self.dates, negative)}")
             self.values[negative] = 0.0
         totals = self.values[self.rows]
-        vanished = (totals == 0) & (np.maximum.accumulate(totals) > 0)
+        vanished = (totals == 0) & (np.maximum.accumulate(totals) >= _FEWEST_TO_VANISH)
         stopped = vanished & (np.maximum.accumulate(totals[::-1])[::-1] == 0)
         self.values[self.rows[stopped]] = np.nan
         self.discard(stopped, "the total drops to 0 for good, so it is taken as no longer reported")
@@ -126,7 +127,10 @@ class _Cleaner:
             excess = totals[i + 1] - totals[i] - typical
             # Early in an outbreak a jump can exceed all that came before, and is then no backlog.
             if excess <= 2 * totals[i] and excess > 0:
-                self.values[self.rows[: i + 1]] *= 1 + excess / totals[i]
+                # A backlog is of old cases. Adding much to the last weeks would fake a fall just after them.
+                ages = self.days[self.rows[i + 1]] - self.days[self.rows[: i + 1]]
+                shares = np.cumsum(np.diff(totals[: i + 1], prepend=0.0) * np.clip((ages - 14) / 42, 0.05, 1))
+                self.values[self.rows[: i + 1]] += excess * shares / shares[-1]
                 when = self.dates[self.rows[i + 1]]
                 self.notes.append(f"a backlog of about {excess:,.0f} on {when} is spread over earlier days")
 

@@ -155,7 +155,7 @@ def looks_cumulative(columns: list[list[Array]]) -> bool | None:
             rises, falls = rises + (steps > 0).sum(), falls + (steps < 0).sum()
             gained, lost = gained + steps[steps > 0].sum(), lost - steps[steps < 0].sum()
         if falls <= 0.05 * rises or (falls <= max(1, 0.15 * rises) and lost <= 0.1 * gained):
-            verdicts.add("rising" if rises >= 8 else "too short to say")
+            verdicts.add("rising" if rises >= 8 else "unclear" if falls else "too short to say")
         else:
             verdicts.add("daily" if falls >= max(2, 0.25 * rises) else "unclear")
     if "daily" in verdicts:

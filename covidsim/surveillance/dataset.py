@@ -94,7 +94,37 @@ class Dataset:
         return next((other for other in self.regions if other.path == region.path[:1]), region)
 
 
-def assemble(files: dict[str, FileContent]) -> list[Region]:
+def _is_namesake(country: str, province: str) -> bool:
+    return fold(country) == fold(province) or bool(
+        regions.codes_of((country,)) & regions.codes_of((country, province))
+    )
+
+
+def _promote_own_rows(
+    series_by_path: dict[Path, dict[str, Report]], populations: dict[Path, float], notes: list[str]
+) -> None:
+    """A province named like its country is that country's total, unless it is too small to be."""
+    for path in [path for path in series_by_path if len(path) == 2 and path[0] and _is_namesake(*path)]:
+        own, country = series_by_path[path], path[:1]
+        if not own or series_by_path.get(country):
+            continue
+        series = next(iter(own))
+        others = [
+            known[series]
+            for other, known in series_by_path.items()
+            if other[:-1] == country and other != path and series in known
+        ]
+        if np.nanmax(own[series].counts) < 0.95 * sum(np.nanmax(report.counts) for report in others):
+            notes.append(
+                f"{path[1]} is taken as a part of {path[0]}, since it is smaller than the other parts together"
+            )
+            continue
+        notes += [f"the rows of {path[1]} are taken as the total of {path[0]}"] if others else []
+        series_by_path[country] = series_by_path.pop(path)
+        populations |= {country: populations[path]} if path in populations else {}
+
+
+def assemble(files: dict[str, FileContent], notes: list[str]) -> list[Region]:
     series_by_path: dict[Path, dict[str, Report]] = defaultdict(dict)
     populations: dict[Path, float] = {}
     spelling: dict[Path, str] = {}
@@ -111,6 +141,7 @@ def assemble(files: dict[str, FileContent]) -> list[Region]:
                 known[report.series] = (
                     _joined(known[report.series], report, source) if report.series in known else report
                 )
+    _promote_own_rows(series_by_path, populations, notes)
     for depth in (3, 2):
         families: dict[Path, list[Path]] = defaultdict(list)
         for path in series_by_path:

@@ -60,7 +60,12 @@ class Header:
 def recognise(cells: list[str], spec: DataSpec, place: Place) -> Header | None:
     """The meaning of a row, if it is a header."""
     names = [
-        fold(re.sub(r"\((n|#|count|number|[ymd/.-]{6,})\)", "", cell[:200], flags=re.I)) for cell in cells
+        fold(
+            re.sub(
+                r"\((n|#|count|number|[ymd/.-]{6,})\)", "", cell[:200].replace("%", " percent "), flags=re.I
+            )
+        )
+        for cell in cells
     ]
     given = {role: fold(name) for role, name in spec.columns if name}
 
@@ -114,8 +119,12 @@ def _count_columns(
                     name == bare and {"state", "fips"} <= set(names)
                 ):
                     kinds[index] = True
+        if list(kinds.values()).count(None) == 1 and False in kinds.values() and True not in kinds.values():
+            kinds = {
+                index: kind is None for index, kind in kinds.items()
+            }  # `cases` beside `new_cases` is the total
         stated = None if spec.counts is None else spec.counts == "cumulative"
-        for kind in (False, None, True) if stated is False else (True, False, None):
+        for kind in (False, None, True) if stated is False else (True, None, False):
             if len(found := [index for index in kinds if kinds[index] is kind]) > 1:
                 cause = f"columns {found[0] + 1} and {found[1] + 1} could both hold the {series} counts"
                 raise InputError(cause, place, f"remove one, or choose with data.columns.{series}")

@@ -53,6 +53,8 @@ def look_up(name: str, path: regions.Path | None = None, offline: bool = False) 
         remedy += f", or get JHU's table with `covidsim data pull {POPULATIONS}`"
     else:
         if found := _matches(table, name, path):
+            if len(found) > 1 and path:  # the case file has settled the name, so no other spelling would help
+                raise ValueError(f"is {name}, which JHU's table has {len(found)} populations for", remedy)
             index = found[0] if len(found) == 1 else regions.choose(name, table.paths, table.names)
             return table.names[index], table.sizes[index]
     if not path and (close := misspelling(name, table.names)):

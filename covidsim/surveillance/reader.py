@@ -22,7 +22,8 @@ from covidsim.surveillance.spec import DataSpec
 Path = tuple[str, ...]  # from the country down; a first name of "" is an unknown country
 
 _TITLE_ROWS = 40
-_TOTAL_ROW = re.compile("(grand|sub)?totals?|sum|all(provinces|states|regions)?|national")
+_TOTAL_ROW = re.compile(".*totals?|total.*|sum|overall|all(provinces|states|regions|counties)?|national")
+_LONG_GAP = np.timedelta64(60)
 
 
 class UnknownLayoutError(InputError):
@@ -166,11 +167,18 @@ class _TableReader:
             country, *inner = (re.sub(r"^'(?=[=+@-])", "", name) for name in names)
             country = country or self.header.country
             own_total = [
-                bool(country) and (name == country or _TOTAL_ROW.fullmatch(fold(name))) for name in inner
+                fold(name) == fold(self.header.country)
+                or ((country or (level and inner[0])) and _TOTAL_ROW.fullmatch(fold(name)))
+                for level, name in enumerate(inner)
             ]
             path = (country, *(name for name, total in zip(inner, own_total) if name and not total))
             keys.append(key := tuple(fold(name) or name for name in path))
             paths.setdefault(key, path)
+        if ("",) in keys and len(paths) > 1:
+            place = self.at_row(self.places.codes.index(keys.index(("",))))
+            raise InputError(
+                "this row names no region, but others do", place, "fill it in, and unmerge any merged cells"
+            )
         numbers = {key: number for number, key in enumerate(paths)}
         return list(paths.values()), np.array([numbers[key] for key in keys], np.int32)[self.places.codes]
 
@@ -190,6 +198,14 @@ class _TableReader:
             texts = list(map(str, self.dates.distinct))
             days = read_dates(
                 texts, spec.date_format, header.date_format, lambda i: self.at_row(self.dates.codes.index(i))
+            )
+        ordered = np.unique(days)
+        if len(gaps := np.diff(ordered)) and gaps.max() > min(
+            max(_LONG_GAP, 3 * np.median(gaps)), 5 * _LONG_GAP
+        ):
+            before, after = ordered[gaps.argmax() :][:2]
+            notes.append(
+                f"no row lies between {before} and {after}; check the dates, or set data.date_format"
             )
         columns = header.counts[:1] if self.wide else header.counts
         reports: list[list[Report]] = [[] for _ in columns]
@@ -233,6 +249,13 @@ class _TableReader:
         return np.delete(order, repeats)
 
     def accumulate(self, cumulative: list[bool | None], columns: list[list[Report]]) -> None:
+        for column, kind in zip(columns, cumulative):
+            if all(np.isnan(report.counts).all() for report in column):
+                self.result.notes.append(f"the column of {column[0].series} counts is empty")
+            elif kind and looks_cumulative([[report.counts for report in column[:200]]]) is False:
+                self.result.notes.append(
+                    f"the {column[0].series} totals often fall; if they are daily, set data.counts"
+                )
         if unlabelled := [column for column, kind in zip(columns, cumulative) if kind is None]:
             verdict = looks_cumulative([[report.counts for report in column] for column in unlabelled])
             names = " and ".join(column[0].series for column in unlabelled)
@@ -241,9 +264,9 @@ class _TableReader:
                 raise InputError(
                     cause, self.header_place, "set data.counts (or --counts) to daily or cumulative"
                 )
-            kind = "cumulative" if verdict else "daily"
+            looks = "cumulative" if verdict else "daily"
             self.result.notes.append(
-                f"the {names} counts look {kind} and were read so; data.counts can state it"
+                f"the {names} counts look {looks} and were read so; data.counts can state it"
             )
             cumulative = [verdict if kind is None else kind for kind in cumulative]
         for report in (report for column, kind in zip(columns, cumulative) if not kind for report in column):

@@ -21,7 +21,8 @@ _ALIASES = {
     "CN": "Mainland China",
     "CI": "Ivory Coast",
     "CV": "Cape Verde",
-    "CD": "Congo Kinshasa, DRC, DR Congo, Democratic Republic of Congo, Democratic Republic of the Congo",
+    "CD": "Congo, Congo Kinshasa, DRC, DR Congo, Democratic Republic of Congo, "
+    "Democratic Republic of the Congo",
     "CG": "Congo Brazzaville",
     "PS": "Palestine, West Bank and Gaza",
     "VA": "Holy See, Vatican",

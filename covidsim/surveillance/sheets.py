@@ -73,6 +73,12 @@ def _delimited(content: bytes, encoding: str, delimiter: str, source: str) -> Ro
     line = 1
     try:
         for cells in reader:
+            if reader.line_num > line and any(
+                part.count(delimiter) >= max(len(cells) - 1, 1)
+                for cell in cells
+                for part in cell.split("\n")[1:]
+            ):
+                raise csv.Error("a quote here takes in the rows that follow")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:

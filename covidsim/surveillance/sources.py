@@ -57,7 +57,7 @@ def load_dataset(spec: DataSpec, as_of: date | None = None, offline: bool = Fals
             raise error_
         notes.append(f"skipped a file that is not a case table, {error_.place}")
     notes += [note for content_ in files.values() for note in content_.notes]
-    if not (regions := assemble(files)):
+    if not (regions := assemble(files, notes)):
         cause = "holds no counts" + (f" up to {as_of}" if as_of else "")
         raise InputError(
             cause, Place(str(paths[0])), "check the file" + (", or use a later date" if as_of else "")
@@ -137,6 +137,11 @@ def _checked_download(file: RemoteFile, copy: Path, spec: DataSpec) -> bytes:
             raise MissingDataError(cause, place, "try again later; nothing was stored")
         return content
     arrived = read_file(content, place.source, spec)
+    if os.path.isfile(copy) and len(content) < 0.8 * copy.stat().st_size:
+        hint = f"try again; if the file has really shrunk, delete {copy}"
+        raise InputError(
+            "the download is much shorter than the cached copy, so it looks cut off", place, hint
+        )
     # A server that states no length can stop within the last number, and the table still parses.
     if not arrived.ends_cleanly and os.path.isfile(copy) and copy.read_bytes().endswith(b"\n"):
         hint = f"try again; if the file really ends without a line break now, delete {copy}"

@@ -11,8 +11,11 @@ WEIGHTS = {"trend": 0.8, "compartment": 0.15, "baseline": 0.05}
 
 
 def combine(members: Array, weights: Array) -> Array:
-    """Over the first axis. On the scale of logarithms, one member's runaway tail counts for little."""
-    return np.expm1(np.average(np.log1p(np.maximum(members, 0.0)), axis=0, weights=weights))
+    """Over the first axis. No member may stray from the first by over a factor of 3, as one at 0 would."""
+    logs = np.log1p(np.maximum(members, 0.0))
+    return np.expm1(
+        np.average(np.clip(logs, logs[0] - np.log(3), logs[0] + np.log(3)), axis=0, weights=weights)
+    )
 
 
 def forecast(history: History) -> Quantiles:
