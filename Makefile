@@ -32,6 +32,7 @@ bench: .venv/bench.installed
 	$(BIN)/python benchmarks/sweep_speed.py
 	$(BIN)/python benchmarks/commands.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/fit_speed.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/threads.py
 
 studies: .venv/cluster.installed
 	for study in fit forecast refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done

@@ -24,7 +24,7 @@ def coverage(folder):
         (path := folder / "cases.csv").write_text(
             GENERATOR["outbreak"](seed, beta, delta, infected, scale, dispersion=dispersion)
         )
-        fit = covidsim.fit(covidsim.load_scenario("synthetic", {"data": path, "seed": seed}))
+        fit = covidsim.fit(covidsim.load_scenario("synthetic", {"data": path, "seed": seed}), jobs=1)
         rows, r0 = fit.tables["fit"], beta / (GENERATOR["RECOVERY"] + delta)
         for address, lower, upper, truth in zip(
             rows["parameter"], rows["lower"], rows["upper"], (beta, delta, infected, scale)

@@ -80,14 +80,13 @@ def main(folder):
     jobs = [
         lambda: covidsim.sweep(scenario),
         lambda: covidsim.sweep(own),
-        *(lambda n=n: covidsim.sweep(scenario, jobs=n) for n in (1, 2)),
+        lambda: covidsim.sweep(scenario, jobs=1),
     ]
-    ours, own_file, one, two = best_of(30, *jobs)
+    ours, own_file, one = best_of(30, *jobs)
     print(
         f"        covidsim: {ours:.3g} s on {available_cores()} cores, {one:.3g} s on one, error {found:.1e}"
     )
     report("covidsim's error", found, at_most=ACCURACY)
-    report("two threads over one", one / two, at_least=1.8)
     report("a user's model file over the built-in", own_file / ours, at_most=1.05)
     loop = race("SciPy's odeint", peers.scipy_loop, reference)
     report("times the SciPy loop", loop / ours, at_least=300)

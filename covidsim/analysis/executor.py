@@ -24,6 +24,8 @@ NO_WORKER_SECONDS = 120.0
 class Executor:
     """This one runs each task in the caller's thread."""
 
+    width = 1  # how many tasks run at once
+
     def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         """Results come in the tasks' order, and only a few tasks are taken ahead."""
         return map(function, tasks)
@@ -42,11 +44,11 @@ def _in_order(
 
 class _Threads(Executor):
     def __init__(self, pool: ThreadPoolExecutor, jobs: int) -> None:
-        self.pool, self.jobs = pool, jobs
+        self.pool, self.width = pool, jobs
 
     def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         return _in_order(
-            lambda task: self.pool.submit(function, task), lambda f: f.result(), tasks, 16 * self.jobs
+            lambda task: self.pool.submit(function, task), lambda f: f.result(), tasks, 16 * self.width
         )
 
 
@@ -54,13 +56,13 @@ class _Cluster(Executor):
     """The scheduler runs a lost worker's tasks again elsewhere."""
 
     def __init__(self, client: Any) -> None:
-        self.client = client
+        self.client, self.width = client, max(sum(client.nthreads().values()), 2)
 
     def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         def submit(task: T) -> Any:
             return self.client.submit(_on_worker, __version__, function, _Sealed(task), pure=False)
 
-        return _in_order(submit, self._wait, tasks, 8 * max(sum(self.client.nthreads().values()), 2))
+        return _in_order(submit, self._wait, tasks, 8 * self.width)
 
     def _wait(self, future: Any) -> Any:
         from concurrent.futures import CancelledError

@@ -72,7 +72,7 @@ def simulate(scenario: Scenario) -> Simulation:
         for name in columns
         if not np.isfinite(sampled[name]).all()
     ]
-    warnings += blank_metric_warnings(measure, {name: int(np.isnan(x[0])) for name, x in summary.items()}, 1)
+    warnings += measure.blank_warnings({name: int(np.isnan(x[0])) for name, x in summary.items()}, 1)
 
     if interventions := scenario.spec.interventions:
         switches = [switch for switch in solution.switches if switch.rule in interventions]
@@ -101,16 +101,6 @@ def simulate(scenario: Scenario) -> Simulation:
             )
     spells = {name: solution.spells(name) for name in interventions}
     return Simulation(scenario, tables, warnings, curves=sampled, spells=spells)
-
-
-def blank_metric_warnings(measure: Measure, blanks: dict[str, int], runs: int) -> list[str]:
-    warnings = []
-    for metric in measure.metrics:
-        if count := blanks.get(metric.name):
-            reason = "its day is outside the run" if metric.kind == "value" else "it is undefined"
-            reason = "it is never above its threshold" if metric.kind == "last_day_above" else reason
-            warnings.append(f"{metric.name} is empty{f' in {count:,} runs' if runs > 1 else ''}: {reason}")
-    return warnings
 
 
 def compare(scenarios: Sequence[Scenario]) -> Comparison:

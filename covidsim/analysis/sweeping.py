@@ -1,14 +1,13 @@
 """Many runs of a scenario, each reduced to its metrics."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from covidsim.analysis.executor import open_executor
+from covidsim.analysis.executor import Executor, open_executor
 from covidsim.analysis.result import Progress, Result, silently, spread
-from covidsim.analysis.simulation import blank_metric_warnings
 from covidsim.analysis.sweep_design import Axis, Design
 from covidsim.arrays import Array, Table, chosen, joined
 from covidsim.scenario.checks import oddities
@@ -18,6 +17,7 @@ from covidsim.scenario.overlay import keys_of
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import REGION_KEYS
 
+_RUNS_A_BLOCK = 8192
 _MOST_PLOTTED = 200  # values of one axis
 
 
@@ -72,6 +72,35 @@ def _solve_block(block: _Block) -> Table:
     return table | {"status": status}
 
 
+def _rounds(
+    design: Design, draws: dict[str, Array], compiled: bool, block_rows: int, executor: Executor
+) -> Iterator[tuple[int, int, Table]]:
+    """Consecutive rows, dealt out to the workers like cards, so that each gets the same mix of slow and fast runs."""
+    width = executor.width
+    firsts = range(0, design.size, block_rows * width)
+
+    def blocks() -> Iterator[_Block]:
+        for first in firsts:
+            varied, variants = design.block(first, min(first + firsts.step, design.size))
+            for hand in (slice(seat, None, width) for seat in range(min(width, len(variants)))):
+                measures = {
+                    v: design.measures[v] for v in np.flatnonzero(np.bincount(variants[hand])).tolist()
+                }
+                yield _Block(
+                    measures, {a: x[hand] for a, x in varied.items()}, variants[hand], draws, compiled
+                )
+
+    solved = executor.map(_solve_block, blocks())
+    for first in firsts:
+        size, table = min(firsts.step, design.size - first), {}
+        for seat in range(min(width, size)):
+            for name, values in next(solved).items():
+                if seat == 0:
+                    table[name] = np.empty(size, values.dtype)
+                table[name][seat::width] = values
+        yield first, first + size, table
+
+
 def sweep(
     scenario: Scenario,
     *,
@@ -87,16 +116,7 @@ def sweep(
     draws = read_draws(measure.scenario, scenario.spec.sweep, warnings)
     per_row = 1 + len(next(iter(draws.values()), ()))
     compiled = measure.runs.compiles(design.size * per_row // len(design.measures))
-    # Large enough to keep the lanes full, small enough to share out evenly. It never depends on `jobs`.
-    step = max(1, min(max(design.size * per_row // 16, 128), 4096) // per_row) if compiled else 1
-    edges = [(first, min(first + step, design.size)) for first in range(0, design.size, step)]
-
-    def block(edge: tuple[int, int]) -> _Block:
-        varied, variants = design.block(*edge)
-        needed = range(variants.min(), variants.max() + 1)
-        return _Block(
-            {v: design.measures[v] for v in needed if v in variants}, varied, variants, draws, compiled
-        )
+    block_rows = max(1, _RUNS_A_BLOCK // per_row) if compiled else 1
 
     result = Sweep(scenario, warnings=warnings, runs=design.size, metrics=measure.metrics)
     preview = _Preview(design)
@@ -104,7 +124,7 @@ def sweep(
     reasons: Counter[str] = Counter()
     blanks: Counter[str] = Counter()
     with open_executor(jobs, scheduler) as executor:
-        for (first, end), solved in zip(edges, executor.map(_solve_block, map(block, edges))):
+        for first, end, solved in _rounds(design, draws, compiled, block_rows, executor):
             table = design.columns(first, end) | solved
             sound = solved["status"] == "ok"
             if not sound.all() and len(reasons) < 1000:
@@ -130,7 +150,7 @@ def sweep(
         outputs = {m.name: np.concatenate([table[m.name] for table in kept]) for m in measure.metrics}
         addresses = [span.address for span in design.ranges]
         result.tables["sensitivity"] = sobol_table(outputs, addresses, scenario.spec.seed, warnings)
-    warnings += blank_metric_warnings(measure, blanks, design.size)
+    warnings += measure.blank_warnings(blanks, design.size)
     if result.failed:
         warnings.append(
             f"{result.failed:,} of {design.size:,} runs are not ok; most say {reasons.most_common(1)[0][0]!r}"

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it computes with only once it runs."""
 
+import gc
 import os
 import signal
 import sys
@@ -82,6 +83,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # importing makes many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="covidsim")

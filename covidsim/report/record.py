@@ -3,8 +3,8 @@
 import json
 import math
 import platform
-import sys
 from datetime import date
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -33,14 +33,8 @@ def json_text(value: Any) -> str:
 
 
 def versions() -> dict[str, str]:
-    import scipy
-
-    used = {"numpy": np, "scipy": scipy} | {
-        name: sys.modules[name] for name in ("llvmlite",) if name in sys.modules
-    }
-    return {"covidsim": __version__, "python": platform.python_version()} | {
-        n: m.__version__ for n, m in used.items()
-    }
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
+    return {"covidsim": __version__, "python": platform.python_version()} | libraries
 
 
 def run_record(

@@ -172,6 +172,17 @@ class Measure:
                 results[metric.name] = outcome.watched[:, metric.index, _SUMMARIES[metric.kind]]
         return results
 
+    def blank_warnings(self, blanks: dict[str, int], runs: int) -> list[str]:
+        warnings = []
+        for metric in self.metrics:
+            if count := blanks.get(metric.name):
+                reason = "its day is outside the run" if metric.kind == "value" else "it is undefined"
+                reason = "it is never above its threshold" if metric.kind == "last_day_above" else reason
+                warnings.append(
+                    f"{metric.name} is empty{f' in {count:,} runs' if runs > 1 else ''}: {reason}"
+                )
+        return warnings
+
     def __call__(
         self, varied: Numbers, size: int, compiled: bool
     ) -> tuple[dict[str, Array], dict[int, RunError]]:

@@ -66,6 +66,8 @@ def look_up(name: str, path: regions.Path | None = None, offline: bool = False) 
 
 def misspelling(name: str, also: list[str]) -> str | None:
     """The region that an unknown name is probably meant to be."""
+    if name in _read(DATA / "populations.csv", ("country", "region"), "population").names:
+        return None  # without loading every country's names
     return None if regions.is_known(name) else nearest(name, [*also, *regions.known_names()], cutoff=0.75)
 
 
