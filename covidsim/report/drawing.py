@@ -57,7 +57,7 @@ def canvas(path: Path, width: float, height: float, dpi: int = 130) -> Iterator[
 
 def short_number(value: float, _: Any = None) -> str:
     for size, suffix in ((1e9, " bn"), (1e6, " M"), (1e3, " k")):
-        if size <= abs(value) < 1e13 and abs(value) >= 1e4:
+        if size <= abs(value) < 1e13:
             return f"{value / size:.6g}{suffix}"
     return f"{round(value, 12) + 0.0:,.6g}"
 
