@@ -33,7 +33,7 @@ def follow(cli, page):
 def test_the_tutorial(cli, real_data):
     follow(cli, "docs/tutorial.md")
     theta = table("results/ontario/fit/fit.csv").set_index("parameter").loc["parameters.theta"]
-    assert theta[["estimate", "lower", "upper"]].tolist() == pytest.approx([0.57, 0.44, 0.73], abs=0.02)
+    assert theta[["estimate", "lower", "upper"]].tolist() == pytest.approx([0.57, 0.43, 0.73], abs=0.02)
     summary = table("results/comparison/simulate/summary.csv").set_index("scenario")
     assert summary["peak_ventilators"].is_monotonic_decreasing and (summary["days_over"] > 0).tolist() == [
         True,

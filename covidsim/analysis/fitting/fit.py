@@ -177,7 +177,8 @@ def _tied_identifiable(space: Space, point: Array, known: list[bool]) -> dict[st
 
 def _interval(estimate: float, draws: Array) -> tuple[float, float]:
     """An estimate on a bound can lie outside the middle 95% of its draws."""
-    low, high = np.quantile(draws, [0.025, 0.975]) if len(draws) else (np.nan, np.nan)
+    # Of n draws, the kth lies at k / (n + 1). NumPy's default would give 94% intervals from 200.
+    low, high = np.quantile(draws, [0.025, 0.975], method="weibull") if len(draws) else (np.nan, np.nan)
     return float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
 
 
