@@ -21,7 +21,7 @@ demo: install
 	fi
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
