@@ -65,6 +65,18 @@ class ComputationError(CovidsimError):
     """Valid input for which no answer was found."""
 
 
+class BadValueError(ValueError):
+    """A complaint about one value, from code that does not know where the value was written.
+
+    `cause` reads on from the value's name, as in "is 7, but must be at most 1". `schema.checked` adds the
+    name, the file and the line.
+    """
+
+    def __init__(self, cause: str, hint: str) -> None:
+        super().__init__(cause, hint)
+        self.cause, self.hint = cause, hint
+
+
 def shorten(text: str, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 

@@ -10,7 +10,7 @@ from covidsim.analysis.cases import cases_of
 from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, Result
 from covidsim.arrays import table_of
-from covidsim.errors import CovidsimError, InputError
+from covidsim.errors import BadValueError, CovidsimError, InputError
 from covidsim.inputs.schema import checked
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.deadline import TimeLimitError, time_limit
@@ -47,8 +47,8 @@ def population_of(scenario: Scenario, region: Region) -> float:
         return scenario.spec.population
     try:
         return region.population or look_up(region.name, region.path if any(region.path) else None)[1]
-    except ValueError as error:
-        raise InputError(f"the region {error.args[0]}", hint=error.args[1]) from None
+    except BadValueError as error:
+        raise InputError(f"the region {error.cause}", hint=error.hint) from None
 
 
 def tasks_for(scenario: Scenario, needs_population: bool) -> list[Task]:

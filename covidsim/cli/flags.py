@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 from typer import Argument, Option
 
 from covidsim.cli.console import console
-from covidsim.errors import InputError, Place
+from covidsim.errors import BadValueError, InputError, Place
 
 if TYPE_CHECKING:
     from covidsim.scenario.scenario import Scenario
@@ -87,8 +87,8 @@ def flag_date(flag: str, text: str) -> date:
 
     try:
         return parse_date(text)
-    except ValueError as error:
-        raise InputError(f"{flag} {error.args[0]}", hint=error.args[1]) from None
+    except BadValueError as error:
+        raise InputError(f"{flag} {error.cause}", hint=error.hint) from None
 
 
 def takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

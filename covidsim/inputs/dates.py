@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from covidsim.errors import shorten
+from covidsim.errors import BadValueError, shorten
 from covidsim.inputs.names import fold
 
 _MONTH_NAMES = (
@@ -69,11 +69,11 @@ def read_date(text: str) -> Readings:
 
 
 def parse_date(text: str) -> date:
-    """A single date, which must have one reading. Raises ValueError(cause, hint)."""
+    """A single date, which must have one reading. Raises BadValueError."""
     found = {reading for reading in read_date(text) if reading}
     if len(found) == 1:
         return found.pop()
     if found:
         first, second = sorted(found)
-        raise ValueError(f"is {text}, which could be {first} or {second}", "write it as YYYY-MM-DD")
-    raise ValueError(f"is {shorten(text)!r}, which is not a date", "write it as YYYY-MM-DD")
+        raise BadValueError(f"is {text}, which could be {first} or {second}", "write it as YYYY-MM-DD")
+    raise BadValueError(f"is {shorten(text)!r}, which is not a date", "write it as YYYY-MM-DD")

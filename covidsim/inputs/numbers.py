@@ -3,7 +3,7 @@
 import math
 import re
 
-from covidsim.errors import shorten
+from covidsim.errors import BadValueError, shorten
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}([ '’\u00a0\u202f\u2009][0-9]{3})+([.,][0-9]+)?")
@@ -27,7 +27,7 @@ def read_number(text: str, decimal: str = ".") -> float | None:
 
 
 def parse_number(text: str) -> float:
-    """A setting such as `0.6`, `60%`, `1e-8`, `1/5` or `14_570_000`. Raises ValueError(cause, hint)."""
+    """A setting such as `0.6`, `60%`, `1e-8`, `1/5` or `14_570_000`. Raises BadValueError."""
     body = re.sub(r"(?<=[0-9])_(?=[0-9])", "", text.strip())
     percent = body.endswith("%")
     parts = body.removesuffix("%").split("/")
@@ -36,11 +36,11 @@ def parse_number(text: str) -> float:
         point, comma = read_number(part, "."), read_number(part, ",")
         if "," in part and point is not None and comma is not None:
             cause = f"is {text}, which could mean {point:g} or {comma:g}"
-            raise ValueError(cause, "write it with a decimal point and no thousands separator")
+            raise BadValueError(cause, "write it with a decimal point and no thousands separator")
         values.append(comma if point is None else point)
     top, bottom = values[0], values[1] if len(values) == 2 else 1.0
     if top is None or not bottom or len(values) > 2 or not math.isfinite(top / bottom):
         cause = f"is {shorten(text)!r}, but must be a number"
-        raise ValueError(cause, "write it like 0.6, 60%, 1/5, 1e-8 or 14_570_000")
+        raise BadValueError(cause, "write it like 0.6, 60%, 1/5, 1e-8 or 14_570_000")
     # Going through text makes 7% exactly 0.07.
     return float(f"{top / bottom / 100:.15g}") if percent else top / bottom

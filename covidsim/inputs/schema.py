@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from covidsim.errors import InputError, shorten, suggest
+from covidsim.errors import BadValueError, InputError, shorten, suggest
 from covidsim.inputs.dates import parse_date, read_date
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.numbers import parse_number
@@ -53,9 +53,9 @@ class Section(BaseModel):
 
 def _scalar(value: Any, kind: str) -> str:
     if value is None:
-        raise ValueError("has no value", f"give it {kind}")
+        raise BadValueError("has no value", f"give it {kind}")
     if isinstance(value, dict | list):
-        raise ValueError(f"must be {kind}", "write a single value here")
+        raise BadValueError(f"must be {kind}", "write a single value here")
     return str(value)
 
 
@@ -74,14 +74,14 @@ def to_day(value: Any) -> float | date:
         return parse_date(text)
     try:
         return parse_number(text)
-    except ValueError:
+    except BadValueError:
         cause = f"is {shorten(text)!r}, but must be a day number or a date"
-        raise ValueError(cause, "write it like 52 or 2020-03-17") from None
+        raise BadValueError(cause, "write it like 52 or 2020-03-17") from None
 
 
 def _whole(value: Any) -> int:
     if (number := to_number(value)) != int(number):
-        raise ValueError(f"is {value}, but must be a whole number", f"write {round(number)}")
+        raise BadValueError(f"is {value}, but must be a whole number", f"write {round(number)}")
     return int(number)
 
 
@@ -97,7 +97,7 @@ def check_range(value: float, low: float, high: float) -> float:
         hint = (
             f"for {value:g}%, write {value / 100:g} or {value:g}%" if percent else "use a value in that range"
         )
-        raise ValueError(f"is {value:,.10g}, but must be {allowed_range(low, high)}", hint)
+        raise BadValueError(f"is {value:,.10g}, but must be {allowed_range(low, high)}", hint)
     return value
 
 
@@ -107,7 +107,7 @@ def within(low: float, high: float = math.inf) -> AfterValidator:
 
 def _positive(value: float) -> float:
     if value <= 0:
-        raise ValueError(f"is {value:g}, but must be above 0", "use a positive number")
+        raise BadValueError(f"is {value:g}, but must be above 0", "use a positive number")
     return value
 
 
@@ -115,7 +115,7 @@ def one_of(*choices: str) -> BeforeValidator:
     def choose(value: Any) -> str:
         text = _scalar(value, "a name").strip().casefold().replace("_", "-").replace(" ", "-")
         if text not in choices:
-            raise ValueError(f"is {shorten(str(value))!r}, which is not a choice", suggest(text, choices))
+            raise BadValueError(f"is {shorten(str(value))!r}, which is not a choice", suggest(text, choices))
         return text
 
     return BeforeValidator(choose)
@@ -124,7 +124,7 @@ def one_of(*choices: str) -> BeforeValidator:
 def _version(value: int) -> int:
     if value != FORMAT_VERSION:
         cause = f"is {value}, but this release reads version {FORMAT_VERSION}"
-        raise ValueError(cause, "upgrade covidsim if a newer release wrote the file")
+        raise BadValueError(cause, "upgrade covidsim if a newer release wrote the file")
     return value
 
 
@@ -161,16 +161,19 @@ def validate(schema: type[S], document: Document) -> S:
     if isinstance(reason, _UnknownKeyError):
         keys = (*keys, reason.args[0])
         raise document.error(keys, f"unknown key {shorten(dotted(keys))}", reason.args[1])
-    cause, hint = reason.args if reason else _EXPECTED.get(first["type"], (f"is wrong: {first['msg']}", ""))
-    raise _explained(document, keys, cause, hint)
+    if isinstance(reason, BadValueError):
+        raise _explained(document, keys, reason.cause, reason.hint)
+    if isinstance(reason, Exception):  # a fault in covidsim, which must not pass for one in the file
+        raise reason
+    raise _explained(document, keys, *_EXPECTED.get(first["type"], (f"is wrong: {first['msg']}", "")))
 
 
 def checked(document: Document, keys: Keys, check: Callable[..., T], *arguments: Any) -> T:
-    """Call a function that raises ValueError(cause, hint), and place its complaint at `keys`."""
+    """Call a function that raises BadValueError, and place its complaint at `keys`."""
     try:
         return check(*arguments)
-    except ValueError as error:
-        raise _explained(document, keys, *error.args) from None
+    except BadValueError as error:
+        raise _explained(document, keys, error.cause, error.hint) from None
 
 
 def _explained(document: Document, keys: Keys, cause: str, hint: str) -> InputError:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from covidsim.errors import shorten, suggest
+from covidsim.errors import BadValueError, shorten, suggest
 from covidsim.inputs import limits
 
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max")
@@ -59,10 +59,10 @@ def evaluate(
 
 
 def parse(text: str) -> Expression:
-    """Raises ValueError(cause, hint)."""
+    """Raises BadValueError."""
     if len(text) > limits.EXPRESSION_LENGTH:
         cause = f"is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters"
-        raise ValueError(cause, "name parts of it under `define`")
+        raise BadValueError(cause, "name parts of it under `define`")
     parser = _Parser(text.translate(_TYPOGRAPHY))
     tree = parser.sum(0)
     if parser.kind != "end":
@@ -83,8 +83,8 @@ class _Parser:
         self.kind, self.token = next(self.tokens, ("end", ""))
         return taken
 
-    def unexpected(self, hint: str) -> ValueError:
-        return ValueError(
+    def unexpected(self, hint: str) -> BadValueError:
+        return BadValueError(
             "ends too early" if self.kind == "end" else f"has an unexpected {self.token!r}", hint
         )
 
@@ -104,7 +104,7 @@ class _Parser:
     def limit(self, depth: int) -> None:
         if depth > limits.EXPRESSION_DEPTH:
             cause = f"is nested past the limit of {limits.EXPRESSION_DEPTH} levels"
-            raise ValueError(cause, "name parts of it under `define`")
+            raise BadValueError(cause, "name parts of it under `define`")
 
     def signed(self, depth: int) -> Expression:
         self.limit(depth)
@@ -125,7 +125,7 @@ class _Parser:
         if self.kind == "number":
             text = self.take()
             if not math.isfinite(value := float(text.rstrip("%"))):
-                raise ValueError(f"holds {shorten(text)}, which is too large", "use a smaller number")
+                raise BadValueError(f"holds {shorten(text)}, which is too large", "use a smaller number")
             return value / 100 if text.endswith("%") else value
         if self.kind == "name":
             name = self.take()
@@ -139,7 +139,7 @@ class _Parser:
 
     def call(self, name: str, depth: int) -> Expression:
         if name not in (*FUNCTIONS, "cumulative"):
-            raise ValueError(
+            raise BadValueError(
                 f"calls the unknown function {shorten(name)}", suggest(name, (*FUNCTIONS, "cumulative"))
             )
         self.take()
@@ -150,11 +150,13 @@ class _Parser:
         self.close()
         if (len(operands) > 1) != (name in ("min", "max")):
             wanted = "two or more values" if name in ("min", "max") else "one value"
-            raise ValueError(f"gives {name} {len(operands)} value(s)", f"{name} takes {wanted}")
+            raise BadValueError(f"gives {name} {len(operands)} value(s)", f"{name} takes {wanted}")
         if name != "cumulative":
             return apply(name, *operands)
         if not isinstance(operands[0], str):
-            raise ValueError("needs a flow's name in cumulative()", "give the flow a `name`, and use it here")
+            raise BadValueError(
+                "needs a flow's name in cumulative()", "give the flow a `name`, and use it here"
+            )
         return running_total(operands[0])
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from covidsim.errors import Place, shorten, suggest
+from covidsim.errors import BadValueError, Place, shorten, suggest
 from covidsim.models.expressions import Expression, apply, names_in, parse, running_total
 
 
@@ -97,7 +97,7 @@ class Model:
         )
 
     def quantity(self, text: str) -> Expression:
-        """Parse an expression in this model's names. Raises ValueError(cause, hint)."""
+        """Parse an expression in this model's names. Raises BadValueError."""
         expression = parse(text)
         named = (name for name in self.definitions if name.isidentifier())
         check_names(expression, [*self.derivatives, *named, *self.parameters, "N", "t"])
@@ -111,4 +111,4 @@ def check_names(expression: Expression, known: Iterable[str]) -> None:
             hint = (
                 f"for the flow's total, write {running_total(name)}" if running_total(name) in choices else ""
             )
-            raise ValueError(f"uses the unknown name {shorten(name)}", hint or suggest(name, choices))
+            raise BadValueError(f"uses the unknown name {shorten(name)}", hint or suggest(name, choices))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from covidsim.arrays import Array
+from covidsim.errors import BadValueError
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.model import Model
 from covidsim.models.numeric import compute
@@ -137,12 +138,12 @@ class Invasion:
 
 
 def invasion(model: Model, constants: Mapping[str, Any]) -> Invasion:
-    """Raises ValueError(cause, hint) for a model that names no infection."""
+    """Raises BadValueError for a model that names no infection."""
     if not any(flow.infection for flow in model.flows):
         hint = "list its `infected` compartments, and mark the flows that infect with `infection: true`"
-        raise ValueError(f"needs the infections of {model.name}, which marks none", hint)
+        raise BadValueError(f"needs the infections of {model.name}, which marks none", hint)
     if not model.depends_on(infection_terms(model)) & set(model.infected):
-        raise ValueError(
+        raise BadValueError(
             "has infections that depend on no infected compartment", "list them all under `infected`"
         )
     dynamics = Dynamics(model, constants)

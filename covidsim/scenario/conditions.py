@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from covidsim.errors import shorten
+from covidsim.errors import BadValueError, shorten
 from covidsim.inputs.numbers import parse_number
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.model import Model
@@ -27,20 +27,20 @@ class Condition:
 
 
 def split_condition(text: str) -> Condition:
-    """Raises ValueError(cause, hint)."""
+    """Raises BadValueError."""
     parts = [part.strip() for part in re.split("([<>≤≥])=?", text)]
     if len(parts) != 3 or not all(parts):
-        raise ValueError(
+        raise BadValueError(
             f"is {shorten(text)!r}, but must be one comparison", "write it like ventilators > 1500"
         )
     left, sign, right = parts
     if re.search(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
-        raise ValueError(
+        raise BadValueError(
             "compares with a date", "give the date as `start` or `stop`, or compare t with a day number"
         )
     try:
         level = parse_number(right)
-    except ValueError:
+    except BadValueError:
         if re.fullmatch("[0-9,. ]+", right):
             raise
         level = None

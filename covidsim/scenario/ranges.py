@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from covidsim.arrays import Array
-from covidsim.errors import InputError
+from covidsim.errors import BadValueError, InputError
 from covidsim.inputs import limits
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.schema import (
@@ -171,13 +171,13 @@ def _search_scale(address: str, low: float, high: float) -> str:
 
 def _grid(spec: _RangeSpec, low: float, high: float) -> Array | None:
     if spec.step and spec.count:
-        raise ValueError("has both a step and a count", "keep one of the two")
+        raise BadValueError("has both a step and a count", "keep one of the two")
     if spec.count:
         return (np.geomspace if spec.scale == "log" else np.linspace)(low, high, spec.count)
     if not spec.step:
         return None
     if (steps := (high - low) / spec.step + 1e-9) >= limits.SWEEP_RUNS // 10:
-        raise ValueError(
+        raise BadValueError(
             f"has more than the limit of {limits.SWEEP_RUNS // 10:,} values", "use a longer step"
         )
     digits = 13 - math.ceil(math.log10(max(abs(low), abs(high), spec.step)))  # so that 0.1 + 0.2 is 0.3

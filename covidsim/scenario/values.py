@@ -8,8 +8,9 @@ from datetime import date
 
 import numpy as np
 
-from covidsim.errors import shorten, suggest
+from covidsim.errors import BadValueError, shorten, suggest
 from covidsim.inputs import limits
+from covidsim.inputs.dates import read_date
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.numbers import read_number
 from covidsim.inputs.schema import check_range, checked, to_day, to_number
@@ -36,11 +37,11 @@ class Value:
 
 
 def day_number(day: float | date, start: date | None) -> float:
-    """Raises ValueError(cause, hint)."""
+    """Raises BadValueError."""
     if not isinstance(day, date):
         return day
     if start is None:
-        raise ValueError(
+        raise BadValueError(
             f"is the date {day}, but day 0 has no date", "add `start: YYYY-MM-DD`, or write a day number"
         )
     return float((day - start).days)
@@ -61,10 +62,10 @@ def counts_people(model: Model, expression: Expression) -> bool:
 
 
 def refuse_percentage(written: object, population: float) -> None:
-    """For a number of people, where 5% would be read as a twentieth of a person. Raises ValueError(cause, hint)."""
+    """For a number of people, where 5% would be read as a twentieth of a person. Raises BadValueError."""
     if isinstance(written, str) and (found := re.search(r"([0-9.]+) ?%$", written.strip())):
         hint = f"write the number of people, which is {to_number(found[0]) * population:.10g}"
-        raise ValueError(f"has the percentage {found[0]}, but counts people", hint)
+        raise BadValueError(f"has the percentage {found[0]}, but counts people", hint)
 
 
 class ValueTable:
@@ -244,7 +245,8 @@ class ValueTable:
 
 
 def is_reference(text: str) -> bool:
-    return text == "days" or bool(re.match(r"[a-z]+\.[^ 0-9]", text))
+    """Whether a metric's `at` is an address, such as interventions.2nd_wave.stop, and not a day or a date."""
+    return text == "days" or (bool(re.match(r"[a-z]+\.\S", text)) and not any(read_date(text)))
 
 
 def _population_of(text: str) -> float:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from covidsim.arrays import Array, Table
-from covidsim.errors import InputError
+from covidsim.errors import BadValueError, InputError
 from covidsim.inputs.names import fold
 from covidsim.surveillance import regions
 from covidsim.surveillance.reader import FileContent, Report
@@ -79,14 +79,14 @@ class Dataset:
         return [region.path for region in self.regions], [region.name for region in self.regions]
 
     def find(self, query: str | None) -> Region:
-        """Raises ValueError(cause, hint)."""
+        """Raises BadValueError."""
         paths, names = self._index
         if names == [""]:  # a file without a region column is about whichever region the user says
             return replace(self.regions[0], name=query or "all")
         if query is None:
             if len({path[1:] for path in paths} - {()}) > 1 or sum(len(path) == 1 for path in paths) > 1:
                 hint = f"choose one with `region:` or --region, such as {names[0]}"
-                raise ValueError(f"is missing, and {self.source} holds {len(names)} regions", hint)
+                raise BadValueError(f"is missing, and {self.source} holds {len(names)} regions", hint)
             return max(self.regions, key=lambda region: len(region.path))
         return self.regions[regions.choose(query, paths, names)]
 

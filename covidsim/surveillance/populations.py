@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from covidsim.errors import InputError, MissingDataError, nearest, shorten
+from covidsim.errors import BadValueError, InputError, MissingDataError, nearest, shorten
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
 from covidsim.inputs.locations import DATA
@@ -39,7 +39,7 @@ def _read(path: Path, levels: tuple[str, ...], size: str) -> _Table:
 def look_up(name: str, path: regions.Path | None = None, offline: bool = False) -> tuple[str, float]:
     """The usual name and the population. `path` is the region's place in a case file, if it is in one.
 
-    Raises ValueError(cause, hint).
+    Raises BadValueError.
     """
     table = _read(DATA / "populations.csv", ("country", "region"), "population")
     # A short code may have another meaning elsewhere, so only provinces' codes are settled here.
@@ -54,14 +54,14 @@ def look_up(name: str, path: regions.Path | None = None, offline: bool = False) 
     else:
         if found := _matches(table, name, path):
             if len(found) > 1 and path:  # the case file has settled the name, so no other spelling would help
-                raise ValueError(f"is {name}, which JHU's table has {len(found)} populations for", remedy)
+                raise BadValueError(f"is {name}, which JHU's table has {len(found)} populations for", remedy)
             index = found[0] if len(found) == 1 else regions.choose(name, table.paths, table.names)
             return table.names[index], table.sizes[index]
     if not path and (close := misspelling(name, table.names)):
-        raise ValueError(
+        raise BadValueError(
             f"is {shorten(name)}, which is not a known region", f"did you mean {close}? If not, {remedy}"
         )
-    raise ValueError(f"is {shorten(name)}, whose population is not known", remedy)
+    raise BadValueError(f"is {shorten(name)}, whose population is not known", remedy)
 
 
 def misspelling(name: str, also: list[str]) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
-from covidsim.errors import listing, shorten, suggest
+from covidsim.errors import BadValueError, listing, shorten, suggest
 from covidsim.inputs.names import fold
 
 Path = tuple[str, ...]
@@ -113,14 +113,14 @@ def matches(query: str, paths: Sequence[Path], names: Sequence[str]) -> list[int
 
 
 def choose(query: str, paths: Sequence[Path], names: Sequence[str]) -> int:
-    """Raises ValueError(cause, hint)."""
+    """Raises BadValueError."""
     found = matches(query, paths, names)
     if len(found) == 1:
         return found[0]
     if found:
         choices = listing(f'"{names[i]}"' for i in found)
-        raise ValueError(f"is {query}, which could be {len(found)} regions", f"write one of {choices}")
-    raise ValueError(f"is {shorten(query)}, which is not in the data", suggest(query, names))
+        raise BadValueError(f"is {query}, which could be {len(found)} regions", f"write one of {choices}")
+    raise BadValueError(f"is {shorten(query)}, which is not in the data", suggest(query, names))
 
 
 def known_names() -> list[str]:
