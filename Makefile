@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COVIDSIM := $(BIN)/covidsim
 
-.PHONY: reproduce demo install test lint bench studies
+.PHONY: reproduce demo install test test-real-data lint bench studies
 
 reproduce: install
 	$(COVIDSIM) reproduce
@@ -22,6 +22,9 @@ demo: install
 
 test: .venv/dev.installed
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-real-data: .venv/dev.installed
+	COVIDSIM_REQUIRE_DATA=1 $(BIN)/pytest -n auto --dist worksteal -m real_data
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from covidsim.analysis.fitting.fit import fit
     from covidsim.analysis.fitting.many import fit_regions
     from covidsim.analysis.planning import plan
-    from covidsim.analysis.reproduction import r0
+    from covidsim.analysis.r0.summary import r0
     from covidsim.analysis.result import Result
     from covidsim.analysis.simulation import compare, simulate
     from covidsim.analysis.sweeping import sweep
@@ -35,7 +35,7 @@ _HOMES = {
     "analysis.fitting.fit": "fit",
     "analysis.fitting.many": "fit_regions",
     "analysis.planning": "plan",
-    "analysis.reproduction": "r0",
+    "analysis.r0.summary": "r0",
     "analysis.result": "Result",
     "analysis.simulation": "compare simulate",
     "analysis.sweeping": "sweep",

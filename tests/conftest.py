@@ -23,6 +23,13 @@ def pytest_configure(config):
     os.environ |= {"OPENBLAS_NUM_THREADS": "1"} | ({"COVIDSIM_DATA": str(DATA)} if DATA else {})
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "real_data" in item.fixturenames:
+            item.add_marker("real_data")
+
+
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

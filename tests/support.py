@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parent.parent
+CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "covidsim"]
 synthetic_outbreak = runpy.run_path(str(ROOT / "data/synthetic/generate.py"))["outbreak"]
 

@@ -143,7 +143,8 @@ def test_an_overlay_displaces_what_says_the_same_another_way():
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
-def test_every_bundled_scenario_is_valid(cli, name):
+def test_every_bundled_scenario_is_valid_without_data(cli, monkeypatch, name):
+    monkeypatch.delenv("COVIDSIM_DATA", raising=False)
     assert "is valid" in cli("check", name).out
 
 

@@ -259,5 +259,5 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
         texts = {
             "nearest.yaml": scenario_text(planned, "Written by covidsim plan. This policy BREAKS the limits.")
         }
-    record = {"feasible": bool(confirmed), "policies_tried": len(tried["excess"])}
+    record = {"feasible": bool(confirmed), "policies_tried": len(tried["excess"])} | simulation.record
     return Plan(scenario, tables, warnings, texts, record, bool(confirmed), planner.cost, simulation, judged)

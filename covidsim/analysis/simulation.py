@@ -9,9 +9,10 @@ from covidsim.analysis.result import Result, day_columns, spread
 from covidsim.arrays import Array, Table, joined, labelled
 from covidsim.errors import InputError
 from covidsim.models.expressions import Expression
+from covidsim.models.roles import infectious
 from covidsim.scenario.checks import check_run, oddities
 from covidsim.scenario.draws import read_draws
-from covidsim.scenario.metrics import Measure, infectious
+from covidsim.scenario.metrics import Measure
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.writing import resolved
 from covidsim.solver.problem import Outcome
@@ -50,7 +51,8 @@ def simulate(scenario: Scenario) -> Simulation:
     columns: dict[str, Expression] = {name: name for name in (*model.compartments, *model.outputs)}
     for name in scenario.spec.capacity:
         columns |= {name: model.quantity(name), f"{name}_capacity": f"capacity.{name}.limit"}
-    curves = columns | ({infectious(model): model.quantity(infectious(model))} if model.infected else {})
+    infected = infectious(model)
+    curves = columns | ({infected: model.quantity(infected)} if infected else {})
     measure = Measure(
         scenario, list(curves.values()), [f"capacity.{name}.limit" for name in scenario.spec.capacity]
     )
@@ -100,7 +102,8 @@ def simulate(scenario: Scenario) -> Simulation:
                 f"{len(drawn.failures)} of {count} draws failed and are left out of the bands: {reason}"
             )
     spells = {name: solution.spells(name) for name in interventions}
-    return Simulation(scenario, tables, warnings, curves=sampled, spells=spells)
+    record = {"metrics": measure.definitions}
+    return Simulation(scenario, tables, warnings, record=record, curves=sampled, spells=spells)
 
 
 def compare(scenarios: Sequence[Scenario]) -> Comparison:
@@ -119,6 +122,7 @@ def compare(scenarios: Sequence[Scenario]) -> Comparison:
     ]
     record = {
         "compared": {label: resolved(run.scenario) for label, run in simulations.items()},
+        "metrics": {label: run.record["metrics"] for label, run in simulations.items()},
         "input_checksums": {
             name: x for scenario in scenarios for name, x in scenario.document.checksums.items()
         },

@@ -155,7 +155,9 @@ def sweep(
         warnings.append(
             f"{result.failed:,} of {design.size:,} runs are not ok; most say {reasons.most_common(1)[0][0]!r}"
         )
-    result.record = {"runs": result.runs, "failed": result.failed}
+    result.record = {"runs": result.runs, "failed": result.failed, "metrics": measure.definitions}
+    if "model" in scenario.spec.sweep:
+        result.record["metrics_by_model"] = {m.scenario.model.name: m.definitions for m in design.measures}
     return result
 
 

@@ -19,6 +19,11 @@ class Parameter:
     about: str = ""
     control: bool = False  # a scenario's `r0` holds with this at its default
 
+    def admits(self, value: Any) -> Any:
+        """Whether a number, or each of an array's, is within the bounds, give or take rounding."""
+        slack = 1e-12 * abs(value)
+        return (value >= self.low - slack) & (value <= self.high + slack)
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -37,6 +42,7 @@ class Model:
     compartments: tuple[str, ...]
     infected: tuple[str, ...]
     living: tuple[str, ...]  # if given, R0 and equilibria are those of shares of these
+    nonhuman: tuple[str, ...]  # vectors and reservoirs, which are outside the population
     parameters: dict[str, Parameter]
     transmission: str | None  # the parameter that `r0` stands in for
     definitions: dict[str, Expression]  # defines, flow rates and outputs, each after those it uses
@@ -62,16 +68,23 @@ class Model:
         return {name: apply("+", *parts) if parts else 0.0 for name, parts in terms.items()} | self.totals
 
     @cached_property
-    def susceptible(self) -> dict[str, Expression]:
-        """The shares in which compartments take whatever `initial` leaves of the population."""
-        first = self.compartments[0]
-        return next((shares for shares in self.split.values() if first in shares), {first: 1.0})
+    def people(self) -> tuple[str, ...]:
+        """The compartments that make up the population."""
+        return tuple(name for name in self.compartments if name not in self.nonhuman)
+
+    def parts_of(self, name: str) -> dict[str, Expression]:
+        """The compartments behind a name in `initial`, each with its share."""
+        return self.split.get(name, {name: 1.0})
+
+    def is_human(self, name: str) -> bool:
+        """Whether a name in `initial` counts towards the population."""
+        return not self.parts_of(name).keys() & set(self.nonhuman)
 
     @cached_property
-    def other_susceptible(self) -> list[str]:
-        """Further healthy compartments that infections draw from, such as a second age group."""
-        sources = dict.fromkeys(flow.source for flow in self.flows if flow.infection and flow.source)
-        return [name for name in sources if name not in self.susceptible and name not in self.infected]
+    def susceptible(self) -> dict[str, Expression]:
+        """The shares in which compartments take whatever `initial` leaves of the population."""
+        first = self.people[0]
+        return next((shares for shares in self.split.values() if first in shares), {first: 1.0})
 
     def depends_on(self, expressions: Iterable[Expression]) -> set[str]:
         """Every name that the expressions use, directly or through definitions."""

@@ -24,7 +24,7 @@ def starting(compartment: str) -> str:
 
 
 class Dynamics:
-    """A model's rates on day 0, given its parameters and N as numbers or as arrays over runs."""
+    """A model's rates, given its parameters and N as numbers or as arrays over runs. `t` is 0 unless given."""
 
     def __init__(self, model: Model, constants: Mapping[str, Any]) -> None:
         self.model = model
@@ -52,17 +52,21 @@ class Dynamics:
     def new_infections(self, shares: Array) -> Array:
         return self.evaluate(infection_terms(self.model), shares)
 
+    def flow_rates_when_mixed(self) -> Array:
+        """(run, flow), with the same number in every compartment."""
+        count = len(self.model.compartments)
+        return self.evaluate([flow.rate for flow in self.model.flows], np.full((self.runs, count), 1 / count))
+
     def untouched(self) -> Array:
-        """Everyone susceptible: in another such group if a constant says that it starts there."""
-        shares = np.zeros((self.runs, len(self.model.compartments)))
-        for index, name in zip(self.indices(self.model.other_susceptible), self.model.other_susceptible):
+        """Everyone susceptible, in the group that the `starting` constants say, or else in the first."""
+        model = self.model
+        shares = np.zeros((self.runs, len(model.compartments)))
+        for index, name in enumerate(model.compartments):
             shares[:, index] = self.constants.get(starting(name), 0.0) / self.constants["N"]
-        rest, values = (
-            1 - shares.sum(axis=1),
-            compute(self.model, self.model.susceptible.values(), self.constants),
-        )
-        for index, value in zip(self.indices(list(self.model.susceptible)), values):
-            shares[:, index] = value * rest
+        rest = 1 - shares[:, self.indices(model.people)].sum(axis=1)
+        parts = compute(model, model.susceptible.values(), self.constants)
+        for index, part in zip(self.indices(list(model.susceptible)), parts):
+            shares[:, index] += part * rest
         return shares
 
 
@@ -124,9 +128,9 @@ class Invasion:
         transitions = np.where(sound[:, None, None], self.transitions, identity)
         infections = np.nan_to_num(self.infections, posinf=0, neginf=0)
         # A dead end that infects nobody leaves V singular; the slightest exit shows whether R0 is finite.
-        singular = np.linalg.det(transitions) == 0
+        singular = _is_singular(transitions)
         transitions = transitions + 1e-30 * identity * singular[:, None, None]
-        trapped = np.linalg.det(transitions) == 0
+        trapped = _is_singular(transitions)
         transitions[trapped] = identity
         trapped |= (np.diagonal(transitions, axis1=1, axis2=2) < 0).any(axis=1)
         radius = np.abs(np.linalg.eigvals(np.linalg.solve(transitions, infections))).max(axis=1)
@@ -135,6 +139,11 @@ class Invasion:
     @property
     def growth_rate(self) -> Array:
         return np.linalg.eigvals(self.infections - self.transitions).real.max(axis=1)
+
+
+def _is_singular(matrices: Array) -> Array:
+    """By the determinant's sign. The determinant itself, a product of all the rates, can underflow to 0."""
+    return np.linalg.slogdet(matrices).sign == 0
 
 
 def invasion(model: Model, constants: Mapping[str, Any]) -> Invasion:

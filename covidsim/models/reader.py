@@ -46,6 +46,7 @@ class ModelSpec(Section):
     compartments: Names
     infected: Names = Field(default_factory=list)
     living: Names = Field(default_factory=list)
+    nonhuman: Names = Field(default_factory=list)
     transmission: Text | None = None
     parameters: dict[str, ParameterSpec] = Field(default_factory=dict)
     define: dict[str, Text] = Field(default_factory=dict)
@@ -62,6 +63,7 @@ def build_model(document: Document) -> Model:
             raise document.error((key,), cause, "change the model to fit")
     _check_declarations(spec, document)
     _check_references(spec, document)
+    _check_species(spec, document)
     flows = _flows(spec, document)
     definitions, written_at = _definitions(spec, flows, document)
     return Model(
@@ -70,6 +72,7 @@ def build_model(document: Document) -> Model:
         compartments=tuple(spec.compartments),
         infected=tuple(dict.fromkeys(spec.infected)),
         living=tuple(dict.fromkeys(spec.living)),
+        nonhuman=tuple(dict.fromkeys(spec.nonhuman)),
         parameters=_parameters(spec, document),
         transmission=spec.transmission or ("beta" if "beta" in spec.parameters else None),
         definitions=definitions,
@@ -106,7 +109,7 @@ def _republishes(spec: ModelSpec, keys: Keys) -> bool:
 
 def _check_references(spec: ModelSpec, document: Document) -> None:
     references: list[tuple[Keys, str | None]] = []
-    for section in ("infected", "living"):
+    for section in ("infected", "living", "nonhuman"):
         references += [((section, i), name) for i, name in enumerate(getattr(spec, section))]
     for i, flow in enumerate(spec.flows):
         references += [(("flows", i, "from"), flow.source), (("flows", i, "to"), flow.target)]
@@ -118,6 +121,25 @@ def _check_references(spec: ModelSpec, document: Document) -> None:
     if spec.transmission and spec.transmission not in spec.parameters:
         cause = f"transmission names {spec.transmission}, which is not a parameter"
         raise document.error(("transmission",), cause, suggest(spec.transmission, spec.parameters))
+
+
+def _check_species(spec: ModelSpec, document: Document) -> None:
+    nonhuman = set(spec.nonhuman)
+    if nonhuman >= set(spec.compartments):
+        hint = "leave out the hosts, whom `population` counts"
+        raise document.error(("nonhuman",), "every compartment is listed as nonhuman", hint)
+    if both := [name for name in spec.living if name in nonhuman]:
+        cause = f"{both[0]} is listed both as living and as nonhuman"
+        raise document.error(("living",), cause, "`living` is for people only")
+    for total, shares in spec.split.items():
+        if len({name in nonhuman for name in shares}) > 1:
+            cause = f"split.{total} holds both people and nonhuman compartments"
+            raise document.error(("split", total), cause, "give each a total of its own")
+    for index, flow in enumerate(spec.flows):
+        if flow.source and flow.target and (flow.source in nonhuman) != (flow.target in nonhuman):
+            cause = f"this flow moves from {flow.source} to {flow.target}, and only one of them is nonhuman"
+            hint = "list both or neither under `nonhuman`; for shedding, write a flow without `from`"
+            raise document.error(("flows", index), cause, hint)
 
 
 def _parameters(spec: ModelSpec, document: Document) -> dict[str, Parameter]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covidsim.analysis.fitting.fit import Fit, fit
-from covidsim.analysis.reproduction import invasion_under
+from covidsim.analysis.r0.effective import invasion_under
 from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.analysis.sweeping import sweep
 from covidsim.arrays import Table, chosen, joined, labelled, table_of

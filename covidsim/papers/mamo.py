@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from covidsim.analysis.reproduction import Reproduction, invasion_under, r0
+from covidsim.analysis.r0.effective import invasion_under
+from covidsim.analysis.r0.summary import Reproduction, r0
 from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.arrays import joined, labelled, rows_of, table_of
 from covidsim.papers.work import Work, each_run, library_model

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from covidsim.analysis.fitting.fit import fit
-from covidsim.analysis.reproduction import r0
+from covidsim.analysis.r0.summary import r0
 from covidsim.analysis.simulation import Simulation
 from covidsim.arrays import Array, table_of
 from covidsim.papers.claims import published

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from covidsim.arrays import Array, Table
+from covidsim.models.roles import deaths, infectious
 from covidsim.report.chart import Chart, Line, Panel, Surface
-from covidsim.scenario.metrics import Metric, deaths, infectious
+from covidsim.scenario.metrics import Metric
 from covidsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from covidsim.analysis.planning import Plan
-    from covidsim.analysis.reproduction import Reproduction
+    from covidsim.analysis.r0.summary import Reproduction
     from covidsim.analysis.simulation import Comparison, Simulation
     from covidsim.analysis.sweeping import Sweep
 
@@ -260,6 +261,10 @@ def _threshold_panel(result: "Reproduction", table: Table, address: str) -> Pane
     lines = [Line("effective reproduction number", table["value"][own], table["r_effective"][own])]
     crossing, names = result.values[f"threshold.{address}"], np.asarray(table["interventions"])[own][0]
     lines += [] if np.isnan(crossing) else [Line("threshold", [crossing], [1.0], "ring")]
+    elimination = result.values.get(f"elimination.{address}", np.nan)
+    if not np.isnan(elimination):
+        height = np.nanmax(table["r_effective"][own])
+        lines.append(Line("an established disease dies out", [elimination] * 2, [0, height], "limit"))
     return Panel(
         f"Under {names}" if names else "Without interventions",
         address_label(result.scenario, address),

@@ -1,12 +1,16 @@
 """What can be found wrong with a scenario, or odd about it, before anything runs."""
 
+import math
+
 import numpy as np
 
 from covidsim.errors import InputError, listing
 from covidsim.inputs.schema import to_day
 from covidsim.models.expressions import names_in
 from covidsim.models.numeric import compute
-from covidsim.scenario.faults import faults
+from covidsim.models.roles import deaths, why_not_dead
+from covidsim.models.slips import slips
+from covidsim.scenario.faults import faults, people_placed
 from covidsim.scenario.metrics import Measure
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
@@ -14,6 +18,8 @@ from covidsim.scenario.values import day_number
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 from covidsim.surveillance.populations import misspelling
+
+_DAYS_AVERAGED = 251  # a prime, so that the days do not all fall on the same point of a cycle
 
 
 def check_run(scenario: Scenario) -> None:
@@ -52,8 +58,15 @@ def oddities(scenario: Scenario) -> list[str]:
     people = runs.initial(numbers)
     if model.infected and not any(people[name] for name in model.infected):
         found.append(f"nobody is infected on day 0; add `initial: {{{model.infected[-1]}: 1}}`")
-    first = [name for name in spec.initial if model.compartments[0] in model.split.get(name, [name])]
-    if first and (rest := numbers["population"] - sum(spec.initial.values())) > 1e-9 * numbers["population"]:
+    found += slips(model, runs.constants(numbers) | people) + seasonal_r0(runs)
+    if not spec.metrics and "D" in (*model.compartments, *model.outputs) and not deaths(model):
+        found.append(
+            f"D is not reported as deaths, because {why_not_dead(model, 'D')}; "
+            "give the model an output named `deaths`, or list the `metrics` that you want"
+        )
+    first = [name for name in spec.initial if model.people[0] in model.parts_of(name)]
+    rest = numbers["population"] - people_placed(scenario, numbers)
+    if first and rest > 1e-9 * numbers["population"]:
         found.append(f"initial leaves {rest:,.6g} of the population, which is added to {first[0]}")
     splitting = {
         name for shares in model.split.values() for share in shares.values() for name in names_in(share)
@@ -86,3 +99,21 @@ def oddities(scenario: Scenario) -> list[str]:
     if scenario.region and spec.population and not spec.data and (close := misspelling(scenario.region, [])):
         found.append(f"{scenario.region} is not a known region; did you mean {close}?")
     return found
+
+
+def seasonal_r0(runs: Runs) -> list[str]:
+    """A warning where `r0` fixes the transmission rate on day 0, and day 0 is not typical of the run."""
+    model, numbers = runs.model, runs.numbers({})
+    if "transmission per r0" not in numbers or "t" not in model.depends_on(flow.rate for flow in model.flows):
+        return []
+    days = numbers["days"] * (np.arange(_DAYS_AVERAGED) + 0.5) / _DAYS_AVERAGED
+    mean_over_first = float(runs.r0_at(numbers, 1.0, days).mean() * numbers["transmission per r0"])
+    if not 0 < mean_over_first < math.inf or math.isclose(mean_over_first, 1, rel_tol=0.01):
+        return []
+    wanted = numbers.get("parameters.r0", 1.0)
+    rate = wanted * numbers["transmission per r0"] / mean_over_first
+    return [
+        f"r0 is matched on day 0, but the rates of {model.name} change with t, so an r0 of {wanted:.4g} gives "
+        f"a mean R0 of {wanted * mean_over_first:.4g} over the run. For a mean of {wanted:.4g}, "
+        f"write `{model.transmission}: {rate:.6g}` in place of r0"
+    ]

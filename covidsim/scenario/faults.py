@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from covidsim.errors import listing
 from covidsim.inputs import limits
 from covidsim.inputs.document import Keys
+from covidsim.scenario import bounds
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.methods import METHODS
@@ -23,9 +25,14 @@ class Fault:
     hint: str
 
 
+def people_placed(scenario: Scenario, numbers: Mapping[str, Any]) -> Any:
+    """How much of the population `initial` accounts for."""
+    return sum(numbers[f"initial.{name}"] for name in scenario.spec.initial if scenario.model.is_human(name))
+
+
 def faults(scenario: Scenario, numbers: Mapping[str, Any]) -> Iterator[Fault]:
     spec, size = scenario.spec, numbers["population"]
-    crowded = sum(numbers[f"initial.{name}"] for name in spec.initial) > size * (1 + 1e-9)
+    crowded = people_placed(scenario, numbers) > size * (1 + 1e-9)
     yield Fault(
         crowded,
         ("initial",),
@@ -56,7 +63,9 @@ def faults(scenario: Scenario, numbers: Mapping[str, Any]) -> Iterator[Fault]:
             "move it after the start",
         )
         yield from _chatter(scenario, name, numbers)
-    yield from _scaled_too_far(scenario, numbers)
+    for parameter in scenario.model.parameters:
+        if bounds.can_leave_bounds(scenario, parameter, numbers):
+            yield from _out_of_bounds(scenario, parameter, numbers)
 
 
 def _chatter(scenario: Scenario, name: str, numbers: Mapping[str, Any]) -> Iterator[Fault]:
@@ -73,22 +82,27 @@ def _chatter(scenario: Scenario, name: str, numbers: Mapping[str, Any]) -> Itera
         yield Fault(broken, ("interventions", name, "until"), cause, hint)
 
 
-def _scaled_too_far(scenario: Scenario, numbers: Mapping[str, Any]) -> Iterator[Fault]:
-    """Each factor may be fine alone, and yet overlapping ones take a share past 1."""
-    interventions = scenario.spec.interventions
-    for parameter, allowed in scenario.model.parameters.items():
-        scaling = [name for name, given in interventions.items() if parameter in given.scale]
-        if not scaling or math.isinf(allowed.high):
+def _out_of_bounds(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> Iterator[Fault]:
+    allowed, reached = scenario.model.parameters[parameter], bounds.extremes(scenario, parameter, numbers)
+    scaling = bounds.scaling(scenario, parameter)
+    for values, bound, direction, limit in (
+        (reached.highest, allowed.high, "past", "at most"),
+        (reached.lowest, allowed.low, "below", "at least"),
+    ):
+        wrong_side = values > bound if direction == "past" else values < bound
+        broken = wrong_side & ~allowed.admits(values)
+        if not broken.any():
             continue
-        setting = [name for name, given in interventions.items() if parameter in given.set]
-        for moment in (*scaling, *setting):
-            day, value = numbers[f"interventions.{moment}.start"], numbers[f"parameters.{parameter}"]
-            for kind, names in (("set", setting), ("scale", scaling)):
-                for prefix in (f"interventions.{name}." for name in names):
-                    on = (numbers[f"{prefix}start"] <= day) & (day < numbers.get(f"{prefix}stop", math.inf))
-                    own = numbers[f"{prefix}{kind}.{parameter}"]
-                    value = np.where(on, own if kind == "set" else value * own, value)
-            cause = f"the interventions in force when {moment} starts scale {parameter} past {allowed.high:g}"
-            yield Fault(
-                value > allowed.high * (1 + 1e-12), ("interventions", moment), cause, "use smaller factors"
-            )
+        # The cause is a sweep's status, so only the hint, which is not, speaks of one run's numbers.
+        first = np.unravel_index(np.where(broken, reached.days, np.inf).argmin(), broken.shape)
+        example = f"it reaches {values[first]:.4g} on day {reached.days[first]:.4g}"
+        if scaling:
+            keys: Keys = ("interventions", scaling[-1], "scale", parameter)
+            cause = f"the factor of {listing(scaling, 3)} takes {parameter} {direction} {bound:g}"
+            remedy = "a factor acts on top of `changes`, `set` and other factors, so change one of them"
+        else:
+            keys, cause = ("parameters", "r0"), f"for this r0, {parameter} goes {direction} {bound:g}"
+            remedy = "change r0, or the bound in the model"
+        yield Fault(
+            broken.any(axis=0), keys, f"{cause}, but it must be {limit} {bound:g}", f"{example}; {remedy}"
+        )

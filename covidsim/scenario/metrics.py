@@ -11,7 +11,7 @@ from covidsim.arrays import Array
 from covidsim.errors import listing, suggest
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression, apply
-from covidsim.models.model import Model
+from covidsim.models.roles import deaths, infectious
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.runs import Numbers, Runs
 from covidsim.scenario.scenario import Scenario
@@ -44,24 +44,14 @@ class Metric:
         return "days" if self.kind.startswith("days") else _UNITS.get(self.kind, "")
 
 
-def infectious(model: Model) -> str:
-    """What "infected" means in a default metric or figure."""
-    if "I" in (*model.compartments, *model.outputs) and "contagious" not in model.outputs:
-        return "I"
-    return "contagious" if "contagious" in model.outputs else " + ".join(model.infected)
-
-
-def deaths(model: Model) -> str | None:
-    return next((name for name in ("deaths", "D") if name in (*model.outputs, *model.compartments)), None)
-
-
 def default_metrics(scenario: Scenario) -> dict[str, MetricSpec]:
     model = scenario.model
+    infected = infectious(model)
     wanted = {
         "cases": ("final", "cases" if "cases" in model.outputs else None),
         "deaths": ("final", deaths(model)),
-        "peak_infected": ("peak", infectious(model)),
-        "peak_day": ("peak_day", infectious(model)),
+        "peak_infected": ("peak", infected),
+        "peak_day": ("peak_day", infected),
     }
     if not (wanted["cases"][1] or wanted["deaths"][1]):
         wanted |= {f"final_{name}": ("final", name) for name in model.compartments[:12]}
@@ -171,6 +161,11 @@ class Measure:
             else:
                 results[metric.name] = outcome.watched[:, metric.index, _SUMMARIES[metric.kind]]
         return results
+
+    @property
+    def definitions(self) -> dict[str, dict[str, str]]:
+        """What each metric is, for run.json. A default one is written as it could be under `metrics`."""
+        return {metric.name: {metric.kind: metric.subject} for metric in self.metrics}
 
     def blank_warnings(self, blanks: dict[str, int], runs: int) -> list[str]:
         warnings = []

@@ -10,10 +10,11 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.inputs.schema import checked, to_day
 from covidsim.models.expressions import Expression
+from covidsim.models.groups import groups_of
 from covidsim.models.next_generation import invasion, starting
 from covidsim.models.numeric import compute
 from covidsim.scenario.conditions import split_condition
-from covidsim.scenario.faults import faults
+from covidsim.scenario.faults import faults, people_placed
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import day_number, stands_in
 from covidsim.solver.problem import Batch, Detail, Effect, Outcome, Problem, Rule, RunError, Timing, Watch
@@ -45,6 +46,8 @@ class Runs:
         self.scenario, self.model, self.spec = scenario, scenario.model, scenario.spec
         self.base = {address: value.number for address, value in scenario.values.items()}
         self._constants = [*self.model.parameters, "N", *levels]
+        self.groups = groups_of(self.model)
+        self._placed = [name for name in self.spec.initial if self._has_own_group(name)]
         self._watches = list(watches)
         self._rules: list[Rule] = []
         self._sources: list[_Source] = []
@@ -155,23 +158,29 @@ class Runs:
         """By the model's own names."""
         given: dict[str, Any] = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
         given["N"] = numbers["population"]
-        for name in self.spec.initial if self.model.other_susceptible else ():
-            shares = self.model.split.get(name, {name: 1.0})
-            for group, share in zip(shares, compute(self.model, shares.values(), given)):
-                if group in self.model.other_susceptible:
-                    given[starting(group)] = (
-                        given.get(starting(group), 0.0) + share * numbers[f"initial.{name}"]
+        for name in self._placed:
+            parts = self.model.parts_of(name)
+            for part, share in zip(parts, compute(self.model, parts.values(), given)):
+                if home := self.groups.homes.get(part):
+                    given[starting(home)] = (
+                        given.get(starting(home), 0.0) + share * numbers[f"initial.{name}"]
                     )
         return given
 
-    def r0_at(self, numbers: Numbers, transmission: float) -> Array:
+    def _has_own_group(self, name: str) -> bool:
+        """Whether those under this name in `initial` stay apart from the rest when nobody is infected."""
+        parts = self.model.parts_of(name)
+        homes = {self.groups.homes[part]: share for part, share in parts.items() if part in self.groups.homes}
+        return bool(homes) and homes != self.model.susceptible
+
+    def r0_at(self, numbers: Numbers, transmission: float, days: Any = 0.0) -> Array:
         """With each control at its default, which is what a scenario's `r0` means."""
         idle = {
             name: p.default
             for name, p in self.model.parameters.items()
             if p.control and p.default is not None
         }
-        constants = self.constants(numbers) | idle | {str(self.model.transmission): transmission}
+        constants = self.constants(numbers) | idle | {str(self.model.transmission): transmission, "t": days}
         return checked(self.scenario.document, ("parameters", "r0"), invasion, self.model, constants).r0
 
     def _transmission_per_r0(self, numbers: Numbers) -> Any:
@@ -188,10 +197,8 @@ class Runs:
     def initial(self, numbers: Numbers) -> dict[str, Any]:
         model, constants = self.model, self.constants(numbers)
         people: dict[str, Any] = dict.fromkeys(model.derivatives, 0.0)
-        given = [
-            (model.split.get(name, {name: 1.0}), numbers[f"initial.{name}"]) for name in self.spec.initial
-        ]
-        rest = np.maximum(numbers["population"] - sum(count for _, count in given), 0.0)
+        given = [(model.parts_of(name), numbers[f"initial.{name}"]) for name in self.spec.initial]
+        rest = np.maximum(numbers["population"] - people_placed(self.scenario, numbers), 0.0)
         for shares, count in [*given, (model.susceptible, rest)]:
             for name, share in zip(
                 shares, compute(model, shares.values(), constants) if len(shares) > 1 else [1.0]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from covidsim.errors import InputError, suggest
 from covidsim.inputs.locations import bundled_models, bundled_scenarios
+from covidsim.models.roles import transmitting
 from covidsim.scenario.loading import model_in, read_scenario
 from covidsim.scenario.writing import scenario_text
 
@@ -23,7 +24,8 @@ def starter(name: str, folder: Path) -> str:
     if (model := model_in(name, bundled=True)) is None:
         raise InputError(f"{name} is not a model or a model file", hint=suggest(name, bundled_models()))
     reference = name if name in bundled_models() else json.dumps(os.path.relpath(name, folder))
-    seeded = "I" if "I" in (*model.compartments, *model.split) else (model.infected or model.compartments)[-1]
+    spreading = transmitting(model) or model.infected or model.compartments
+    seeded = "I" if "I" in (*spreading, *model.split) else spreading[-1]
     lines = [
         "version: 1",
         f"model: {reference}",

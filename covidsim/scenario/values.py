@@ -191,7 +191,12 @@ class ValueTable:
                 self.parameter((*keys, "scale", parameter), parameter),
                 self.values.get(f"parameters.{parameter}"),
             )
-            most = allowed.high / base.number if base and base.number > 0 else math.inf
+            # Where the factor acts on other values too, `bounds` checks the combination.
+            alone = parameter not in self.spec.changes and not any(
+                parameter in other.set or (parameter in other.scale and other is not given)
+                for other in self.spec.interventions.values()
+            )
+            most = allowed.high / base.number if alone and base and base.number > 0 else math.inf
             self.add((*keys, "scale", parameter), factor, 0.0, most)
 
     def check_name(self, keys: Keys) -> None:

@@ -184,7 +184,8 @@ def _check(piece: Piece, population: float) -> None:
     if negative.any():
         moment = int(negative.any(axis=0).argmax())
         name = problem.states[int(negative[:, moment].argmax())]
-        hint = "use a smaller solver.step" if fixed else f"a flow takes people out of {name} when it is empty"
+        emptied = f"a flow takes people out of {name} when it is empty; cap its rate, as in min(RATE, {name})"
+        hint = "use a smaller solver.step" if fixed else emptied
         raise RunError(f"{name} is below zero on day {piece.start + stretch.grid[moment]:.6g}", hint=hint)
     if not stretch.complete:
         hint = "use a smaller solver.step" if fixed else "look for a rate that grows without bound"

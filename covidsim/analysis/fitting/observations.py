@@ -9,7 +9,7 @@ import numpy as np
 from covidsim.analysis.cases import Cases
 from covidsim.arrays import Array
 from covidsim.errors import suggest
-from covidsim.scenario.metrics import deaths
+from covidsim.models.roles import deaths
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import FitSpec
 from covidsim.surveillance.dataset import Region

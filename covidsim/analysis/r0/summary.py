@@ -1,28 +1,30 @@
 """Reproduction numbers of a scenario, what they depend on, and where they cross 1."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from covidsim.analysis.cases import cases_of
 from covidsim.analysis.discrete_sir import outbreak_of
-from covidsim.analysis.equilibria import equilibria
+from covidsim.analysis.r0.effective import constants_under, invasion_under, within_bounds
+from covidsim.analysis.r0.equilibria import equilibria, stable_endemic_state
+from covidsim.analysis.r0.thresholds import find_threshold
 from covidsim.analysis.result import Result, spread
-from covidsim.arrays import Array, Table, joined
-from covidsim.errors import InputError, MissingDataError, Place
-from covidsim.inputs.document import Origin
-from covidsim.inputs.schema import checked
+from covidsim.arrays import Table, joined
+from covidsim.errors import MissingDataError, listing
+from covidsim.models.model import Model
 from covidsim.models.next_generation import Dynamics, Invasion, invasion, is_linear_at_first
-from covidsim.scenario.checks import check_run
+from covidsim.models.slips import slips
+from covidsim.scenario.checks import check_run, seasonal_r0
 from covidsim.scenario.draws import read_draws
-from covidsim.scenario.runs import Numbers, Runs
+from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.values import stands_in
 from covidsim.surveillance.spec import SERIES
+
+_NOTICEABLE_SHARE = 0.01  # of the population
 
 
 @dataclass
@@ -36,22 +38,6 @@ class Reproduction(Result):
     @property
     def values(self) -> dict[str, float]:
         return dict(zip(self.tables["r0"]["quantity"], self.tables["r0"]["value"]))
-
-
-def invasion_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = ()) -> Invasion:
-    """With these interventions fully in force, at the disease-free equilibrium that they lead to."""
-    model, numbers = runs.model, runs.numbers(varied)
-    constants = runs.constants(numbers)
-    ordered = sorted(interventions, key=lambda name: runs.base[f"interventions.{name}.start"])
-    for kind in ("set", "scale"):
-        for name in ordered:
-            for parameter in getattr(runs.spec.interventions[name], kind):
-                value = numbers[f"interventions.{name}.{kind}.{parameter}"]
-                if stands_in(model, parameter):
-                    parameter = str(model.transmission)
-                    value = value * (numbers["transmission per r0"] if kind == "set" else 1.0)
-                constants[parameter] = value if kind == "set" else value * constants[parameter]
-    return checked(runs.scenario.document, ("model",), invasion, model, constants)
 
 
 def r0(scenario: Scenario, *, thresholds: Sequence[str] = (), formula: bool = True) -> Reproduction:
@@ -89,36 +75,90 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         "r0": value,
         "growth_rate": growth,
         "doubling_time": math.log(2) / growth if growth > 0 else math.nan,
-        "herd_immunity_threshold": 1 - 1 / value if value > 1 else 0.0,
+        "herd_immunity_threshold": _herd_immunity_threshold(model, base, warnings),
     }
     if draws := read_draws(scenario, (), warnings):
         rows |= {name: float(x) for name, x in spread("r0", invasion_under(runs, draws).r0).items()}
-    states = {"": base} | {
-        f" under {name}": invasion_under(runs, {}, [name]) for name in scenario.spec.interventions
-    }
-    rows |= {f"r_effective.{label[7:]}": float(state.r0[0]) for label, state in states.items() if label}
-    for label, state in states.items():
-        if not state.at_equilibrium[0]:
+    warnings += _caveats(runs, base, [])
+    for name in scenario.spec.interventions:
+        if within_bounds(model, constants_under(runs, {}, [name]))[0]:
+            state = invasion_under(runs, {}, [name])
+            rows[f"r_effective.{name}"] = float(state.r0[0])
+            warnings += _caveats(runs, state, [name])
+        else:
+            rows[f"r_effective.{name}"] = math.nan
             warnings.append(
-                f"no disease-free equilibrium{label} has anyone to infect, so everyone is taken as susceptible"
+                f"r_effective.{name} is empty: alone, it would take a parameter out of its bounds"
             )
     if scenario.spec.changes or "t" in model.depends_on(flow.rate for flow in model.flows):
         warnings.append(
             "the rates change over time; these results are for `parameters` on day 0, without `changes`"
         )
+    people = runs.initial(runs.numbers({}))
+    warnings += seasonal_r0(runs) + slips(model, constants | people)
+    if unplaced := [name for name in runs.groups.shared if people[name] > _NOTICEABLE_SHARE * constants["N"]]:
+        warnings.append(
+            f"those who start in {listing(unplaced)} could be of several groups, and R0 counts them in the first; "
+            "to say otherwise, start them in their groups' susceptible compartments"
+        )
     curves = []
     for address in thresholds:
-        rows[f"threshold.{address}"], curve = _threshold(scenario, address, warnings)
-        curves.append(curve)
+        threshold = find_threshold(scenario, address, warnings)
+        rows[f"threshold.{address}"] = threshold.crossing
+        if threshold.elimination is not None:
+            rows[f"elimination.{address}"] = threshold.elimination
+        curves.append(threshold.curve)
     result.tables = {
         "r0": {"quantity": list(rows), "value": list(rows.values())},
         "elasticities": _elasticities(scenario, constants),
         "equilibria": equilibria(Dynamics(model, constants)),
     } | ({"thresholds": joined(curves)} if curves else {})
     if with_formula:
-        from covidsim.analysis.formula import r0_formula
+        from covidsim.analysis.r0.formula import r0_formula
 
         result.formula = result.record["formula"] = r0_formula(model, constants, value)
+
+
+def _herd_immunity_threshold(model: Model, base: Invasion, warnings: list[str]) -> float:
+    """The share of people, chosen at random, who must be immune for R to be 1.
+
+    With vectors this is 1 - 1/T, where T is the type-reproduction number of Roberts and Heesterbeek (2003).
+    """
+    if base.r0[0] <= 1:
+        return 0.0
+    if not model.nonhuman:
+        own_type = np.linalg.lstsq(base.transitions[0].T, base.infections[0].T)[0].diagonal()
+        if (np.abs(own_type) < 1e-12).all():
+            warnings.append(
+                "no group infects its own kind, and herd_immunity_threshold takes them all as immunised alike; "
+                "if some are vectors or a reservoir, list them under `nonhuman` in the model"
+            )
+        return float(1 - 1 / base.r0[0])
+    is_human = np.isin(model.infected, model.people)
+
+    def excess(immune: float) -> float:
+        infections = base.infections * np.where(is_human, 1 - immune, 1.0)[:, None]
+        return float(replace(base, infections=infections).r0[0] - 1)
+
+    if excess(1.0) >= 0:
+        warnings.append("there is no herd_immunity_threshold: the infection keeps going without people")
+        return math.nan
+    return float(brentq(excess, 0, 1, xtol=1e-14))
+
+
+def _caveats(runs: Runs, state: Invasion, interventions: list[str]) -> list[str]:
+    """What limits the meaning of the reproduction number under these interventions."""
+    under = "".join(f" under {name}" for name in interventions)
+    if not state.at_equilibrium[0]:
+        return [
+            f"no disease-free equilibrium{under} has anyone to infect, so everyone is taken as susceptible"
+        ]
+    dynamics = Dynamics(runs.model, constants_under(runs, {}, interventions))
+    if state.r0[0] < 1 and stable_endemic_state(dynamics) is not None:
+        return [
+            f"R{under} is below 1, but an endemic state is stable: once established, the disease persists"
+        ]
+    return []
 
 
 def _elasticities(scenario: Scenario, constants: dict[str, float]) -> Table:
@@ -129,53 +169,6 @@ def _elasticities(scenario: Scenario, constants: dict[str, float]) -> Table:
     with np.errstate(all="ignore"):
         up, down = np.log(invasion(scenario.model, moved).r0).reshape(2, -1) if names else ([], [])
         return {"parameter": names, "elasticity": np.round(np.subtract(up, down) / (2 * step), 9) + 0.0}
-
-
-def _threshold(scenario: Scenario, address: str, warnings: list[str]) -> tuple[float, Table]:
-    """The crossing nearest the present value, with the interventions that give the address a say."""
-    from scipy.optimize import brentq
-
-    origin = Origin(Place(f"--threshold {address}"), Path.cwd())
-    if address not in scenario.values:
-        scenario = scenario.with_values(
-            {address: Runs(scenario).numbers({}).get(address, 1.0)}, {address: origin}
-        )
-    if (value := scenario.values.get(address)) is None:
-        raise InputError(f"{address} is not a number", origin.place, "name a parameter, such as parameters.p")
-    runs, scale = Runs(scenario), abs(value.number) or 1.0
-    outward = scale * np.geomspace(1e-6, 1e6, 241)
-    grid = np.concatenate([-outward[::-1], [0.0], outward])
-    if math.isfinite(value.high - value.low):
-        grid = np.linspace(value.low, value.high, 401)
-    grid = grid[(grid >= value.low) & (grid <= value.high)]
-
-    def effective(values: Any, names: Sequence[str]) -> Array:
-        return np.broadcast_to(
-            invasion_under(runs, {address: np.atleast_1d(values)}, names).r0, np.size(values)
-        )
-
-    own = value.keys[0] == "interventions"
-    choices = [[str(value.keys[1])]] if own else [list(scenario.spec.interventions), []]
-    names = next(
-        (x for x in choices if np.ptp(np.nan_to_num(effective(grid, x), posinf=0)) > 1e-9), choices[-1]
-    )
-    excess = effective(grid, names) - 1
-    with np.errstate(invalid="ignore"):
-        brackets = np.flatnonzero((excess[:-1] * excess[1:] <= 0) & np.isfinite(excess[:-1] + excess[1:]))
-    roots = [
-        brentq(lambda x: effective(x, names)[0] - 1, grid[i], grid[i + 1], xtol=1e-14) for i in brackets[:20]
-    ]
-    root = min(roots, key=lambda root: abs(root - value.number), default=math.nan)
-    if not roots:
-        side = "above" if np.nanmin(excess, initial=1) > 0 else "below"
-        warnings.append(
-            f"the effective number stays {side} 1 for every value of {address}, so it has no threshold"
-        )
-    if not math.isfinite(value.high - value.low):
-        reach = 2 * (np.nanmax(np.abs([root, value.number])) or 1.0)
-        grid = np.linspace(max(value.low, -reach), min(value.high, reach), 201)
-    labels = {"address": [address] * len(grid), "interventions": [" and ".join(names)] * len(grid)}
-    return root, labels | {"value": grid, "r_effective": effective(grid, names)}
 
 
 def _add_daily(result: Reproduction) -> None:

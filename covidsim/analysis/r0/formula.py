@@ -86,13 +86,10 @@ def _derive(model: Model, constants: dict[str, Any]) -> list[Any]:
     whole = sympy.Matrix([rates[name] for name in model.infected]).jacobian(infected)
 
     nobody = dict.fromkeys(states.values(), sympy.Integer(0))
-    others = {states[name]: known.get(starting(name), 0) for name in model.other_susceptible}
-    rest = known["N"] - sum(others.values())
-    untouched = (
-        nobody
-        | others
-        | {states[n]: evaluate(x, known, _OPERATORS) * rest for n, x in model.susceptible.items()}
-    )
+    untouched = {state: known.get(starting(name), sympy.Integer(0)) for name, state in states.items()}
+    rest = known["N"] - sum(untouched[states[name]] for name in model.people)
+    for name, share in model.susceptible.items():
+        untouched[states[name]] += evaluate(share, known, _OPERATORS) * rest
     healthy = [
         name for name in model.states_for(model.infected) if name in states and name not in model.infected
     ]

@@ -1,0 +1,1 @@
+"""The `r0` command: reproduction numbers, thresholds, equilibria and the formula."""

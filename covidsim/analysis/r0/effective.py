@@ -1,0 +1,57 @@
+"""A scenario's parameters, and how a few infections fare, with chosen interventions fully in force."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.inputs.schema import checked
+from covidsim.models.model import Model
+from covidsim.models.next_generation import Invasion, invasion
+from covidsim.scenario.runs import Numbers, Runs
+from covidsim.scenario.values import stands_in
+
+
+def constants_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = ()) -> dict[str, Any]:
+    model, numbers = runs.model, runs.numbers(varied)
+    constants = runs.constants(numbers)
+    ordered = sorted(interventions, key=lambda name: runs.base[f"interventions.{name}.start"])
+    for kind in ("set", "scale"):
+        for name in ordered:
+            for parameter in getattr(runs.spec.interventions[name], kind):
+                value = numbers[f"interventions.{name}.{kind}.{parameter}"]
+                if stands_in(model, parameter):
+                    parameter = str(model.transmission)
+                    value = value * (numbers["transmission per r0"] if kind == "set" else 1.0)
+                constants[parameter] = value if kind == "set" else value * constants[parameter]
+    return constants
+
+
+def invasion_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = ()) -> Invasion:
+    """At the disease-free equilibrium that the interventions lead to."""
+    constants = constants_under(runs, varied, interventions)
+    return checked(runs.scenario.document, ("model",), invasion, runs.model, constants)
+
+
+def within_bounds(model: Model, constants: dict[str, Any]) -> Array:
+    """For each run, whether every parameter is between its `min` and its `max`."""
+    inside = np.ones(1, bool)
+    for name, parameter in model.parameters.items():
+        inside = inside & parameter.admits(constants[name])
+    return inside
+
+
+def in_force_together(runs: Runs) -> list[list[str]]:
+    """The largest sets of interventions that share a day of the run. A triggered one counts while it may be on."""
+    numbers = runs.numbers({})
+    periods = {}
+    for name in runs.spec.interventions:
+        start = max(numbers[f"interventions.{name}.start"], 0.0)
+        stop = min(numbers.get(f"interventions.{name}.stop", math.inf), numbers["days"])
+        if start < stop:
+            periods[name] = start, stop
+    days = sorted({start for start, _ in periods.values()})
+    sets = [[name for name, (start, stop) in periods.items() if start <= day < stop] for day in days]
+    return [names for names in sets if not any(set(names) < set(other) for other in sets)]

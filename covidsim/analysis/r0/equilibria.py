@@ -1,0 +1,117 @@
+"""The states at which a model rests, and whether it returns to them after a small push."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import least_squares
+
+from covidsim.arrays import Array, Table
+from covidsim.models.next_generation import STEADY, Dynamics, disease_free, jacobian
+
+_STARTS = 12
+
+
+def equilibria(dynamics: Dynamics) -> Table:
+    """In people. A compartment that nobody leaves, such as D, has no resting value, so it is NaN."""
+    search = _Search(dynamics)
+    states = [("disease-free", search.healthy)] if search.has_disease_free else []
+    states += [("endemic", state) for state in search.endemic()]
+    table: dict[str, list[Any]] = {name: [] for name in ("kind", "stable", *dynamics.model.compartments)}
+    for kind, shares in states:
+        resting = np.abs(dynamics.rates(shares[None])[0]) < 100 * STEADY * max(shares.max(), 1.0)
+        rounded = np.where(np.abs(shares) < 1e-14, 0.0, shares)
+        people = np.where(resting, rounded, np.nan) * dynamics.constants["N"]
+        for column, cell in zip(table.values(), [kind, search.is_stable(shares), *people]):
+            column.append(cell)
+    return table
+
+
+def stable_endemic_state(dynamics: Dynamics, near: Array | None = None) -> Array | None:
+    """In shares, or None if none is found. With `near`, the search starts from that state alone."""
+    search = _Search(dynamics)
+    return next((state for state in search.endemic(near) if search.is_stable(state)), None)
+
+
+class _Search:
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        healthy, found = disease_free(dynamics)
+        self.healthy, self.has_disease_free = healthy[0], bool(found[0])
+        everything = list(range(len(self.healthy)))
+        self.probes = np.random.default_rng(0).dirichlet(np.ones(len(everything)), 4 * len(everything) + 8)
+        slopes = np.nan_to_num(jacobian(dynamics.rates, self.probes[:4], everything))
+        # The compartments that some rate depends on. The others, such as the dead, only keep count.
+        self.active = [i for i in everything if np.abs(slopes[:, :, i]).max() > 0 or i in dynamics.infected]
+
+    def is_stable(self, shares: Array) -> bool:
+        matrix = jacobian(self.dynamics.rates, shares[None], self.active)[0][self.active]
+        # A closed population rests along a whole line of states, which gives eigenvalues of zero.
+        return bool(np.linalg.eigvals(np.nan_to_num(matrix)).real.max() < 1e-9)
+
+    def _susceptibles_return(self) -> bool:
+        """Without births, recovery or waning into the susceptible, every epidemic burns out."""
+        model = self.dynamics.model
+        sources = {flow.source for flow in model.flows if flow.infection}
+        refills = [flow.rate for flow in model.flows if flow.target in sources]
+        return None in sources or bool(refills and self.dynamics.evaluate(list(refills), self.probes).any())
+
+    def _starts(self, infected: Array) -> list[Array]:
+        """From most of the population infected down to a trace, with the vectors in their own numbers."""
+        model = self.dynamics.model
+        nonhuman = np.isin(self.active, self.dynamics.indices(model.nonhuman))
+        sizes = np.where(nonhuman, self.healthy[self.active][nonhuman].sum() or 1.0, 1.0)
+        levels = np.geomspace(1.0, 1e-5, _STARTS)
+        starts = [
+            probe * np.where(infected, level, 1.0)
+            for probe, level in zip(self.probes[:, self.active], levels)
+        ]
+        return [sizes * start / start.sum() for start in starts]
+
+    @np.errstate(all="ignore")
+    def endemic(self, near: Array | None = None) -> list[Array]:
+        """Roots from several starts. Dividing the rates by the infected keeps them off the disease-free one."""
+        if not self._susceptibles_return():
+            return []
+        dynamics, active, healthy = self.dynamics, self.active, self.healthy
+        probed = np.nan_to_num(dynamics.rates(self.probes)[:, active])
+        conserved = null_space(probed, rcond=1e-12).T
+        if dynamics.model.living:
+            living = np.isin(active, dynamics.indices(dynamics.model.living))
+            # Shares of the living add up to 1. The vectors' totals are conserved as they were.
+            others = np.eye(len(active))[np.isin(active, dynamics.indices(dynamics.model.nonhuman))]
+            conserved = np.vstack([living, null_space(probed @ others.T, rcond=1e-12).T @ others])
+        infected = np.isin(active, dynamics.infected)
+        infected_people = infected & np.isin(active, dynamics.indices(dynamics.model.people))
+
+        def whole(part: Array) -> Array:
+            shares = np.zeros((*part.shape[:-1], len(healthy)), part.dtype)
+            shares[..., active] = part
+            return shares
+
+        def residuals(part: Array) -> Array:
+            rates = dynamics.rates(whole(part))[..., active] / part[..., infected].sum(-1, keepdims=True)
+            return np.concatenate([rates, (part - healthy[active]) @ conserved.T], axis=-1)
+
+        roots: list[Array] = []
+        for start in self._starts(infected) if near is None else [near[active]]:
+            try:
+                fit = least_squares(
+                    lambda part: residuals(part[None])[0],
+                    start,
+                    lambda part: jacobian(residuals, part[None], list(range(len(active))))[0],
+                    bounds=(0, np.inf),
+                    method="dogbox",
+                    x_scale="jac",
+                    xtol=1e-15,
+                    ftol=1e-15,
+                    gtol=None,
+                    max_nfev=150,
+                )
+            except (ValueError, np.linalg.LinAlgError):  # the rates are undefined around this start
+                continue
+            plausible = fit.x[infected].sum() > 1e-13 and fit.x[infected_people].sum() < 1e6
+            is_root = np.abs(fit.fun).max() < 1e-9 and plausible
+            if is_root and not any(np.allclose(fit.x, root, rtol=1e-4, atol=1e-10) for root in roots):
+                roots.append(fit.x)
+        return [whole(root) for root in sorted(roots, key=lambda root: root[infected].sum())]
