@@ -31,6 +31,8 @@ def trial_rates(model: Model, flows: list[Flow], state: Mapping[str, float | Arr
 
 def transmitting(model: Model) -> list[str]:
     """The infected people who pass the infection on: to others, to vectors, or into a reservoir."""
+    if not model.infected:
+        return []
     reservoirs = set(model.nonhuman) & set(model.infected)
     passing_on = [flow for flow in model.flows if flow.infection or flow.target in reservoirs]
     # In the first state nobody is infected. Each of the others has one person in one infected compartment.
