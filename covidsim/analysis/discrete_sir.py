@@ -1,14 +1,19 @@
 """Ghosh, Roy and Biswas's time-dependent discrete SIR model (their section 3.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from covidsim.analysis.ridge_filters import Candidates, Training, best_training, continued
+from covidsim.analysis.ridge_filters import ridge_filter as ridge_filter
 from covidsim.arrays import Array, Table
 from covidsim.scenario.spec import FilterSpec
 from covidsim.surveillance.dataset import Region
+
+# For fixed filters, where the scenario gives no penalty.
+_FIXED_R_PENALTY = 0.03
+_FIXED_A_PENALTY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -22,16 +27,31 @@ class Outbreak:
     def first(self, days: int) -> "Outbreak":
         return Outbreak(self.dates[:days], self.active[:days], self.removed[:days])
 
+    def last(self, days: int) -> "Outbreak":
+        return Outbreak(self.dates[-days:], self.active[-days:], self.removed[-days:])
+
+    def new_cases(self) -> Array:
+        """For all days but the first."""
+        return np.diff(self.active + self.removed)
+
     def rates(self) -> tuple[Array, Array]:
         """r(t) and a(t) of equations 15 and 14, for all days but the last. NaN where nobody is active."""
         active = np.where(self.active[:-1] > 0, self.active[:-1], np.nan)
-        return np.diff(self.active + self.removed) / active, np.diff(self.removed) / active
+        return self.new_cases() / active, np.diff(self.removed) / active
 
     def table(self) -> Table:
         """Each row has the date of the report that completes it, t + 1."""
         transmission, removal = self.rates()
         ratio = transmission / np.where(removal > 0, removal, np.nan)
         return {"date": self.dates[1:], "r": transmission, "a": removal, "r0": ratio}
+
+
+@dataclass(frozen=True)
+class Projection(Outbreak):
+    """An outbreak's future, and how the filters of r(t) and a(t) were trained for it."""
+
+    r_training: Training
+    a_training: Training
 
 
 def outbreak_of(region: Region, since: date | None = None) -> Outbreak | None:
@@ -47,32 +67,28 @@ def outbreak_of(region: Region, since: date | None = None) -> Outbreak | None:
     return Outbreak(dates[known], (confirmed - removed)[known], removed[known])
 
 
-def ridge_filter(rates: Array, order: int, penalty: float) -> Array:
-    """The coefficients of equation 18 or 19: the intercept, then lags 1 to `order`. All are penalised."""
-    if len(rates) <= order:
-        return np.zeros(order + 1)
-    windows = sliding_window_view(rates, order + 1)
-    windows = windows[~np.isnan(windows).any(axis=1)]
-    design = np.column_stack([np.ones(len(windows)), windows[:, -2::-1]])
-    return np.linalg.solve(design.T @ design + penalty * np.eye(order + 1), design.T @ windows[:, -1])
-
-
-def _continued(rates: Array, order: int, penalty: float, days: int) -> Array:
-    intercept, *weights = ridge_filter(rates, order, penalty).tolist()
-    history = [0.0] * order + np.nan_to_num(rates[-order:]).tolist()
-    for _ in range(days):
-        # A rate cannot be negative; the cap keeps an unstable filter finite.
-        history.append(
-            min(max(intercept + sum(w * x for w, x in zip(weights, reversed(history))), 0.0), 10.0)
-        )
-    return np.array(history[-days:])
-
-
-def project(outbreak: Outbreak, filters: FilterSpec, days: int) -> Outbreak:
+def project(outbreak: Outbreak, filters: FilterSpec, days: int) -> Projection:
     """The last known day and the `days` after it, by equations 20 to 23."""
-    transmission, removal = outbreak.rates()
-    transmission = _continued(transmission, filters.r_order, filters.r_penalty, days)
-    removal = np.minimum(_continued(removal, filters.a_order, filters.a_penalty, days), 1.0)
+    past_r, past_a = outbreak.rates()
+    if filters.data_choose:
+        r_training = best_training(past_r, filters.r_order, _candidates(filters, filters.r_penalty), days)
+        a_training = best_training(past_a, filters.a_order, _candidates(filters, filters.a_penalty), days)
+    else:
+        window = filters.window or len(past_r)
+        r_training = Training(window, filters.r_penalty or _FIXED_R_PENALTY)
+        a_training = Training(window, filters.a_penalty or _FIXED_A_PENALTY)
+    transmission = continued(past_r, filters.r_order, r_training, days)
+    removal = np.minimum(continued(past_a, filters.a_order, a_training, days), 1.0)
     active = max(outbreak.active[-1], 0.0) * np.cumprod(np.append(1.0, 1 + transmission - removal))
     removed = outbreak.removed[-1] + np.cumsum(np.append(0.0, removal * active[:-1]))
-    return Outbreak(outbreak.dates[-1] + np.arange(days + 1), active, removed)
+    return Projection(outbreak.dates[-1] + np.arange(days + 1), active, removed, r_training, a_training)
+
+
+def _candidates(filters: FilterSpec, penalty: float | None) -> Candidates:
+    """What the scenario states is kept, and the rest is left to choose."""
+    candidates = Candidates()
+    if filters.window is not None:
+        candidates = replace(candidates, windows=[filters.window])
+    if penalty is not None:
+        candidates = replace(candidates, penalties=[penalty])
+    return candidates

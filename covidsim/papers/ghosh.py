@@ -6,10 +6,11 @@ from datetime import date
 
 import numpy as np
 
-from covidsim.analysis.discrete_sir import Outbreak, outbreak_of, project
+from covidsim.analysis.discrete_sir import Outbreak, outbreak_of
 from covidsim.arrays import Array, Table, chosen, joined, labelled, table_of
 from covidsim.inputs.locations import DATA
 from covidsim.papers.claims import published
+from covidsim.papers.ghosh_forecasts import FORECASTS, TABLE_DAYS, reproduce_forecasts
 from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.scenario.spec import FilterSpec
@@ -33,12 +34,10 @@ CAPTIONS = (
     "Deaths and recoveries as shares of the world's closed cases.",
     "The removed (recovered or dead) in the five most affected countries, reported and forecast a day ahead.",
     "Daily new cases in the twelve most affected countries, reported and forecast a day ahead. "
-    "The filter overshoots, since it keeps the high rates of the first weeks.",
+    "Each day's training window and penalty are chosen from the days before it.",
     "R0(t) = r(t)/a(t) in five countries. The ring marks the lockdown.",
 )
-_TABLE_DAYS = np.arange(np.datetime64("2020-03-21"), np.datetime64("2020-03-31"))
 _CRORE = 1e7
-_FIRST_FORECAST = 10  # days of data that the filters start from
 
 
 def reproduce(work: Work) -> None:
@@ -151,8 +150,8 @@ def _world(work: Work, dataset: Dataset, dates: Array) -> None:
 def _beside_published(work: Work, number: int, tables: dict[str, Table], column: str) -> None:
     item, printed, parts = f"Table {number}", published(work.paper), []
     for name, table in tables.items():
-        if (item, f"{name}, {_TABLE_DAYS[0]}") in printed:
-            rows = chosen(table, np.isin(table["date"], _TABLE_DAYS))
+        if (item, f"{name}, {TABLE_DAYS[0]}") in printed:
+            rows = chosen(table, np.isin(table["date"], TABLE_DAYS))
             quantities = [f"{name}, {day}" for day in rows["date"]]
             work.claim(item, dict(zip(quantities, rows[column])))
             parts.append(
@@ -169,52 +168,11 @@ def _reproduction_numbers(work: Work, outbreaks: dict[str, Outbreak]) -> None:
     _beside_published(work, 3, tables, "r0")
 
 
-def _day_ahead(outbreak: Outbreak, filters: FilterSpec) -> Table:
-    """Each day's counts, and their forecast from the days before it alone."""
-    steps = [
-        project(outbreak.first(days), filters, 1) for days in range(_FIRST_FORECAST, len(outbreak.dates))
-    ]
-    return {
-        "date": outbreak.dates[_FIRST_FORECAST:],
-        "reported": np.diff(outbreak.active + outbreak.removed)[_FIRST_FORECAST - 1 :],
-        "forecast": np.array([np.diff(step.active + step.removed)[0] for step in steps]),
-        "reported_removed": outbreak.removed[_FIRST_FORECAST:],
-        "forecast_removed": np.array([step.removed[1] for step in steps]),
-    }
-
-
 def _forecasts(work: Work, outbreaks: dict[str, Outbreak], filters: FilterSpec) -> None:
-    tables = {name: _day_ahead(outbreak, filters) for name, outbreak in outbreaks.items()}
-    work.tables["day_ahead"] = joined([labelled(table, country=name) for name, table in tables.items()])
-    futures = {name: project(outbreak, filters, 14) for name, outbreak in outbreaks.items()}
-    work.tables["two_weeks_ahead"] = joined(
-        [
-            labelled({"date": x.dates, "active": x.active, "removed": x.removed}, country=name)
-            for name, x in futures.items()
-        ]
-    )
-    _beside_published(
-        work,
-        4,
-        {
-            name: {key: table[key] for key in ("date", "reported", "forecast")}
-            for name, table in tables.items()
-        },
-        "forecast",
-    )
-    worst = sorted(outbreaks, key=lambda name: -(outbreaks[name].active + outbreaks[name].removed)[-1])
-    for number, title, unit, suffix, count in (
-        (9, "Recovered or dead", "people", "_removed", 5),
-        (10, "Daily new cases", "people a day", "", 12),
-    ):
-        panels = []
-        for name in worst[:count]:
-            dates, forecast, reported = (
-                tables[name][key] for key in ("date", f"forecast{suffix}", f"reported{suffix}")
-            )
-            lines = [Line("forecast a day ahead", dates, forecast), Line("reported", dates, reported, "dots")]
-            panels.append(Panel(name, "date", unit, lines))
-        work.figures[number] = Chart(title, panels, 3, 2.4)
+    tables = reproduce_forecasts(work, outbreaks, filters)
+    _beside_published(work, 4, tables, "forecast")
+    columns = ("country", "date", "reported", "forecast", "published", *FORECASTS[1:])
+    work.tables["table4"] = {name: work.tables["table4"][name] for name in columns}
 
 
 def _lockdowns(work: Work, dataset: Dataset) -> None:

@@ -144,9 +144,21 @@ class FilterSpec(Section):
 
     r_order: Annotated[Whole, within(1, 28)] = 3
     a_order: Annotated[Whole, within(1, 28)] = 3
-    r_penalty: Positive = 0.03
-    a_penalty: Positive = 1e-6
+    r_penalty: Positive | None = None
+    a_penalty: Positive | None = None
     since: Date | None = Field(default=None, alias="from")
+    window: Annotated[Whole, within(1, 10_000)] | None = None  # how many of the latest days to train on
+    choose: bool | None = None
+
+    @property
+    def data_choose(self) -> bool:
+        """Whether the data choose the window and penalties that are not given.
+
+        They do unless a penalty or `from` is given, which asks for fixed filters as in the paper.
+        """
+        if self.choose is not None:
+            return self.choose
+        return self.r_penalty is None and self.a_penalty is None and self.since is None
 
 
 class ForecastSpec(Section):

@@ -6,4 +6,5 @@ regions: [US, France, Spain, Italy, Germany,
           India, Brazil, Thailand, Mexico, Philippines]
 forecast:
   method: tdd-sir
-  filters: {from: 2020-02-15, r_order: 3, a_order: 3, r_penalty: 0.03, a_penalty: 1e-6}
+  # The paper gives no orders or penalties. The data choose the penalties and the days to train on.
+  filters: {from: 2020-02-15, r_order: 3, a_order: 3, choose: true}

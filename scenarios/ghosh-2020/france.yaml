@@ -1,6 +1,7 @@
 about: R0(t) in France around its lockdown (Figure 11)
 extends: countries.yaml
 country: France
+population: 67_000_000   # the paper's Table 1
 model: lockdown-sir
 start: 2020-02-15
 days: 180
