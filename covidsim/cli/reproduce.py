@@ -2,7 +2,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from covidsim.cli.console import emit, progress_bar, remark, say_rows, warn
 from covidsim.cli.flags import Flags, takes
@@ -17,6 +17,9 @@ def run(
         list[str] | None,
         Argument(metavar="[PAPER]...", help="eastman-2020, yawney-2020, mamo-2020 or ghosh-2020."),
     ] = None,
+    record: Annotated[
+        bool, Option("--record", help="Accept the computed values as those that later runs must give.")
+    ] = False,
 ) -> None:
     """Regenerate the papers' tables and figures, and check their claims."""
     from covidsim.papers.claims import STATUSES
@@ -25,14 +28,15 @@ def run(
     out = flags.out or Path("results", "papers")
     with progress_bar("reproducing") as progress:
         claims, warnings = reproduce(
-            papers or [], out, plots=not flags.no_plots, jobs=flags.jobs, progress=progress
+            papers or [], out, plots=not flags.no_plots, record=record, jobs=flags.jobs, progress=progress
         )
     counts = Counter((claim.paper, claim.status) for claim in claims)
     summary = [
         {"paper": paper} | {s: counts[paper, s] for s in STATUSES}
         for paper in dict.fromkeys(c.paper for c in claims)
     ]
-    broken = [f"{claim.paper} {claim.item} {claim.quantity}" for claim in claims if claim.broken]
+    faults = {f"{c.paper} {c.item} {c.quantity}": c.fault for c in claims if c.broken}
+    broken = list(faults)
     warn(warnings)
     say_rows(summary)
     emit(
@@ -47,4 +51,6 @@ def run(
     )
     remark(f"wrote {out}; open {out / 'index.html'}")
     if broken:
-        fail(f"{len(broken)} claims that should match no longer do: {listing(broken, 3)}", 1)
+        examples = listing([f"{name} {fault}" for name, fault in faults.items()], 3)
+        remedy = "claims.csv has each; if a drift is intended, run again with --record"
+        fail(f"{len(broken)} of the claims failed: {examples}; {remedy}", 1)

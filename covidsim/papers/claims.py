@@ -1,12 +1,12 @@
-"""Published numbers against computed ones. Only this module reads the published ones."""
+"""Each claim's computed value against the published one, for its status, and the recorded one, for drift."""
 
 import csv
-import math
 from dataclasses import dataclass
-from datetime import date
 
 from covidsim.inputs.locations import DATA
-from covidsim.papers.work import Work
+from covidsim.papers.recorded import drift_tolerance, read_record, write_record
+from covidsim.papers.tolerances import Value, agrees, read_value
+from covidsim.papers.work import Key, Work
 
 STATUSES = {
     "matches": "within the tolerance",
@@ -14,8 +14,44 @@ STATUSES = {
     "calibrated": "an input that the paper does not give was tuned to this number, so it proves nothing",
     "differs": "outside the tolerance, for the reason in the note",
     "needs-data": "the case data are not on this machine",
+    "input": "it only repeats an input, so it proves nothing",
+    "by-chance": "within the tolerance, but the two are different quantities, so it proves nothing",
+    "unidentified": "the data cannot tell this value, so it is neither confirmed nor refuted",
 }
-COLUMNS = ("paper", "item", "quantity", "published", "computed", "tolerance", "status", "note")
+COLUMNS = (
+    "paper", "item", "quantity", "published", "computed", "tolerance", "status", "note",
+    "tolerance_basis", "tracked", "recorded", "drift_tolerance", "drifted",
+)  # fmt: skip
+
+# The status of a value within its tolerance, by the kinds of its notes. The first that applies wins.
+_AGREEMENTS = {
+    "input": "input",
+    "coincidence": "by-chance",
+    "calibration": "calibrated",
+    "erratum": "matches-corrected",
+}
+
+
+@dataclass(frozen=True)
+class Note:
+    kind: str  # one of _AGREEMENTS, a `reason` to differ, or a `remark`
+    text: str
+
+
+@dataclass(frozen=True)
+class Published:
+    """A row of data/published/PAPER.csv."""
+
+    value: Value
+    corrected: str  # what to compare with instead, after an erratum
+    tolerance: str
+    tolerance_basis: str
+    drift: str
+    notes: list[Note]
+
+    def agrees_with(self, computed: Value) -> bool:
+        target = read_value(self.corrected) if self.corrected else self.value
+        return agrees(target, computed, self.tolerance)
 
 
 @dataclass(frozen=True)
@@ -23,12 +59,21 @@ class Claim:
     paper: str
     item: str
     quantity: str
-    published: float | str
-    computed: float | str | None
-    tolerance: str  # a share, an absolute amount, or `below` or `above` where the published number is a bound
+    published: Value
+    computed: Value
+    tolerance: str
     status: str
     note: str
-    broken: bool  # it differs, and no reason for that is on record
+    tolerance_basis: str
+    tracked: Value  # what is checked for drift: the computed value, unless that would be an accident
+    recorded: Value
+    drift_tolerance: str
+    drifted: bool
+    fault: str  # why this claim fails the run; empty if it does not
+
+    @property
+    def broken(self) -> bool:
+        return bool(self.fault)
 
 
 def _read(name: str) -> list[dict[str, str]]:
@@ -36,66 +81,97 @@ def _read(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _value(text: str) -> float | str:
-    return text if text.count("-") == 2 else float(text)
-
-
-def published(paper: str) -> dict[tuple[str, str], float | str]:
-    """To show beside computed columns."""
-    return {(row["item"], row["quantity"]): _value(row["published"]) for row in _read(paper)}
-
-
-def agrees(target: float | str, computed: float | date | None, tolerance: str) -> bool:
-    if computed is None:
-        return False
-    if isinstance(computed, date):
-        return abs((computed - date.fromisoformat(str(target))).days) <= float(tolerance)
-    if tolerance in ("below", "above"):
-        return computed < float(target) if tolerance == "below" else computed > float(target)
-    allowed = (
-        float(tolerance[:-1]) / 100 * abs(float(target)) if tolerance.endswith("%") else float(tolerance)
-    )
-    return abs(computed - float(target)) <= allowed
+def published(paper: str) -> dict[Key, Published]:
+    notes = {row["key"]: Note(row["kind"], row["text"]) for row in _read("notes")}
+    bases = {row["key"]: row["text"] for row in _read("tolerances")}
+    return {
+        (row["item"], row["quantity"]): Published(
+            value=read_value(row["published"]),
+            corrected=row["corrected"],
+            tolerance=row["tolerance"],
+            tolerance_basis=bases[row["basis"]],
+            drift=row["drift"],
+            notes=[notes[name] for name in row["notes"].split()],
+        )
+        for row in _read(paper)
+    }
 
 
 def judge(work: Work) -> list[Claim]:
-    notes, claims = {row["key"]: row for row in _read("notes")}, []
-    for row in _read(work.paper):
-        key, own = (row["item"], row["quantity"]), [notes[name] for name in row["notes"].split()]
-        computed, kinds = work.values.get(key), {note["kind"] for note in own}
-        if key not in work.values and work.missing:
-            status, own = "needs-data", [{"text": work.missing[0], "kind": ""}]
-        elif agrees(_value(row["corrected"] or row["published"]), computed, row["tolerance"]):
-            status = (
-                "calibrated"
-                if "calibration" in kinds
-                else "matches-corrected"
-                if "erratum" in kinds
-                else "matches"
-            )
-            own = [note for note in own if note["kind"] != "reason"]
-        else:
-            status = "differs"
-        broken = status == "differs" and ("reason" not in kinds or key not in work.values)
-        texts = ["This should match, and no longer does."] * broken + [note["text"] for note in own]
-        texts += [f"Compared with {row['corrected']}."] if row["corrected"] else []
-        shown = (
-            str(computed)
-            if isinstance(computed, date)
-            else None
-            if computed is None or math.isnan(computed)
-            else computed
-        )
-        claims.append(
-            Claim(
-                work.paper,
-                *key,
-                _value(row["published"]),
-                shown,
-                row["tolerance"],
-                status,
-                " ".join(texts),
-                broken,
-            )
-        )
-    return claims
+    record = read_record(work.paper)
+    return [_judge(work, key, row, record) for key, row in published(work.paper).items()]
+
+
+def record_anew(work: Work) -> None:
+    """A value that has not drifted keeps its old record, so that the change to the file shows only drift."""
+    old = read_record(work.paper)
+    new = {}
+    for claim in judge(work):
+        key = (claim.item, claim.quantity)
+        if claim.drifted and key in work.values:
+            new[key] = claim.tracked
+        elif key in old:
+            new[key] = old[key]
+    write_record(work.paper, new)
+
+
+def _judge(work: Work, key: Key, row: Published, record: dict[Key, Value]) -> Claim:
+    computed = work.values.get(key)
+    tracked = work.stand_ins.get(key, computed)
+    recorded = record.get(key)
+    allowed_drift = drift_tolerance(row.drift, recorded)
+    if key not in work.values and work.missing:
+        status = "needs-data"
+        texts = [work.missing[0]]
+        drifted = False
+    else:
+        status, texts = _status(work, key, row)
+        drifted = key not in record or not agrees(recorded, tracked, allowed_drift)
+
+    fault = ""
+    if status != "needs-data" and key not in work.values:
+        fault = "is no longer computed"
+    elif drifted and key not in record:
+        fault = "has no recorded value"
+    elif drifted:
+        fault = f"drifted from {_shown(recorded)} to {_shown(tracked)}"
+    elif status == "differs" and not any(note.kind == "reason" for note in row.notes):
+        fault = "should match the paper, and does not"
+    if fault:
+        texts.insert(0, f"This {fault}.")
+    if row.corrected:
+        texts.append(f"Compared with {row.corrected}.")
+    return Claim(
+        paper=work.paper,
+        item=key[0],
+        quantity=key[1],
+        published=row.value,
+        computed=computed,
+        tolerance=row.tolerance,
+        status=status,
+        note=" ".join(texts),
+        tolerance_basis=row.tolerance_basis,
+        tracked=tracked,
+        recorded=recorded,
+        drift_tolerance=allowed_drift,
+        drifted=drifted,
+        fault=fault,
+    )
+
+
+def _status(work: Work, key: Key, row: Published) -> tuple[str, list[str]]:
+    """The status, and the notes that explain it."""
+    notes = [*row.notes]
+    if key in work.circular:
+        notes.append(Note("calibration", work.circular[key]))
+    if key in work.unidentified:
+        return "unidentified", [work.unidentified[key], *(note.text for note in notes)]
+    if not row.agrees_with(work.values.get(key)):
+        return "differs", [note.text for note in notes if note.kind != "coincidence"]
+    kinds = {note.kind for note in notes}
+    status = next((status for kind, status in _AGREEMENTS.items() if kind in kinds), "matches")
+    return status, [note.text for note in notes if note.kind != "reason"]
+
+
+def _shown(value: Value) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value or "undefined")

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from covidsim.analysis.fitting.fit import Fit, fit
 from covidsim.analysis.reproduction import invasion_under
 from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.analysis.sweeping import sweep
-from covidsim.arrays import Table, chosen, joined, labelled, table_of
+from covidsim.arrays import Table, chosen, joined, labelled
 from covidsim.models.numeric import compute
-from covidsim.papers.claims import published
+from covidsim.papers.eastman_fits import reproduce_fits
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.run_charts import time_axis
@@ -38,58 +37,7 @@ def reproduce(work: Work) -> None:
     _peaks(work)
     _methods(work)
     with work.needing_data():
-        _fits(work)
-
-
-def _fits(work: Work) -> None:
-    regions = ("China", "Canada", "Ontario", "Quebec")
-    fits = {
-        region: fit(work.scenario(f"fit-{region.lower()}", {"fit.draws": 0}), jobs=1) for region in regions
-    }
-    rows, printed = [], published(work.paper)
-    for region, found in fits.items():
-        assert found.fitted is not None
-        work.checksums |= {f"jhu/2020-04-13/{name}": x for name, x in found.record["data_checksums"].items()}
-        rates = {name: found.estimates[f"parameters.{name}"] for name in ("beta", "gamma", "alpha", "delta")}
-        rates["beta"] /= found.fitted.population
-        work.claim("Table 1", {f"{name}, {region}": value for name, value in rates.items()})
-        known = dict(zip(found.tables["fit"]["parameter"], found.tables["fit"]["identifiable"]))
-        extra = {
-            "population": found.fitted.population,
-            "root_chi": found.summary["root_chi"],
-            "gamma_identifiable": known["parameters.gamma"],
-        }
-        rows.append(
-            {"region": region}
-            | rates
-            | {f"published_{n}": printed["Table 1", f"{n}, {region}"] for n in rates}
-            | extra
-        )
-    work.tables["table1"] = table_of(rows)
-    work.figures[3] = Chart(
-        "SEIRD fits",
-        [_fit_panel("(a) China", fits["China"]), _fit_panel("(b) Canada", fits["Canada"])],
-        2,
-        3.4,
-    )
-
-
-def _fit_panel(title: str, found: Fit) -> Panel:
-    curve, lines = found.tables["fit_curve"], []
-    cases, dead, recovered = (
-        chosen(curve, np.asarray(curve["series"]) == name) for name in ("confirmed", "deaths", "recovered")
-    )
-    for column, kind in (("fitted_total", "model"), ("observed_total", "reported")):
-        counts = {
-            "infected": cases[column] - dead[column] - recovered[column],
-            "deceased": dead[column],
-            "recovered": recovered[column],
-        }
-        lines += [
-            Line(f"{name}, {kind}", cases["date"], values, "solid" if kind == "model" else "dots", group=name)
-            for name, values in counts.items()
-        ]
-    return Panel(title, "date", "people", lines)
+        reproduce_fits(work)
 
 
 def _deaths(work: Work) -> None:

@@ -100,7 +100,7 @@ def _totals(work: Work, countries: list[Region], dates: Array) -> None:
         rows.append(
             {"country": name, "group": group}
             | dict(zip(columns, keys.values()))
-            | {f"published_{c}": printed["Table 1", key] for c, key in zip(columns, keys)}
+            | {f"published_{c}": printed["Table 1", key].value for c, key in zip(columns, keys)}
         )
     work.tables["table1"] = table_of(rows)
 
@@ -156,7 +156,8 @@ def _beside_published(work: Work, number: int, tables: dict[str, Table], column:
             work.claim(item, dict(zip(quantities, rows[column])))
             parts.append(
                 labelled(
-                    rows | {"published": [printed[item, quantity] for quantity in quantities]}, country=name
+                    rows | {"published": [printed[item, quantity].value for quantity in quantities]},
+                    country=name,
                 )
             )
     work.tables[f"table{number}"] = joined(parts)

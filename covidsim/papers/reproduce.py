@@ -13,7 +13,7 @@ from covidsim.analysis.executor import available_cores
 from covidsim.analysis.result import Progress, silently
 from covidsim.errors import InputError, suggest
 from covidsim.models.model import Model
-from covidsim.papers.claims import COLUMNS, STATUSES, Claim, judge
+from covidsim.papers.claims import COLUMNS, STATUSES, Claim, judge, record_anew
 from covidsim.papers.work import Work
 from covidsim.report.folder import RECORD, files_in, output_folder
 from covidsim.report.pages import render
@@ -33,17 +33,18 @@ def reproduce(
     out: Path,
     *,
     plots: bool = True,
+    record: bool = False,
     jobs: int | None = None,
     progress: Progress = silently,
 ) -> tuple[list[Claim], list[str]]:
-    """Returns the claims and the warnings."""
+    """Returns the claims and the warnings. With `record`, the computed values first become the record."""
     for name in papers:
         if name not in PAPERS:
             raise InputError(f"{name} is not one of the papers", hint=suggest(name, PAPERS))
     names = [name for name in PAPERS if name in papers or not papers]
     jobs, done = min(jobs or available_cores(), len(names)), {}
     with output_folder(out) as folder:
-        job = partial(_reproduce_paper, folder, plots)
+        job = partial(_reproduce_paper, folder, plots, record)
         progress(0, len(names))
         # Drawing takes most of the time and holds the interpreter's lock, so papers get processes.
         with (
@@ -65,13 +66,13 @@ def reproduce(
             folder / "index.html", render("papers.html", papers=results, statuses=STATUSES, warnings=warnings)
         )
         checksums = {name: checksum for paper in results for name, checksum in paper["checksums"].items()}
-        record = {
+        run = {
             "command": f"reproduce {' '.join(papers)}".strip(),
             "seed": 0,
             "input_checksums": checksums,
             "versions": versions(),
         }
-        write_text(folder / RECORD, json_text(record | {"warnings": warnings, "files": files_in(folder)}))
+        write_text(folder / RECORD, json_text(run | {"warnings": warnings, "files": files_in(folder)}))
     return claims, warnings
 
 
@@ -87,9 +88,11 @@ class _InProcess(contextlib.AbstractContextManager["_InProcess"]):
         pass
 
 
-def _reproduce_paper(root: Path, plots: bool, name: str) -> dict[str, Any]:
+def _reproduce_paper(root: Path, plots: bool, record: bool, name: str) -> dict[str, Any]:
     module, work, folder = import_module(f"covidsim.papers.{name.partition('-')[0]}"), Work(name), root / name
     module.reproduce(work)
+    if record:
+        record_anew(work)
     folder.mkdir()
     for stem, table in work.tables.items():
         write_table(folder / f"{stem}.csv", table)

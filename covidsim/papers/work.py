@@ -1,6 +1,7 @@
 """What reproducing one paper yields, and the steps that the papers share."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,9 +13,12 @@ from covidsim.arrays import Table, rows_of
 from covidsim.errors import MissingDataError
 from covidsim.inputs.locations import SCENARIOS
 from covidsim.models.model import Model
+from covidsim.papers.tolerances import Value
 from covidsim.report.chart import Chart
 from covidsim.scenario.loading import load_scenario
 from covidsim.scenario.scenario import Scenario
+
+Key = tuple[str, str]  # a claim's item and quantity, such as ("Table 1", "alpha, Canada")
 
 
 @dataclass
@@ -22,7 +26,13 @@ class Work:
     paper: str
     figures: dict[int, Chart | Model] = field(default_factory=dict)  # a model stands for its flow diagram
     tables: dict[str, Table] = field(default_factory=dict)
-    values: dict[tuple[str, str], float | date | None] = field(default_factory=dict)  # by item and quantity
+    values: dict[Key, Value] = field(default_factory=dict)
+    # What the run itself found out about a claim, each with a sentence of evidence.
+    unidentified: dict[Key, str] = field(default_factory=dict)  # the data cannot tell the value
+    circular: dict[Key, str] = field(
+        default_factory=dict
+    )  # it needs an input derived from the paper's result
+    stand_ins: dict[Key, float] = field(default_factory=dict)  # checked for drift in place of a value
     missing: list[str] = field(default_factory=list)  # why data could not be had
     checksums: dict[str, str] = field(default_factory=dict)
 
@@ -34,7 +44,10 @@ class Work:
 
     def claim(self, item: str, computed: dict[str, Any]) -> None:
         for quantity, value in computed.items():
-            self.values[item, quantity] = value if value is None or isinstance(value, date) else float(value)
+            if value is None or isinstance(value, date):
+                self.values[item, quantity] = value
+            else:
+                self.values[item, quantity] = None if math.isnan(value) else float(value)
 
     @contextlib.contextmanager
     def needing_data(self) -> Iterator[None]:

@@ -135,7 +135,7 @@ def _table(work: Work, number: int, runs: Runs) -> None:
         rows.append(
             {"p": p}
             | computed
-            | {f"published_{name}": printed[item, f"{name}, p = {p:.2f}"] for name in computed}
+            | {f"published_{name}": printed[item, f"{name}, p = {p:.2f}"].value for name in computed}
         )
     work.tables[f"table{number}"] = table_of(rows)
 

@@ -12,7 +12,8 @@ fit:
     initial.I: [0, 20]
     parameters.gamma: [0.1, 0.8]
     parameters.alpha: [0.05, 0.3]
-  # The paper gives no window for the log slope; this is the rate that Table 1 implies.
+  # The paper gives no window for the log slope; this is the rate that Table 1 implies,
+  # so agreement with that table is circular.
   # For a slope from the data, write {from: 2020-03-01, to: 2020-04-13}.
   growth: 0.1782
   tie:
