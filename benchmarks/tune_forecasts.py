@@ -1,9 +1,15 @@
-"""Fits the weights of the trend method, and compares weights for the ensemble.
+"""Produces the weights of the trend method and of the ensemble.
 
 It uses countries of jhu/2021-05-30 that the `backtest` scenario does not, and no province of any.
-    python benchmarks/tune_forecasts.py [--write] [--ensemble]
+It needs JAX, which the `bench` extra brings.
+
+    python benchmarks/tune_forecasts.py [--ensemble] [--write]
+
+Without --ensemble it tunes trend.json, and with it ensemble.json; tune them in that order.
+Without --write it only compares, and exits 1 if the weights that ship are not those that it finds.
 """
 
+import argparse
 import itertools
 import json
 import sys
@@ -29,6 +35,11 @@ FEWEST = {"confirmed": 10_000, "deaths": 200}  # in all; a smaller country's sco
 LOG_SHARE = 1.0  # of the score of log counts, which keeps quiet periods calibrated too
 RIDGE = 0.004
 FOLDS = 4
+TREND_DAYS_APART = 5  # between a country's reference dates
+ENSEMBLE_DAYS_APART = 29  # wider, since each date needs a fit of the compartment model
+MEMBERS = ("trend", "compartment", "baseline")  # the others are held near the first
+WEIGHT_STEPS = 20  # so a member's weight is a multiple of 0.05
+SAME_WEIGHT = 0.01  # a search on another machine may end this far from a weight that ships
 
 
 @dataclass
@@ -45,15 +56,17 @@ class Examples:
     def take(self, rows):
         return Examples(*(column[rows] for column in vars(self).values()))
 
-    def relative(self, quantiles):
-        found = scores(quantiles, self.observed)
+    def score(self, quantiles):
+        """The geometric mean over regions of the summed score over the baseline's."""
         own, flat = (
             np.bincount(self.region, x.sum(axis=1))[np.unique(self.region)]
-            for x in (found["wis"], self.baseline)
+            for x in (scores(quantiles, self.observed)["wis"], self.baseline)
         )
-        return (
-            f"score {np.exp(np.log(own / flat).mean()):.3f}, 95% coverage {found['coverage_95'].mean():.3f}"
-        )
+        return np.exp(np.log(own / flat).mean())
+
+    def relative(self, quantiles):
+        coverage = scores(quantiles, self.observed)["coverage_95"].mean()
+        return f"score {self.score(quantiles):.3f}, 95% coverage {coverage:.3f}"
 
 
 def histories(step):
@@ -158,22 +171,59 @@ def tune_trend(gathered):
     return weights
 
 
-def compare_ensembles():
-    methods = ("trend", "compartment", "baseline", "tdd-sir")
-    for series, (examples, answers) in gather(29, methods).items():
-        for others in itertools.product((0, 0.1, 0.2, 0.3), (0, 0.1), (0, 0.1)):
-            shares = np.array([1 - sum(others), *others])
-            print(
-                series,
-                dict(zip(methods, shares.round(2).tolist())),
-                examples.relative(ensemble.combine(answers.swapaxes(0, 1), shares)),
-            )
+def tune_ensemble(gathered):
+    """The weights with the lowest geometric mean of the case score and the death score.
+
+    Every member keeps at least one step of weight. These countries also tuned `trend`, which flatters it,
+    and no forecast should rest on one method alone.
+    """
+
+    def score(shares):
+        both = [
+            examples.score(ensemble.combine(answers.swapaxes(0, 1), np.array(shares)))
+            for examples, answers in gathered.values()
+        ]
+        return np.exp(np.log(both).mean())
+
+    grid = [
+        tuple(count / WEIGHT_STEPS for count in steps)
+        for steps in itertools.product(range(1, WEIGHT_STEPS), repeat=len(MEMBERS))
+        if sum(steps) == WEIGHT_STEPS
+    ]
+    ranked = sorted(grid, key=score)
+    for shares in ranked[:5]:
+        print(f"{dict(zip(MEMBERS, shares))}: score {score(shares):.4f}")
+    return dict(zip(MEMBERS, ranked[0]))
+
+
+def largest_difference(first, second):
+    """Between two sets of weights, which may be nested by name."""
+    if isinstance(first, dict):
+        if first.keys() != second.keys():
+            return np.inf
+        return max(largest_difference(first[name], second[name]) for name in first)
+    return np.abs(np.subtract(first, second)).max()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--ensemble", action="store_true")
+    parser.add_argument("--write", action="store_true")
+    options = parser.parse_args()
+    if options.ensemble:
+        path = ensemble.WEIGHTS
+        tuned = tune_ensemble(gather(ENSEMBLE_DAYS_APART, MEMBERS))
+    else:
+        path = trend.WEIGHTS
+        tuned = tune_trend(gather(TREND_DAYS_APART))
+    if options.write:
+        path.write_text(json.dumps(tuned).replace("], ", "],\n ") + "\n")
+        return
+    difference = largest_difference(tuned, json.loads(path.read_text()))
+    print(f"the largest difference from {path.name} is {difference:.4f}")
+    if difference > SAME_WEIGHT:
+        sys.exit("these are not the weights that ship; --write replaces them")
 
 
 if __name__ == "__main__":
-    if "--ensemble" in sys.argv:
-        compare_ensembles()
-    else:
-        tuned = tune_trend(gather(5))
-        if "--write" in sys.argv:
-            trend.WEIGHTS.write_text(json.dumps(tuned).replace("], ", "],\n ") + "\n")
+    main()

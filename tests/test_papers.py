@@ -19,8 +19,12 @@ def test_everything_with_data(cli, real_data):
                 f"figure{n:02d}" for n in range(1, count + 1)
             ]
     found = table("out/claims.csv")
-    assert ",".join(found.columns) == "paper,item,quantity,published,computed,tolerance,status,note"
-    assert set(found["status"]) == {"matches", "matches-corrected", "calibrated", "differs"}
+    assert ",".join(found.columns) == (
+        "paper,item,quantity,published,computed,tolerance,status,note,"
+        "tolerance_basis,tracked,recorded,drift_tolerance,drifted"
+    )
+    assert set(found["status"]) == claims.STATUSES.keys() - {"needs-data"}
+    assert found[["tolerance_basis", "tracked", "recorded"]].notna().all(axis=None)
     assert found[found["status"] != "matches"]["note"].notna().all()
     for number in (1, 2):
         rows = table(f"out/yawney-2020/table{number}.csv")
@@ -54,6 +58,14 @@ def test_a_claim_that_stops_matching_fails_the_run(cli, monkeypatch, tmp_path):
     path.write_text(path.read_text().replace("R0,0.6355", "R0,0.7"))
     monkeypatch.setattr(claims, "DATA", tmp_path)
     assert "Figure 10 R0" in cli("reproduce", "mamo-2020", "--out", "out", "--no-plots", code=1).err
+
+
+@pytest.mark.parametrize("country", ["france", "germany", "india", "china", "brazil"])
+def test_ghoshs_countries_simulate_without_data(cli, monkeypatch, country):
+    monkeypatch.delenv("COVIDSIM_DATA", raising=False)
+    cli("simulate", f"ghosh-2020/{country}", "--out", "out", "--no-plots")
+    crores = claims.published("ghosh-2020")["Table 1", f"population in crores, {country.title()}"].value
+    assert table("out/trajectory.csv").loc[0, ["S", "I"]].sum() == pytest.approx(crores * 1e7)
 
 
 def test_a_misspelt_paper(cli):

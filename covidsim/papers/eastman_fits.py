@@ -16,6 +16,7 @@ from covidsim.report.chart import Chart, Line, Panel
 
 _ITEM = "Table 1"
 _REGIONS = ("China", "Canada", "Ontario", "Quebec")
+_WITHOUT_GROWTH_RATE = "China"  # its β is fitted freely
 _HELD_GAMMAS = (0.1, 0.2, 0.4, 0.8)  # they double across the paper's range
 _EQUALLY_GOOD = 1.01  # a fit whose √χ is within this factor of the best
 _MARCH = ("2020-03-01", "2020-03-31")  # the nearest to the paper's "early in an epidemic outbreak"
@@ -39,7 +40,7 @@ def reproduce_fits(work: Work) -> None:
         work.claim(_ITEM, {f"{name}, {region}": value for name, value in _rates(found).items()})
         table.append(_table_row(region, found, printed))
         profiles += _hold_gamma(work, region, printed)
-        if "growth" in found.summary:  # China's fit uses no growth rate
+        if region != _WITHOUT_GROWTH_RATE:
             windows += _estimate_growth(work, region, printed)
     work.tables["table1"] = table_of(table)
     work.tables["fits_by_gamma"] = table_of(profiles)
@@ -97,6 +98,9 @@ def _hold_gamma(work: Work, region: str, printed: dict[Key, Published]) -> list[
         work.unidentified[gamma_key] = f"{flat} The tracked value is √χ at the published γ."
         work.values[beta_key] = rows[published_gamma]["beta"]
         work.unidentified[beta_key] = f"{flat} β follows from γ, and is computed at the published γ."
+        if region == _WITHOUT_GROWTH_RATE:  # even at one γ, its β trades off against E(0) and I(0)
+            work.stand_ins[beta_key] = work.stand_ins[gamma_key]
+            work.unidentified[beta_key] += " The tracked value is √χ there."
     return list(rows.values())
 
 

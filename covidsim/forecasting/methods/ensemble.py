@@ -1,4 +1,8 @@
-"""A weighted geometric mean of other methods' quantiles. benchmarks/tune_forecasts.py compares the weights."""
+"""A weighted geometric mean of other methods' quantiles. benchmarks/tune_forecasts.py chooses the weights."""
+
+import json
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -6,8 +10,12 @@ from covidsim.arrays import Array
 from covidsim.forecasting.history import History, Quantiles
 from covidsim.forecasting.methods import answer
 
-# tdd-sir is left out: any weight on it scores worse.
-WEIGHTS = {"trend": 0.8, "compartment": 0.15, "baseline": 0.05}
+WEIGHTS = Path(__file__).with_name("ensemble.json")
+
+
+@cache
+def _weights() -> dict[str, float]:
+    return json.loads(WEIGHTS.read_text())
 
 
 def combine(members: Array, weights: Array) -> Array:
@@ -21,7 +29,7 @@ def combine(members: Array, weights: Array) -> Array:
 def forecast(history: History) -> Quantiles:
     result = {}
     for series in history.daily:
-        names = [name for name in WEIGHTS if series in answer(name, history)]
+        names = [name for name in _weights() if series in answer(name, history)]
         members = np.array([answer(name, history)[series] for name in names])
-        result[series] = combine(members, np.array([WEIGHTS[name] for name in names]))
+        result[series] = combine(members, np.array([_weights()[name] for name in names]))
     return result
