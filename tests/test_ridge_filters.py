@@ -79,6 +79,23 @@ def test_stated_filters_are_used_as_stated(cli, filters, window, r_penalty, a_pe
     assert medians["value"].tolist() == pytest.approx(np.reshape(daily, (4, 7)).sum(axis=1), rel=1e-5)
 
 
+def test_stalled_recoveries_do_not_inflate_the_default_forecast(cli):
+    days = np.arange(150)
+    dates = np.datetime64("2020-03-01") + days
+    recovered = 1000 * np.clip(days - 14, 0, 120)
+    rows = [f"{date},{1000 * day},{total}" for date, day, total in zip(dates, days, recovered)]
+    write("cases.csv", "\n".join(["date,total_cases,total_recovered", *rows]))
+
+    def fourth_week(filters):
+        write("s.yaml", f"data: cases.csv\nforecast: {{method: tdd-sir, filters: {filters}}}")
+        cli("forecast", "s.yaml", "--out", "out", "--no-plots")
+        return table("out/forecast.csv").query("output_type_id == 0.5 and horizon == 4")["value"].item()
+
+    assert fourth_week("{}") == pytest.approx(7000, rel=0.02)
+    assert fourth_week("{from: 2020-07-20, choose: true}") == pytest.approx(7000, rel=0.05)
+    assert fourth_week("{r_penalty: 0.03}") > 14_000
+
+
 def test_what_is_not_stated_is_chosen():
     outbreak = outbreak_from(CASES)
     chosen = project(outbreak, FilterSpec(), 7).r_training

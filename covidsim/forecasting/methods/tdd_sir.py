@@ -7,10 +7,10 @@ from scipy.special import ndtri
 
 from covidsim.analysis.discrete_sir import Outbreak, outbreak_of, project
 from covidsim.arrays import Array
-from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
+from covidsim.forecasting.history import FEWEST_DAYS, HORIZONS, LEVELS, History, Quantiles
 from covidsim.scenario.spec import FilterSpec
 
-_DAYS_ACTIVE = 14  # where recoveries are not reported
+_DAYS_ACTIVE = 14  # where reported recoveries are not used
 _FIXED_TRAINING_DAYS = 70  # for fixed filters with no `from` or `window`; as long as the paper's series
 _PAST_WEEKS = 12
 _PRIOR_ERROR = 0.3  # of the logarithm a week ahead; it counts as one past error
@@ -41,15 +41,23 @@ def forecast(history: History) -> Quantiles:
 
 
 def _outbreak(history: History) -> Outbreak:
-    last, found = (
-        history.last_report("confirmed"),
-        outbreak_of(history.cases.region, history.spec.filters.since),
-    )
-    if found and len(found.dates) > 14 and found.dates[-1] >= last - 3 and found.active[-1] > 0:
-        return found
+    """Only fixed filters use reported recoveries, as the paper does.
+
+    Those often stall or come in batches. Active cases then only grow, and four weeks ahead so do new ones.
+    """
+    filters = history.spec.filters
+    last = history.last_report("confirmed")
+    if not filters.data_choose:
+        found = outbreak_of(history.cases.region, filters.since)
+        if found and len(found.dates) > FEWEST_DAYS and found.dates[-1] >= last - 3 and found.active[-1] > 0:
+            return found
     totals = np.append(np.zeros(_DAYS_ACTIVE), np.cumsum(history.daily["confirmed"]))
     removed = totals[:-_DAYS_ACTIVE]
-    return Outbreak(last - np.arange(len(removed))[::-1], totals[_DAYS_ACTIVE:] - removed, removed)
+    outbreak = Outbreak(last - np.arange(len(removed))[::-1], totals[_DAYS_ACTIVE:] - removed, removed)
+    if filters.data_choose and filters.since:
+        days_since = int((outbreak.dates >= np.datetime64(filters.since)).sum())
+        return outbreak.last(max(days_since, FEWEST_DAYS))
+    return outbreak
 
 
 def _four_weeks(outbreak: Outbreak, filters: FilterSpec) -> Outbreak:
