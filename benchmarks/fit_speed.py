@@ -11,7 +11,7 @@ N, GROWTH = 14_570_000, 0.2036
 
 
 def scipy_fit(dataset, seed):
-    ontario, canada = dataset.find("Ontario").counts, dataset.find("Canada").counts
+    ontario, canada = dataset.find("Ontario").table(), dataset.find("Canada").table()
     cases, dead = ontario["confirmed"], ontario["deaths"]
     recovered = dead * canada["recovered"] / np.maximum(canada["deaths"], 1)
     fatality = np.mean(canada["deaths"][-7:] / (canada["deaths"] + canada["recovered"])[-7:])

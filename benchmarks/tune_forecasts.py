@@ -78,7 +78,9 @@ def histories(step):
         if len(region.path) == 1 and region.path[0] not in judged
     ]
     for number, region in enumerate(countries):
-        wanted = [series for series, fewest in FEWEST.items() if np.nanmax(region.counts[series]) >= fewest]
+        wanted = [
+            series for series, fewest in FEWEST.items() if np.nanmax(region.series[series].values) >= fewest
+        ]
         for days in range(number % step, (LAST - FIRST).days + 1, step) if wanted else ():
             history = history_at(scenario, cases_of(scenario, region), FIRST + timedelta(days))
             for series in set(wanted) & history.daily.keys():

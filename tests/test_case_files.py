@@ -144,8 +144,8 @@ def test_text_that_would_be_garbled_is_refused(cli, names):
 
 def test_a_file_past_the_limit_is_refused_unread(cli):
     with Path("big.csv").open("wb") as file:
-        file.truncate(300_000_000)
-    assert "limit of 200 MB" in cli("data", "export", "big.csv", code=2).err
+        file.truncate(600_000_000)
+    assert "limit of 500 MB" in cli("data", "export", "big.csv", code=2).err
 
 
 def test_regions(cli):
@@ -208,12 +208,10 @@ def test_jhu_agrees_with_pandas(real_data, series):
     dataset = covidsim.load_scenario({"data": "jhu/2021-05-30"}).dataset
     by_path = {region.path: region for region in dataset.regions}
     for province, country, _, _, *counts in raw.values.tolist():
-        assert (
-            by_path[(country,) if pd.isna(province) else (country, province)].counts[series].tolist()
-            == counts
-        )
+        region = by_path[(country,) if pd.isna(province) else (country, province)]
+        assert region.series[series].values.tolist() == counts
     assert (
-        dataset.find("China").counts[series].tolist()
+        dataset.find("China").series[series].values.tolist()
         == raw[raw["Country/Region"] == "China"].iloc[:, 4:].sum().tolist()
     )
 

@@ -5,13 +5,19 @@ from hypothesis import strategies as st
 from support import long_table, write
 
 from covidsim.surveillance.cleaning import clean
-from covidsim.surveillance.dataset import Region
+from covidsim.surveillance.observations import Region
+from covidsim.surveillance.series import Kind, Series
+
+
+def cleaned_series(values, kind=Kind.TOTAL, step=1):
+    dates = np.datetime64("2020-03-01") + step * np.arange(len(values))
+    region = clean(Region("Here", ("Here",), {"x": Series("x", kind, dates, np.array(values, float))}))
+    return region.series["x"], " ".join(adjustment.text for adjustment in region.adjustments)
 
 
 def cleaned(totals):
-    dates = np.datetime64("2020-03-01") + np.arange(len(totals))
-    region = clean(Region("Here", ("Here",), dates, {"confirmed": np.array(totals, float)}))
-    return region.counts["confirmed"], " ".join(region.adjustments)
+    series, notes = cleaned_series(totals)
+    return series.values, notes
 
 
 def steady(**changes):
@@ -59,3 +65,79 @@ def test_as_of_sees_no_later_row(cli):
         for flags in (["--as-of", "2020-03-20"], [])
     )
     assert (len(early), early[-1]["confirmed"]) == (20, "2000") and float(whole[19]["confirmed"]) < 2000
+
+
+def working_weeks(saturday):
+    """Five rising weeks from a Sunday, with reports on weekdays only, that end on a Saturday."""
+    counts = np.repeat([9000, 11_000, 13_000, 15_000, 17_095], 7) * np.tile([0, 1, 1, 1, 1, 1, 0], 5)
+    counts[-1] = saturday
+    return counts.cumsum()
+
+
+@pytest.mark.parametrize("saturday", [-83, 3])
+def test_a_tiny_change_makes_no_reported_day(saturday):
+    series, _ = cleaned_series(working_weeks(saturday))
+    dates, totals = series.reports()
+    assert dates[-1] == series.dates[-2] and totals[-1] - totals[-2] == 17_095 + min(saturday, 0)
+
+
+def test_the_newest_dates_come_first():
+    _, notes = cleaned(steady(d10=0, d11=200, d30=0, d31=200, d20=-1000))
+    assert notes.index("2020-03-31") < notes.index("2020-03-11") and notes.index("2020-03-31") < notes.index(
+        "revised"
+    )
+
+
+@pytest.mark.parametrize("kind", [Kind.LEVEL, Kind.RATE])
+@given(st.lists(st.floats(1, 1e4), min_size=1, max_size=40))
+def test_a_level_or_a_rate_is_never_made_to_rise(kind, values):
+    assert cleaned_series(values, kind)[0].values.tolist() == values
+
+
+@given(st.lists(st.integers(1, 10_000) | st.none(), min_size=2, max_size=40))
+def test_a_missing_week_is_no_part_of_the_next(counts):
+    values = np.array(counts, float)
+    series = Series("x", Kind.NEW, np.datetime64("2024-01-06") + 7 * np.arange(len(values)), values)
+    later = slice(np.isfinite(values).argmax() + 1, None)
+    assert series.weeks(series.dates)[later] == pytest.approx(values[later], nan_ok=True)
+
+
+def test_daily_gaps_are_judged_by_the_count_after_them():
+    dates = np.datetime64("2024-01-01") + np.flatnonzero(np.arange(29) % 7 < 5)
+    for monday, week in ((300, 700), (100, 700)):
+        values = np.where(np.arange(len(dates)) % 5 == 0, monday, 100.0)
+        assert Series("x", Kind.NEW, dates, values).weeks(dates[-2:-1]).item() == week
+
+
+WEEKS = [200, 230, 210, 250, 240, 260, 255, 270, 265, 280]
+
+
+@pytest.mark.parametrize("kind", [Kind.NEW, Kind.LEVEL, Kind.RATE])
+@pytest.mark.parametrize(("end", "finding"), [([40], "looks incomplete"), ([280, 280], "looks frozen")])
+def test_doubtful_newest_reports_are_set_aside(kind, end, finding):
+    series, notes = cleaned_series([*WEEKS, *end], kind, 7)
+    assert finding in notes and series.reports()[0][-1] == series.dates[len(WEEKS) - 1]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [*WEEKS, 190],
+        [*WEEKS, 1400],
+        [6000, 5000, 3000, 1500, 700, 300, 130, 55, 22],
+        [9, 12, 8, 11, 9, 10, 12, 2],
+    ],
+)
+def test_a_real_fall_or_surge_is_left_alone(values):
+    series, notes = cleaned_series(values, Kind.NEW, 7)
+    assert not notes and series.values.tolist() == values
+
+
+def test_a_total_that_stands_still_is_frozen():
+    series, notes = cleaned_series([*steady(), *[4200] * 20])
+    assert "looks frozen" in notes and series.reports()[0][-1] == series.dates[41]
+
+
+def test_a_lone_zero_week_is_missing():
+    series, notes = cleaned_series([*WEEKS, 0, 290], Kind.NEW, 7)
+    assert np.isnan(series.values[-2]) and series.values[-1] == 290 and "lone 0" in notes

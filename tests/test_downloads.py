@@ -92,6 +92,14 @@ def test_a_bad_download_keeps_the_cached_copy(cli, server, answers, expected):
     assert not server.answers and list(contents("cache").values()) == [GOOD]
 
 
+def test_a_pull_takes_the_settings_that_its_file_needs(cli, server):
+    server.answers = [answer(b"when,tally\n2020-03-01,100\n")] * 3
+    assert "series:" in cli("data", "pull", server.url, code=2).err and not contents("cache")
+    cli("data", "pull", server.url, "--set", "data.series.tally=level")
+    Path("s.yaml").write_text(f"data: {{source: '{server.url}', series: {{tally: level}}}}")
+    assert Path(cli("data", "pull", "s.yaml").out.strip()).is_file()
+
+
 def test_the_manifest_holds_the_real_checksums(cli, real_data):
-    for name in set(manifest()) - {"jhu/latest"}:
+    for name in (name for name, files in manifest().items() if files[0].sha256):
         assert str(real_data / name) in cli("data", "pull", name).out

@@ -1,41 +1,69 @@
-"""A scenario's counts, cleaned as every command sees them."""
+"""A scenario's series, cleaned as every command sees them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 from covidsim.errors import shorten
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.cleaning import clean
-from covidsim.surveillance.dataset import Region
+from covidsim.surveillance.observations import Region
 
 
 @dataclass(frozen=True)
 class Cases:
-    """One region's share of a dataset: small enough to send to a worker."""
+    """One region's share of the observations: small enough to send to a worker."""
 
     region: Region
     country: Region  # Eastman's procedure takes the fatality rate from it
     notes: list[str]
     checksums: dict[str, str]
+    day_zero: date | None = None  # if the data's dates were day numbers
+    is_cleaned: bool = False
 
-    def prepared(self, scenario: Scenario, last: Any = None) -> "Cases":
+    def as_known_on(self, day: date) -> "Cases":
+        region = self.region.as_known_on(day)
+        return replace(
+            self, region=region, country=region if self.is_country else self.country.as_known_on(day)
+        )
+
+    @property
+    def is_country(self) -> bool:
+        return self.country.path == self.region.path
+
+    def prepared(self, scenario: Scenario, last: date | None = None) -> "Cases":
         """Cut at a date first, so that cleaning sees no later row."""
-        region, country = self.region.until(last), self.country.until(last)
-        if scenario.spec.clean:
-            region, country = (
-                (cleaned := clean(region)),
-                cleaned if self.country is self.region else clean(country),
-            )
-        return replace(self, region=region, country=country)
+        ends_now = last is None or not self.region.series or last >= self.region.last_date
 
-    def adjustments(self, series: Any) -> list[str]:
-        return [text for text in self.region.adjustments if any(f", {name}: " in text for name in series)]
+        def cut(region: Region) -> Region:
+            return region if last is None or ends_now else region.until(last)
 
-    def warnings(self, series: Any) -> list[str]:
+        cleaned = clean(cut(self.region), ends_now)
+        if not scenario.spec.clean:  # what looks wrong with the newest reports is still worth a warning
+            region = replace(cut(self.region), adjustments=tuple(x for x in cleaned.adjustments if x.doubt))
+            return replace(self, region=region, country=cut(self.country))
+        country = cleaned if self.is_country else clean(cut(self.country), ends_now)
+        return replace(self, region=cleaned, country=country, is_cleaned=True)
+
+    def adjustments(self, series: Collection[str]) -> list[str]:
+        found = (x for x in self.region.adjustments if x.series in series and self.is_cleaned)
+        return [f"{self.region.name}, {x.series}: {x.text}" for x in found]
+
+    def doubts(self, series: Collection[str]) -> list[str]:
+        """What looks wrong with the newest reports."""
+        return [f"{x.series}: {x.doubt}" for x in self.region.adjustments if x.doubt and x.series in series]
+
+    def warnings(self, series: Collection[str]) -> list[str]:
         """run.json has the adjustments in full."""
-        return [*self.notes, *(shorten(text, 300) for text in self.adjustments(series))]
+        found = [shorten(text, 300) for text in self.adjustments(series)]
+        if not self.is_cleaned:
+            found = [
+                f"{self.region.name}, {text}; cleaning is off, so it is used" for text in self.doubts(series)
+            ]
+        return [*self.notes, *self.region.notes, *found]
 
-    def record(self, series: Any) -> dict[str, Any]:
+    def record(self, series: Collection[str]) -> dict[str, Any]:
         return {
             "region": self.region.name,
             "data_checksums": self.checksums,
@@ -46,4 +74,4 @@ class Cases:
 
 def cases_of(scenario: Scenario, region: Region | None = None) -> Cases:
     dataset, region = scenario.dataset, region or scenario.find_region()
-    return Cases(region, dataset.country_of(region), dataset.notes, dataset.checksums)
+    return Cases(region, dataset.country_of(region), dataset.notes, dataset.checksums, dataset.day_zero)

@@ -9,7 +9,7 @@ from covidsim.analysis.ridge_filters import Candidates, Training, best_training,
 from covidsim.analysis.ridge_filters import ridge_filter as ridge_filter
 from covidsim.arrays import Array, Table
 from covidsim.scenario.spec import FilterSpec
-from covidsim.surveillance.dataset import Region
+from covidsim.surveillance.observations import Region
 
 # For fixed filters, where the scenario gives no penalty.
 _FIXED_R_PENALTY = 0.03
@@ -56,11 +56,13 @@ class Projection(Outbreak):
 
 def outbreak_of(region: Region, since: date | None = None) -> Outbreak | None:
     """The days on which cases and recoveries are both known, or None if there are under two."""
-    if not len(region.dates):
+    if not all(
+        name in region.series and region.series[name].kind.accumulates for name in ("confirmed", "recovered")
+    ):
         return None
     dates = np.arange(max(region.dates[0], np.datetime64(since or date.min)), region.dates[-1] + 1)
     confirmed, recovered = region.on("confirmed", dates), region.on("recovered", dates)
-    removed = recovered + (region.on("deaths", dates) if "deaths" in region.counts else 0.0)
+    removed = recovered + (region.on("deaths", dates) if "deaths" in region.series else 0.0)
     known = ~np.isnan(confirmed + removed)
     if known.sum() < 2 or not recovered[known].any():
         return None

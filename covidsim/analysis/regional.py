@@ -14,8 +14,8 @@ from covidsim.errors import BadValueError, CovidsimError, InputError
 from covidsim.inputs.schema import checked
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.deadline import TimeLimitError, time_limit
-from covidsim.surveillance.dataset import Region
-from covidsim.surveillance.populations import look_up
+from covidsim.surveillance.observations import Region
+from covidsim.surveillance.populations import population_in
 
 TIME_LIMIT = 300.0  # seconds for one region
 
@@ -43,10 +43,10 @@ class Attempt:
 
 def population_of(scenario: Scenario, region: Region) -> float:
     """The scenario's own, unless it belongs to another region."""
-    if scenario.spec.population and (not scenario.region or scenario.is_about(region.name)):
+    if scenario.spec.population and (not scenario.region or scenario.is_about(region)):
         return scenario.spec.population
     try:
-        return region.population or look_up(region.name, region.path if any(region.path) else None)[1]
+        return population_in(scenario.dataset, region)
     except BadValueError as error:
         raise InputError(f"the region {error.cause}", hint=error.hint) from None
 
@@ -54,7 +54,7 @@ def population_of(scenario: Scenario, region: Region) -> float:
 def tasks_for(scenario: Scenario, needs_population: bool) -> list[Task]:
     """A task for each of `regions`, or for the one region. It is bad input if none of them can be tried."""
     dataset, names = scenario.dataset, scenario.spec.regions or [scenario.find_region().name]
-    everywhere = [name.casefold() for name in names] == ["all"] and dataset.regions[0].name
+    everywhere = scenario.covers_all_regions and dataset.has_regions
     tasks: dict[str, Task] = {}
     errors = []
     listed: Sequence[Region | str] = dataset.regions if everywhere else names

@@ -37,7 +37,9 @@ class Flags:
     region: Annotated[
         list[str] | None, Option(metavar="NAME", help="A region; for data commands repeatable, or `all`.")
     ] = None
-    as_of: Annotated[str | None, Option(metavar="DATE", help="Use no row of data after this date.")] = None
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="Use the data as they were known on this date.")
+    ] = None
     no_clean: Annotated[bool, Option("--no-clean", help="Use the counts as reported.")] = False
     seed: Annotated[int | None, Option(min=0, metavar="N", help="Of all random numbers; by default 0.")] = (
         None

@@ -16,7 +16,7 @@ def run(
         str | None, Option(metavar="NAME", help="ensemble, baseline, trend, compartment or tdd-sir.")
     ] = None,
 ) -> None:
-    """Forecast weekly cases and deaths four weeks ahead, and estimate Rt."""
+    """Forecast each series four weeks ahead, and estimate Rt."""
     from covidsim.forecasting.forecast import outlook
 
     scenario = flags.scenario(name, True, **{"forecast.method": ("--method", method)})

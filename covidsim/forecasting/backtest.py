@@ -11,10 +11,16 @@ import numpy as np
 from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, silently
-from covidsim.arrays import Table, joined, labelled, rows_of, table_of
+from covidsim.arrays import Array, Table, joined, labelled, rows_of, table_of
 from covidsim.errors import InputError, listing, suggest
 from covidsim.forecasting.forecast import hub_table
-from covidsim.forecasting.history import HORIZONS, TARGETS, history_at, reported_weeks
+from covidsim.forecasting.history import (
+    HORIZONS,
+    check_series,
+    history_at,
+    reported_weeks,
+    series_to_forecast,
+)
 from covidsim.forecasting.methods import from_reference
 from covidsim.forecasting.scoring import scores
 from covidsim.scenario.scenario import Scenario
@@ -52,6 +58,7 @@ def backtest(
     for method in methods:
         if method not in FORECAST_METHODS:
             raise InputError(f"{method} is not a forecasting method", hint=suggest(method, FORECAST_METHODS))
+    check_series(scenario)
     tasks, result = tasks_for(scenario, needs_population=False), Backtest(scenario)
     regions = [task.cases.region for task in tasks if not task.obstacle]
     begin, end = (
@@ -74,6 +81,7 @@ def backtest(
     result.record |= {
         "from": first,
         "to": last,
+        "from_versions": any(series.revisions for region in regions for series in region.series.values()),
         "adjustments": {name: test.adjustments for name, test in tests.items()},
     }
     return result
@@ -84,48 +92,50 @@ def _test_region(dates: list[date], methods: list[str], task: Task) -> _RegionTe
     outcomes = defaultdict(list)
     for reference in dates:
         history = history_at(task.scenario, task.cases, reference)
-        skipped += [str(reference)] if not history.daily else []
-        for method in methods if history.daily else ():
+        if not history.daily:
+            skipped.append(str(reference))
+            continue
+        baseline = from_reference("baseline", history)
+        for method in methods:
             quantiles = from_reference(method, history)
-            forecasts.append(hub_table(region.name, reference, quantiles))
-            forecasts[-1]["method"] = [method] * len(forecasts[-1]["value"])
+            table = hub_table(region.name, reference, quantiles, history.targets)
+            forecasts.append(table | {"method": [method] * len(table["value"])})
             for series, values in quantiles.items():
-                outcomes[method, series].append(
-                    (
-                        values,
-                        reported_weeks(region, series, np.datetime64(reference) + 7 * HORIZONS),
-                        from_reference("baseline", history)[series],
-                    )
-                )
-    rows = []
-    for (method, series), triples in outcomes.items():
-        predicted, observed, baseline = (np.array(part) for part in zip(*triples))
-        for index, horizon in enumerate(HORIZONS.tolist()):
-            if (known := ~np.isnan(observed[:, index])).any():
-                own, flat = (scores(x[known, index], observed[known, index]) for x in (predicted, baseline))
-                means = {name: float(values.mean()) for name, values in own.items()}
-                row = {
-                    "method": method,
-                    "region": region.name,
-                    "target": TARGETS[series],
-                    "horizon": horizon,
-                    "forecasts": int(known.sum()),
-                }
-                reference_score = float(flat["wis"].mean())
-                ratio = means["wis"] / reference_score if reference_score else np.nan
-                rows.append(
-                    row
-                    | {"wis": means["wis"], "baseline_wis": reference_score, "relative_wis": ratio}
-                    | means
-                )
+                target = history.targets[series]
+                truth = reported_weeks(region, series, target.week_ends)  # from the newest version
+                outcomes[method, target.label].append((values, truth, baseline[series]))
+    rows = [
+        {"method": method, "region": region.name, "target": label} | row
+        for (method, label), triples in outcomes.items()
+        for row in _scores_by_horizon(*(np.array(part) for part in zip(*triples)))
+    ]
     if not rows:
         raise InputError(
             f"no forecast can be scored: {'; '.join(history.skipped) or 'the data end too early'}"
         )
-    warnings = [f"too little data to forecast from {listing(skipped, 3)}"] if skipped else []
-    if adjustments := history.cases.adjustments(TARGETS):
+    warnings = [f"too little data to forecast from {listing(reversed(skipped), 3)}"] if skipped else []
+    if adjustments := history.cases.adjustments(series_to_forecast(task.scenario, region)):
         warnings.append(f"cleaning made {len(adjustments)} adjustments by {dates[-1]}, which run.json lists")
-    return _RegionTest(joined(forecasts), table_of(rows), {str(dates[-1]): adjustments}, warnings)
+    return _RegionTest(
+        joined(forecasts), table_of(rows), {str(dates[-1]): adjustments}, [*region.notes, *warnings]
+    )
+
+
+def _scores_by_horizon(predicted: Array, observed: Array, baseline: Array) -> list[dict[str, float]]:
+    """The arrays are shaped (reference date, horizon), and the quantiles have a last axis for the level."""
+    rows = []
+    for index, horizon in enumerate(HORIZONS.tolist()):
+        if (known := ~np.isnan(observed[:, index])).any():
+            own, flat = (scores(x[known, index], observed[known, index]) for x in (predicted, baseline))
+            means = {name: float(values.mean()) for name, values in own.items()}
+            flat_score = float(flat["wis"].mean())
+            relative = {
+                "wis": means["wis"],
+                "baseline_wis": flat_score,
+                "relative_wis": means["wis"] / flat_score if flat_score else np.nan,
+            }
+            rows.append({"horizon": horizon, "forecasts": int(known.sum())} | relative | means)
+    return rows
 
 
 def _skill(scored: Table) -> Table:

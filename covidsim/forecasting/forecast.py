@@ -1,7 +1,8 @@
 """A forecast from the newest data, as tables."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,20 @@ from covidsim.arrays import Table, joined, labelled
 from covidsim.forecasting.history import (
     HORIZONS,
     LEVELS,
-    TARGETS,
     History,
     Quantiles,
-    history_at,
+    check_series,
+    history_of,
     reported_weeks,
+    series_to_forecast,
 )
 from covidsim.forecasting.methods import from_reference
-from covidsim.forecasting.rt import rt_table, serial_weights
+from covidsim.forecasting.rt import rt_series, rt_table, serial_weights
 from covidsim.forecasting.scoring import level_index
+from covidsim.forecasting.targets import Target
 from covidsim.scenario.scenario import Scenario
+from covidsim.surveillance.observations import Region
+from covidsim.surveillance.series import WEEK, Kind
 
 _RECENT_WEEKS = 16
 
@@ -39,21 +44,25 @@ class Forecast(Result):
     reference: date = date.min
     quantiles: Quantiles = field(default_factory=dict, repr=False)
     baseline: Quantiles = field(default_factory=dict, repr=False)
+    title: str = ""  # the region's name in words
+    targets: dict[str, Target] = field(default_factory=dict, repr=False)
+    cautions: list[str] = field(default_factory=list, repr=False)  # about the newest reports
 
 
 class RegionalForecast(Regional):
     command = "forecast"
 
 
-def hub_table(location: str, reference: date, quantiles: Quantiles) -> Table:
-    """The hubverse layout."""
-    size, day = len(quantiles) * len(HORIZONS) * len(LEVELS), np.datetime64(reference)
-    horizons = np.tile(HORIZONS.repeat(len(LEVELS)), len(quantiles))
+def hub_table(location: str, reference: date, quantiles: Quantiles, targets: Mapping[str, Target]) -> Table:
+    """In the columns of the hubverse, with covidsim's own names and horizons."""
+    each = len(HORIZONS) * len(LEVELS)
+    size = len(quantiles) * each
+    week_ends = np.array([targets[series].week_ends for series in quantiles], "datetime64[D]")
     return {
-        "reference_date": np.full(size, day),
-        "target": [TARGETS[series] for series in quantiles for _ in range(len(HORIZONS) * len(LEVELS))],
-        "horizon": horizons,
-        "target_end_date": day + 7 * horizons,
+        "reference_date": np.full(size, np.datetime64(reference)),
+        "target": [targets[series].label for series in quantiles for _ in range(each)],
+        "horizon": np.tile(HORIZONS.repeat(len(LEVELS)), len(quantiles)),
+        "target_end_date": week_ends.repeat(len(LEVELS)),
         "location": [location] * size,
         "output_type": ["quantile"] * size,
         "output_type_id": np.resize(LEVELS, size),
@@ -63,82 +72,98 @@ def hub_table(location: str, reference: date, quantiles: Quantiles) -> Table:
 
 def outlook(result: Forecast) -> list[dict[str, Any]]:
     """The median and the 95% interval of each week."""
-    return [
-        {"target": TARGETS[series], "week_ending": result.reference + timedelta(7 * horizon)}
-        | {label: float(round(weeks[horizon - 1, level_index(level)])) for label, level in INTERVAL.items()}
-        for series, weeks in result.quantiles.items()
-        for horizon in HORIZONS.tolist()
-    ]
+    rows = []
+    for series, weeks in result.quantiles.items():
+        target = result.targets[series]
+        for week_end, quantiles in zip(target.week_ends.tolist(), weeks):
+            values = {label: quantiles[level_index(level)] for label, level in INTERVAL.items()}
+            shown = {
+                k: float(f"{x:.4g}" if target.kind is Kind.RATE else round(x)) for k, x in values.items()
+            }
+            rows.append({"target": target.label, "week_ending": week_end} | shown)
+    return rows
 
 
 def forecast(scenario: Scenario) -> Forecast:
-    """Weekly cases and deaths, four weeks past `as_of` or the last date of the data."""
+    """Each series for four weeks past `as_of`, or past the last date of the data."""
+    check_series(scenario)
     return forecast_cases(scenario, cases_of(scenario))
+
+
+def reference_date(scenario: Scenario, region: Region) -> date:
+    listed = [region.series[name] for name in scenario.spec.forecast.series or () if name in region.series]
+    return scenario.spec.as_of or max((series.last_date for series in listed), default=region.last_date)
 
 
 def forecast_cases(scenario: Scenario, cases: Cases) -> Forecast:
     name, method = cases.region.name, scenario.spec.forecast.method
     serial_weights(scenario)
-    history = history_at(scenario, cases, scenario.spec.as_of or cases.region.last_date)
+    wanted = series_to_forecast(scenario, cases.region)
+    history = history_of(scenario, cases, reference_date(scenario, cases.region), wanted)
     if not history.daily:
-        raise scenario.error(
-            ("data",),
-            f"{name} cannot be forecast: {'; '.join(history.skipped)}",
-            "check the data and --as-of",
-        )
+        cause = f"{name} cannot be forecast: {'; '.join(history.skipped)}"
+        raise scenario.error(("data",), cause, "check the data and --as-of")
     if not (quantiles := from_reference(method, history)):
-        raise scenario.error(
-            ("forecast", "method"), f"{method} needs cases, which {name} lacks", "use the ensemble"
-        )
-    warnings = history.cases.warnings(TARGETS) + [f"not forecast: {reason}" for reason in history.skipped]
-    for series in quantiles:
-        if (silence := history.silence(series)) >= 7:
-            warnings.append(
-                f"{series} was last reported {silence} days before {history.reference}, so its intervals are wider"
-            )
+        cause = f"{method} needs cases, which {name} lacks"
+        raise scenario.error(("forecast", "method"), cause, "use the ensemble")
+    silences = [
+        f"{series} was last reported {silence} days before {history.reference}, so its intervals are wider"
+        for series in quantiles
+        if (silence := history.silence(series)) >= WEEK
+    ]
+    skipped = [f"not forecast: {reason}" for reason in history.skipped]
+    counted = rt_series(history.cases.region, quantiles)
     tables = {
-        "forecast": hub_table(name, history.reference, quantiles),
+        "forecast": hub_table(name, history.reference, quantiles, history.targets),
         "forecast_daily": _daily(history, quantiles),
         "recent": _recent(history),
-        "rt": rt_table(scenario, history.cases.region),
+        "rt": rt_table(scenario, history.cases.region, counted),
     }
-    record = history.cases.record(TARGETS) | {"method": method, "reference_date": history.reference}
+    record = {"method": method, "reference_date": history.reference, "rt_series": counted}
     return Forecast(
-        scenario,
-        tables,
-        warnings,
-        {},
-        record,
-        name,
-        history.reference,
-        quantiles,
-        from_reference("baseline", history),
+        scenario=scenario,
+        tables=tables,
+        warnings=history.cases.warnings(wanted) + skipped + silences,
+        record=history.cases.record(wanted) | record,
+        region=name,
+        title=cases.region.title,
+        reference=history.reference,
+        targets=history.targets,
+        quantiles=quantiles,
+        baseline=from_reference("baseline", history),
+        cautions=history.cases.doubts(wanted) + silences,
     )
 
 
 def _daily(history: History, quantiles: Quantiles) -> Table:
-    """Each weekly quantile, spread smoothly over its days. These are rates: one day's report scatters more."""
-    days, tables = np.arange(7 * len(HORIZONS) + 1), []
+    """Each weekly quantile as a smooth curve over the days. One day's report of a count scatters more."""
+    days, weeks, tables = np.arange(WEEK * len(HORIZONS) + 1), WEEK * np.append(0, HORIZONS), []
     for series, weekly in quantiles.items():
-        table = {"date": np.datetime64(history.reference) + days[1:]}
-        for label, level in INTERVAL.items():
-            totals = np.cumsum([0.0, history.daily[series][-7:].sum(), *weekly[:, level_index(level)]])
-            table[label] = np.diff(PchipInterpolator(7 * np.arange(-1, len(HORIZONS) + 1), totals)(days))
-        ordered = np.round(np.sort(np.maximum([table[label] for label in INTERVAL], 0.0), axis=0), 3)
-        tables.append(
-            labelled(table | dict(zip(INTERVAL, ordered)), location=history.reported.name, series=series)
-        )
+        target, last_week = history.targets[series], history.daily[series][-WEEK:].sum()
+        curves = []
+        for level in INTERVAL.values():
+            values = [last_week, *weekly[:, level_index(level)]]
+            if target.kind.accumulates:
+                totals = PchipInterpolator([-WEEK, *weeks], np.cumsum([0.0, *values]))
+                curves.append(np.diff(totals(days)))
+            else:
+                curves.append(PchipInterpolator(weeks, values)(days[1:]))
+        ordered = np.sort(np.maximum(curves, 0.0), axis=0)
+        ordered = ordered if target.kind is Kind.RATE else np.round(ordered, 3)
+        table = {"date": target.last_week_end + days[1:]} | dict(zip(INTERVAL, ordered))
+        tables.append(labelled(table, location=history.reported.name, series=series))
     return joined(tables)
 
 
 def _recent(history: History) -> Table:
-    ends, tables = np.datetime64(history.reference) - 7 * np.arange(_RECENT_WEEKS)[::-1], []
-    for series in history.daily:
-        counts = {
+    tables = []
+    for series, target in history.targets.items():
+        ends = target.last_week_end - WEEK * np.arange(_RECENT_WEEKS)[::-1]
+        values = {
             "reported": reported_weeks(history.reported, series, ends),
             "cleaned": reported_weeks(history.cases.region, series, ends),
         }
-        tables.append(labelled({"week_ending": ends} | counts, target=TARGETS[series]))
+        tables.append(labelled({"week_ending": ends} | values, target=target.label))
     return joined(tables)
 
 
@@ -156,6 +181,7 @@ def forecast_regions(
 ) -> RegionalForecast:
     """Forecast each of the scenario's `regions`."""
     serial_weights(scenario)
+    check_series(scenario)
     tasks, result = tasks_for(scenario, needs_population=False), RegionalForecast(scenario)
     with open_executor(jobs, scheduler) as executor:
         forecasts = gather(result, _forecast_task, tasks, executor, time_limit, progress)

@@ -1,23 +1,29 @@
 """What a forecasting method is given, and the form of its answer."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from covidsim.analysis.cases import Cases
 from covidsim.arrays import Array
+from covidsim.errors import suggest
+from covidsim.forecasting.targets import HORIZONS as HORIZONS
+from covidsim.forecasting.targets import Target
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import ForecastSpec
-from covidsim.surveillance.dataset import Region
+from covidsim.surveillance.observations import Region
+from covidsim.surveillance.series import CASE_SERIES, WEEK, Kind, Series
 
-TARGETS = {"confirmed": "wk inc case", "deaths": "wk inc death"}
-HORIZONS = np.arange(1, 5)
 LEVELS = np.round([0.01, 0.025, *np.arange(0.05, 0.96, 0.05), 0.975, 0.99], 3)
 MEDIAN = len(LEVELS) // 2
-FEWEST_DAYS, LONGEST_SILENCE = 14, 34
+FEWEST_DAYS = 14
+LONGEST_SILENCE = 34  # days
+_PAIR = ("confirmed", "deaths")
 
 # By series: (horizon, level) for the four weeks after that series' last report.
 Quantiles = dict[str, Array]
@@ -25,7 +31,7 @@ Quantiles = dict[str, Array]
 
 @dataclass(frozen=True)
 class History:
-    """Nothing in here comes from a row after the reference date."""
+    """Nothing in here comes from a row or a version after the reference date."""
 
     reference: date
     reported: Region
@@ -43,44 +49,108 @@ class History:
         """Days from the last report to the reference date."""
         return int((np.datetime64(self.reference) - self.last_report(series)).astype(int))
 
+    @cached_property
+    def targets(self) -> dict[str, Target]:
+        return {name: Target.of(self.reported.series[name], self.reference) for name in self.daily}
+
+    @cached_property
+    def views(self) -> list["View"]:
+        """The methods know cases, and deaths that follow them. They see every other series as cases of its own."""
+        series = self.cases.region.series
+        pair = {
+            name: self.daily[name] for name in _PAIR if name in self.daily and series[name].kind.accumulates
+        }
+        views = [View(replace(self, daily=pair, answers={}), {name: name for name in pair})] if pair else []
+        return views + [self._as_cases(name) for name in self.daily if name not in pair]
+
+    def _as_cases(self, name: str) -> "View":
+        scale = _scale_of(self.cases.region.series[name])
+        reported, cleaned = (
+            replace(region, series={"confirmed": as_counts(region.series[name], scale)})
+            for region in (self.reported, self.cases.region)
+        )
+        daily = {"confirmed": self.daily[name] * scale}
+        history = replace(
+            self, reported=reported, cases=replace(self.cases, region=cleaned), daily=daily, answers={}
+        )
+        return View(history, {"confirmed": name}, scale)
+
+
+@dataclass(frozen=True)
+class View:
+    history: History
+    names: dict[str, str]  # the series that each of the history's stands for
+    scale: float = 1.0  # by which the history's values are larger
+
 
 Method = Callable[[History], Quantiles]
 
 
-def daily_counts(region: Region, series: str) -> Array:
+def _scale_of(series: Series) -> float:
+    """A rate is scaled to some thousands, so that no method takes it for a small and chancy count."""
+    typical = series.reports()[1][-8:].mean()
+    return 10.0 ** (3 - math.floor(math.log10(typical))) if series.kind is Kind.RATE and typical > 0 else 1.0
+
+
+def as_counts(series: Series, scale: float = 1.0) -> Series:
+    """A level or a rate as a running total that rises by its value each week. Counts stay as they are."""
+    dates = series.reports()[0]
+    if series.kind.accumulates or not len(dates):
+        return series
+    ends = np.arange(dates[-1], dates[0] - 1, -WEEK)[::-1]
+    totals = np.cumsum(np.maximum(series.on(ends), 0.0) * scale)
+    return Series(series.name, Kind.TOTAL, np.append(ends[0] - WEEK, ends), np.append(0.0, totals))
+
+
+def daily_counts(series: Series) -> Array:
     """From the day after the first report to the last. A gap shares its count evenly."""
-    dates = region.reports(series)[0]
-    return (
-        np.maximum(np.diff(region.on(series, np.arange(dates[0], dates[-1] + 1))), 0.0)
-        if len(dates)
-        else np.empty(0)
-    )
+    if not len(dates := series.reports()[0]):
+        return np.empty(0)
+    return np.maximum(np.diff(series.on(np.arange(dates[0], dates[-1] + 1))), 0.0)
+
+
+def series_to_forecast(scenario: Scenario, region: Region) -> list[str]:
+    """`forecast.series`, or by default all but the recoveries."""
+    if listed := scenario.spec.forecast.series:
+        return list(dict.fromkeys(listed))
+    others = [name for name in region.series if name not in CASE_SERIES]
+    return [*(_PAIR if len(others) < len(region.series) or not others else ()), *others]
+
+
+def check_series(scenario: Scenario) -> None:
+    """Raise for a name under `forecast.series` that no region has."""
+    for index, name in enumerate(scenario.spec.forecast.series or ()):
+        known = dict.fromkeys(series for region in scenario.dataset.regions for series in region.series)
+        if name not in known:
+            cause = f"forecast.series names {name}, which is not in the data"
+            raise scenario.error(("forecast", "series", index), cause, suggest(name, known))
 
 
 def history_at(scenario: Scenario, cases: Cases, reference: date) -> History:
-    cleaned = cases.prepared(scenario, reference)
+    """From the data as they were known on a past day."""
+    return history_of(
+        scenario, cases.as_known_on(reference), reference, series_to_forecast(scenario, cases.region)
+    )
+
+
+def history_of(scenario: Scenario, known: Cases, reference: date, names: list[str]) -> History:
+    cleaned = known.prepared(scenario)
     daily, skipped = {}, []
-    for series in TARGETS:
-        dates = cleaned.region.reports(series)[0]
+    for name in names:
+        dates = cleaned.region.reports(name)[0]
         if not len(dates):
-            skipped.append(f"the data have no {series} up to {reference}")
-        elif len(counts := daily_counts(cleaned.region, series)) < FEWEST_DAYS:
-            skipped.append(f"{series} has {len(counts)} days of counts, and a forecast needs {FEWEST_DAYS}")
+            skipped.append(f"the data have no {name} up to {reference}")
+        elif len(counts := daily_counts(as_counts(cleaned.region.series[name]))) < FEWEST_DAYS:
+            skipped.append(f"{name} has {len(counts)} days of counts, and a forecast needs {FEWEST_DAYS}")
         elif (reference - dates[-1].item()).days > LONGEST_SILENCE:
-            skipped.append(f"{series} was last reported on {dates[-1]}, too long before {reference}")
+            skipped.append(f"{name} was last reported on {dates[-1]}, too long before {reference}")
         else:
-            daily[series] = counts
+            daily[name] = counts
     return History(
-        reference,
-        cases.region.until(reference),
-        cleaned,
-        daily,
-        scenario.spec.forecast,
-        scenario.spec.seed,
-        skipped,
+        reference, known.region, cleaned, daily, scenario.spec.forecast, scenario.spec.seed, skipped
     )
 
 
 def reported_weeks(region: Region, series: str, ends: Array) -> Array:
-    """The count as reported in the week up to each date, with a negative week as 0."""
-    return np.maximum(region.on(series, ends) - region.on(series, ends - 7), 0.0)
+    """The count as reported in the week up to each date, with a negative week as 0, or the level or the rate."""
+    return region.series[series].weeks(ends) if series in region.series else np.full(len(ends), np.nan)

@@ -1,5 +1,7 @@
 """The instantaneous reproduction number of Cori, Ferguson, Fraser and Cauchemez (2013)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
@@ -7,7 +9,8 @@ from covidsim.analysis.discrete_sir import outbreak_of
 from covidsim.arrays import Array, Table
 from covidsim.forecasting.history import daily_counts
 from covidsim.scenario.scenario import Scenario
-from covidsim.surveillance.dataset import Region
+from covidsim.surveillance.observations import Region
+from covidsim.surveillance.series import CASE_SERIES, Kind
 
 
 def serial_weights(scenario: Scenario) -> Array:
@@ -46,13 +49,22 @@ def cori(incidence: Array, weights: Array, window: int, prior_mean: float, prior
     return np.where((np.arange(len(incidence)) >= window) & (exposure >= 1), estimates, np.nan)
 
 
-def rt_table(scenario: Scenario, region: Region) -> Table:
+def rt_series(region: Region, forecast: Iterable[str]) -> str | None:
+    """Cases, or else the first other count that is forecast. A level or a rate counts no new infections."""
+    names = [name for name in forecast if name not in CASE_SERIES]
+    counts = (name for name in ("confirmed", *names) if name in region.series)
+    return next((name for name in counts if region.series[name].kind.accumulates), None)
+
+
+def rt_table(scenario: Scenario, region: Region, name: str | None) -> Table:
     spec, weights = scenario.spec.forecast, serial_weights(scenario)
-    dates, totals = region.reports("confirmed")
-    if len(dates) < 2:
-        return {name: [] for name in ("date", "mean", "lower", "upper")}
-    incidence = daily_counts(region, "confirmed")
-    if totals[0] <= 3 * incidence[:7].max() + 3:  # otherwise it is the total of many earlier days
+    dates, totals = region.reports(name or "")
+    if name is None or len(dates) < 2:
+        return {column: [] for column in ("date", "mean", "lower", "upper")}
+    series = region.series[name]
+    incidence = daily_counts(series)
+    # A small first total is one day's count, and a large one the total of many earlier days.
+    if series.kind is Kind.TOTAL and totals[0] <= 3 * incidence[:7].max() + 3:
         incidence = np.append(max(totals[0], 0.0), incidence)
     dates = dates[-1] - np.arange(len(incidence))[::-1]
     table = {"date": dates} | dict(
@@ -63,7 +75,7 @@ def rt_table(scenario: Scenario, region: Region) -> Table:
     )
     if outbreak := outbreak_of(region, spec.filters.since):
         ghosh = outbreak.table()
-        for name in ("r", "a", "r0"):
-            by_date = dict(zip(ghosh["date"].tolist(), ghosh[name]))
-            table[f"ghosh_{name}"] = np.array([by_date.get(day, np.nan) for day in dates.tolist()])
-    return {name: column[spec.rt_window :] for name, column in table.items()}
+        for rate in ("r", "a", "r0"):
+            by_date = dict(zip(ghosh["date"].tolist(), ghosh[rate]))
+            table[f"ghosh_{rate}"] = np.array([by_date.get(day, np.nan) for day in dates.tolist()])
+    return {key: column[spec.rt_window :] for key, column in table.items()}

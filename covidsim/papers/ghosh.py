@@ -14,11 +14,11 @@ from covidsim.papers.ghosh_forecasts import FORECASTS, TABLE_DAYS, reproduce_for
 from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.scenario.spec import FilterSpec
-from covidsim.surveillance.dataset import Dataset, Region
 from covidsim.surveillance.manifest import POPULATIONS, is_offline
-from covidsim.surveillance.populations import look_up
+from covidsim.surveillance.observations import Observations, Region
+from covidsim.surveillance.populations import population_in
+from covidsim.surveillance.series import CASE_SERIES
 from covidsim.surveillance.sources import locate
-from covidsim.surveillance.spec import SERIES, DataSpec
 
 CITATION = (
     "Ghosh, Roy and Biswas (2020), Mathematical Modelling For Decision Making of Lockdown during COVID-19"
@@ -44,11 +44,11 @@ def reproduce(work: Work) -> None:
     with work.needing_data():
         scenario = work.scenario("countries")
         dataset, filters = scenario.dataset, scenario.spec.forecast.filters
-        locate(DataSpec(source=POPULATIONS), is_offline(), [])
+        locate(POPULATIONS, is_offline(), [])
         work.checksums |= {f"{dataset.source}/{name}": x for name, x in dataset.checksums.items()}
         countries = [dataset.find(name) for name in scenario.spec.regions or ()]
         dates = countries[0].dates[countries[0].dates >= np.datetime64(filters.since)]
-        _totals(work, countries, dates)
+        _totals(work, dataset, countries, dates)
         _by_date(work, countries, dates)
         _world(work, dataset, dates)
         outbreaks = {
@@ -63,11 +63,11 @@ def _death_shares(dead: Array, recovered: Array) -> Array:
     return 100 * dead / np.where(dead + recovered > 0, dead + recovered, np.nan)
 
 
-def _totals(work: Work, countries: list[Region], dates: Array) -> None:
+def _totals(work: Work, dataset: Observations, countries: list[Region], dates: Array) -> None:
     with (DATA / "land_areas.csv").open(encoding="utf-8") as file:
         areas = {name: 1000 * float(area) for name, area in list(csv.reader(file))[1:]}
-    sizes = {country.name: look_up(country.name, country.path)[1] for country in countries}
-    cases = {country.name: country.counts["confirmed"][-1] for country in countries}
+    sizes = {country.name: population_in(dataset, country) for country in countries}
+    cases = {country.name: country.series["confirmed"].values[-1] for country in countries}
     rates = {name: 1e6 * count / sizes[name] for name, count in cases.items()}
     for number, title, unit, values in (
         (1, "Total cases", "people", cases),
@@ -86,7 +86,7 @@ def _totals(work: Work, countries: list[Region], dates: Array) -> None:
         dying = float(
             np.nanmean(
                 _death_shares(
-                    *(np.sum([m.on(series, dates) for m in members], axis=0) for series in SERIES[1:])
+                    *(np.sum([m.on(series, dates) for m in members], axis=0) for series in CASE_SERIES[1:])
                 )
             )
         )
@@ -133,10 +133,13 @@ def _by_date(work: Work, countries: list[Region], dates: Array) -> None:
         work.figures[number] = Chart(title, panels, panel_height=2.3, legend_per_panel=True)
 
 
-def _world(work: Work, dataset: Dataset, dates: Array) -> None:
+def _world(work: Work, dataset: Observations, dates: Array) -> None:
     countries = [region for region in dataset.regions if len(region.path) == 1]
     dying = _death_shares(
-        *(np.nansum([country.on(series, dates) for country in countries], axis=0) for series in SERIES[1:])
+        *(
+            np.nansum([country.on(series, dates) for country in countries], axis=0)
+            for series in CASE_SERIES[1:]
+        )
     )
     lines = [Line("recovered", dates, 100 - dying), Line("died", dates, dying)]
     work.figures[8] = Chart(
@@ -176,7 +179,7 @@ def _forecasts(work: Work, outbreaks: dict[str, Outbreak], filters: FilterSpec) 
     work.tables["table4"] = {name: work.tables["table4"][name] for name in columns}
 
 
-def _lockdowns(work: Work, dataset: Dataset) -> None:
+def _lockdowns(work: Work, dataset: Observations) -> None:
     panels = []
     for name in ("France", "Germany", "India", "China", "Brazil"):
         scenario = work.scenario(name.lower())

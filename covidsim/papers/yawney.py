@@ -158,13 +158,13 @@ def _against_data(work: Work, runs: Runs, fraction: float) -> None:
             "people",
             [
                 *(Line(f"p = {p:g}", region.dates, x) for p, x in modelled[series].items()),
-                Line("JHU's counts", region.dates, region.counts[series], "dots"),
+                Line("JHU's counts", region.dates, region.on(series, region.dates), "dots"),
             ],
         )
         for series, title in (("confirmed", "Reported cases, cumulative"), ("deaths", "Deaths, cumulative"))
     ]
     work.figures[8] = Chart("The halting scenarios against the data", panels, 2, 3.4)
-    cases, dead = region.counts["confirmed"][-1], region.counts["deaths"][-1]
+    cases, dead = (region.series[name].values[-1] for name in ("confirmed", "deaths"))
     work.claim(
         "Figure 8",
         {

@@ -3,12 +3,9 @@
 from datetime import date
 from typing import Any
 
-import numpy as np
-
 from covidsim.errors import ComputationError, InputError, Place, listing
-from covidsim.surveillance.dataset import Dataset, Region
-from covidsim.surveillance.manifest import public_name
-from covidsim.surveillance.sources import is_url
+from covidsim.surveillance.observations import Observations, Region
+from covidsim.surveillance.series import WEEK
 
 Inventory = dict[str, dict[str, str]]  # by region and series, the date of the last count
 
@@ -17,15 +14,13 @@ _TOLERATED_LOSS = 0.02
 _FORCE = "latest/ is as it was; fetch the data again, or use --force if the change is real"
 
 
-def _place(dataset: Dataset) -> Place:
-    return Place(public_name(dataset.source) if is_url(dataset.source) else dataset.source)
+def _place(dataset: Observations) -> Place:
+    return Place(dataset.source)
 
 
-def inventory(dataset: Dataset) -> Inventory:
+def inventory(dataset: Observations) -> Inventory:
     return {
-        region.name: {
-            series: str(region.dates[~np.isnan(counts)][-1]) for series, counts in region.counts.items()
-        }
+        region.name: {name: str(series.last_date) for name, series in region.series.items()}
         for region in dataset.regions
     }
 
@@ -38,7 +33,7 @@ def lost_series(stock: Inventory, before: Inventory, region: str) -> list[str]:
     return [series for series in before.get(region, {}) if series not in stock.get(region, {})]
 
 
-def check_against(dataset: Dataset, stock: Inventory, previous: dict[str, Any]) -> None:
+def check_against(dataset: Observations, stock: Inventory, previous: dict[str, Any]) -> None:
     before: Inventory = previous["inventory"]
     if dataset.unterminated and not previous["unterminated"]:
         raise InputError(
@@ -46,6 +41,9 @@ def check_against(dataset: Dataset, stock: Inventory, previous: dict[str, Any]) 
             _place(dataset),
             _FORCE,
         )
+    if dataset.unfinished and not previous.get("unfinished"):
+        cause = f"{dataset.unfinished[0]} stops partway through the regions of its newest day, so it looks cut off"
+        raise InputError(cause, _place(dataset), _FORCE)
     for region, known in before.items():
         for series, was in known.items():
             if (now := stock.get(region, {}).get(series, was)) < was:
@@ -70,15 +68,19 @@ def too_old(last: date, today: date, max_age: float | None) -> str:
 
 def collapse(region: Region) -> str:
     """A newest total far below the one before is more likely a cut or a slip than a revision."""
-    for series in ("confirmed", "deaths"):
+    for series in (
+        name for name, own in region.series.items() if own.kind.accumulates and name != "recovered"
+    ):
         totals = region.reports(series)[1][-2:]
         if len(totals) == 2 and totals[0] >= 20 and totals[1] < totals[0] / 2:
             return f"its newest total of {series} fell from {totals[0]:,.0f} to {totals[1]:,.0f}; --force accepts that"
     return ""
 
 
-def check_age(dataset: Dataset, stock: Inventory, today: date, max_age: float | None) -> None:
-    if (last_date(stock) - today).days > 1:
+def check_age(dataset: Observations, stock: Inventory, today: date, max_age: float | None) -> None:
+    # A week is dated by its last day, which may not have come yet.
+    weekly = any(series.is_weekly for region in dataset.regions for series in region.series.values())
+    if (last_date(stock) - today).days > (WEEK if weekly else 1):
         raise InputError(
             f"the data go on to {last_date(stock)}, which is in the future",
             _place(dataset),

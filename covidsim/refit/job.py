@@ -14,6 +14,7 @@ from covidsim.analysis.fitting.fit import check_fit
 from covidsim.analysis.regional import TIME_LIMIT, Attempt, Task, attempt_each, tasks_for
 from covidsim.analysis.result import Progress, silently
 from covidsim.errors import CovidsimError, InputError, listing
+from covidsim.forecasting.history import check_series
 from covidsim.forecasting.rt import serial_weights
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import folder_names
@@ -21,9 +22,11 @@ from covidsim.refit import freshness
 from covidsim.refit.region import STATE, carry_over, update, write_region
 from covidsim.refit.store import Store, read_json
 from covidsim.refit.summary import Entry, write_summary
+from covidsim.refit.versions import version_file
 from covidsim.report.folder import RECORD, write_failure
 from covidsim.report.record import json_text, run_record
 from covidsim.report.saving import write_text
+from covidsim.scenario.overlay import with_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.writing import resolved
 from covidsim.version import __version__
@@ -100,9 +103,8 @@ class _Run:
 
     def fingerprint(self) -> str:
         """Of all that decides the results. Where the data came from does not."""
-        described = resolved(self.scenario) | {
-            "data": self.scenario.spec.data and self.scenario.spec.data.model_dump(exclude={"source"})
-        }
+        data = with_sources(self.scenario.document.tree["data"], lambda keys, source: "")
+        described = resolved(self.scenario) | {"data": data}
         parts = [
             described,
             sorted(self.dataset.checksums.values()),
@@ -118,7 +120,7 @@ class _Run:
             freshness.check_against(self.dataset, self.stock, self.record)
         freshness.check_age(self.dataset, self.stock, self.today, settings.max_age)
         tasks, fingerprint = self.tasks(), self.fingerprint()
-        aged = [task.name for task in tasks if "--max-age" in task.obstacle]
+        aged = [task.name for task in tasks if task.obstacle and task.obstacle == self.age_fault(task)]
         # What the clock decided may turn out otherwise this time.
         settled = self.record and not self.record.get("timed_out") and self.record["too_old"] == aged
         if self.previous and settled and not settings.force and self.record["fingerprint"] == fingerprint:
@@ -140,10 +142,12 @@ class _Run:
             "too_old": aged,
             "timed_out": [entry.name for entry in entries if entry.timed_out],
             "unterminated": self.dataset.unterminated,
+            "unfinished": self.dataset.unfinished,
             "inventory": self.remembered_inventory(),
         }
         write_text(folder / RECORD, json_text(run_record("refit", scenario, self.dataset.notes, extra)))
-        store.publish(folder, run)
+        read = [task.cases.region for task in tasks if task.cases]
+        store.publish(folder, run, self.today, version_file(read))
         dropped = [name for name in self.record.get("folders", ()) if name not in extra["folders"]]
         notes = [f"latest/ no longer has {listing(dropped, 5)}, which this run left out"] if dropped else []
         return Refit(run, True, rows, self.dataset.notes + notes, any(row["status"] != "ok" for row in rows))
@@ -157,10 +161,11 @@ class _Run:
         scenario, settings = self.scenario, self.settings
         tasks = tasks_for(scenario, needs_population=scenario.spec.fit is not None)
         serial_weights(scenario)
+        check_series(scenario)
         if scenario.spec.fit:
             check_fit(next(task.scenario for task in tasks if not task.obstacle))
         before = {} if settings.force else self.record.get("inventory", {})
-        if [name.casefold() for name in scenario.spec.regions or ()] == ["all"]:
+        if scenario.covers_all_regions:
             gone = [
                 name for name in self.record.get("folders", ()) if name in before and name not in self.stock
             ]
@@ -169,14 +174,20 @@ class _Run:
             ]
         for index, task in enumerate(tasks):
             if not task.obstacle:
-                lost = freshness.lost_series(self.stock, before, task.name)
+                lost = freshness.lost_series(
+                    self.stock, before, task.name if self.dataset.has_regions else ""
+                )
                 obstacle = f"the data no longer have its {lost[0]}; --force accepts that" if lost else ""
                 obstacle = obstacle or ("" if settings.force else freshness.collapse(task.cases.region))
-                obstacle = obstacle or freshness.too_old(
-                    task.cases.region.last_date, self.today, settings.max_age
-                )
-                tasks[index] = replace(task, obstacle=obstacle)
+                tasks[index] = replace(task, obstacle=obstacle or self.age_fault(task))
         return tasks
+
+    def age_fault(self, task: Task) -> str:
+        return (
+            freshness.too_old(task.cases.region.last_date, self.today, self.settings.max_age)
+            if task.cases
+            else ""
+        )
 
     def old_folder(self, name: str) -> Path | None:
         folder = self.record.get("folders", {}).get(name)

@@ -35,7 +35,7 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dic
     partial, results = folder.parent.parent / "unfinished", [result for result in (fit, forecast) if result]
     for result in results:
         write_files(result, partial, plots)
-    write_table(partial / "data.csv", task.cases.region.table())
+    write_table(partial / "data.csv", task.cases.region.table(others=True))
     rt = next(reversed(list(rows_of(forecast.tables["rt"]))), None)
     estimates = list(rows_of(fit.tables["fit"])) if fit else []
     state = {
@@ -50,9 +50,9 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dic
             else []
         ),
         "outlook": outlook(forecast),
-        "open_forecasts": open_rows(task.name, forecast.reference, forecast.quantiles, forecast.baseline),
+        "open_forecasts": open_rows(forecast),
         "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
-        "silences": [text for text in forecast.warnings if "was last reported" in text],
+        "silences": forecast.cautions,
         "adjustments": forecast.record["adjustments"],
     }
     write_text(partial / STATE, json_text(state))

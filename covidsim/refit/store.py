@@ -1,7 +1,7 @@
 """The store's folders. Every step that readers can see is one rename, and any later run finishes an unfinished one.
 
-store.json, history.csv, runs/<id>/, latest -> runs/<id>, failure.json while the last attempt has failed,
-and .work/ for what is not yet published.
+store.json, history.csv, runs/<id>/, latest -> runs/<id>, versions/<day>.csv.gz, failure.json while the last
+attempt has failed, and .work/ for what is not yet published.
 """
 
 import contextlib
@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from filelock import FileLock, Timeout
 from covidsim.errors import CovidsimError, InputError, Place
 from covidsim.inputs.files import write_atomically
 from covidsim.report.folder import RECORD
+from covidsim.surveillance.sources import STORE_VERSIONS
 
 FORMAT = 1
 _RUN = re.compile(r"[0-9]{6}-[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -52,6 +54,7 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root, self.runs, self.work = root, root / "runs", root / ".work"
         self.history, self.link, self.failure = root / "history.csv", root / "latest", root / "failure.json"
+        self.versions = root / STORE_VERSIONS
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -72,7 +75,7 @@ class Store:
             if not marker.exists():
                 if taken := [
                     path.name
-                    for path in (self.runs, self.link, self.history, self.work)
+                    for path in (self.runs, self.link, self.history, self.work, self.versions)
                     if os.path.lexists(path)
                 ]:
                     raise InputError(
@@ -108,6 +111,12 @@ class Store:
                 self._switch()
             if (prepared := self.work / f"history-{latest.name}.csv").exists():
                 prepared.replace(self.history)
+            self._keep_version(latest.name)
+
+    def _keep_version(self, run: str) -> None:
+        """A later run on the same day replaces that day's version."""
+        for prepared in self.work.glob(f"version-{run}/*"):
+            prepared.replace(self.versions / prepared.name)
 
     def workspace(self, fingerprint: str) -> Path:
         """Where a run gathers its files. Regions that a killed run of the same inputs finished are still there."""
@@ -126,7 +135,7 @@ class Store:
         with contextlib.suppress(OSError):
             self.work.rmdir()
 
-    def publish(self, folder: Path, run: str) -> None:
+    def publish(self, folder: Path, run: str, today: date, read: bytes) -> None:
         """All that needs disk space comes first, so that a full disk leaves `latest` as it was."""
         history = self.work / f"history-{run}.csv"
         with history.open("wb") as combined, (folder / "estimates.csv").open("rb") as new:
@@ -135,14 +144,19 @@ class Store:
                     shutil.copyfileobj(old, combined)
                 new.readline()
             shutil.copyfileobj(new, combined)
+        version = self.work / f"version-{run}" / f"{today}.csv.gz"
+        version.parent.mkdir()
+        version.write_bytes(read)
         self.runs.mkdir(exist_ok=True)
+        self.versions.mkdir(exist_ok=True)
         self._new_link(run)
-        for path in (history, *folder.rglob("*"), folder):
+        for path in (history, version, *folder.rglob("*"), folder):
             _sync(path)
         folder.rename(self.runs / run)
         self._switch()
         history.replace(self.history)
-        for path in (self.runs, self.root):
+        self._keep_version(run)
+        for path in (self.runs, self.versions, self.root):
             _sync(path)
 
     def _new_link(self, run: str) -> None:

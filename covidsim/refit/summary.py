@@ -8,12 +8,12 @@ from typing import Any
 
 from covidsim.arrays import table_of
 from covidsim.forecasting.forecast import hub_table
-from covidsim.forecasting.history import TARGETS
+from covidsim.forecasting.targets import title_of_label
 from covidsim.refit import review
 from covidsim.report.csv_text import csv_text
 from covidsim.report.pages import render
 from covidsim.report.saving import write_table, write_text
-from covidsim.surveillance.dataset import Region
+from covidsim.surveillance.observations import Region
 
 _ESTIMATE_COLUMNS = (
     "run",
@@ -59,7 +59,7 @@ def write_summary(
     ]
     write_table(folder / "status.csv", table_of(rows))
     with (folder / "forecast.csv").open("wb") as combined:
-        combined.write(csv_text(hub_table("", today, {})).encode())
+        combined.write(csv_text(hub_table("", today, {}, {})).encode())
         for entry in (entry for entry in entries if entry.state):
             with (folder / "regions" / entry.folder / "forecast.csv").open("rb") as own:
                 own.readline()
@@ -76,9 +76,11 @@ def write_summary(
     write_table(folder / "open_forecasts.csv", waiting)
     write_table(folder / "scores.csv", scored)
     records = review.track_records(scored)
-    shown = sorted(
-        (_shown(entry, folder, records) for entry in entries), key=lambda item: item["entry"].status == "ok"
+    targets = list(
+        dict.fromkeys(row["target"] for entry in entries for row in entry.state.get("outlook", ()))
     )
+    troubled_first = sorted(entries, key=lambda entry: entry.status == "ok")
+    shown = [_shown(entry, folder, targets, records) for entry in troubled_first]
     page = render(
         "refit.html",
         title=title,
@@ -87,33 +89,36 @@ def write_summary(
         today=today,
         regions=shown,
         fresh=len(fresh),
+        titles=[title_of_label(target) for target in targets],
+        has_rt=any(item["now"]["rt"] for item in shown),
     )
     write_text(folder / "index.html", page)
     return rows
 
 
-def _headlines(state: dict[str, Any]) -> dict[str, Any]:
+def _headlines(state: dict[str, Any], targets: list[str]) -> dict[str, Any]:
     rt = next((row for row in state.get("estimates", ()) if row["parameter"] == "rt"), None)
     weeks = {
         target: next((row for row in state.get("outlook", ()) if row["target"] == target), None)
-        for target in TARGETS.values()
+        for target in targets
     }
     return {"rt": rt, "weeks": weeks}
 
 
-def _shown(entry: Entry, folder: Path, records: dict[tuple[str, str], dict[str, float]]) -> dict[str, Any]:
+def _shown(
+    entry: Entry, folder: Path, targets: list[str], records: dict[tuple[str, str], dict[str, float]]
+) -> dict[str, Any]:
     own = folder / "regions" / entry.folder
     return {
         "entry": entry,
-        "now": _headlines(entry.state),
-        "before": _headlines(entry.before),
+        "title": entry.region.title if entry.region else entry.name,
+        "now": _headlines(entry.state, targets),
+        "before": _headlines(entry.before, targets),
         "revisions": review.revisions(entry.region, entry.old / "data.csv")
         if entry.region and entry.old
         else "",
         "records": {
-            target: records[entry.name, target]
-            for target in TARGETS.values()
-            if (entry.name, target) in records
+            target: records[entry.name, target] for target in targets if (entry.name, target) in records
         },
         "files": sorted(path.name for path in own.glob("*") if path.suffix != ".json"),
     }

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -59,11 +59,25 @@ def normalised(document: Document) -> Document:
             document.origins[key, field] = document.origin((key,))
     if isinstance(limits := tree.get("capacity"), dict):
         tree["capacity"] = {name: {"limit": x} if isinstance(x, str) else x for name, x in limits.items()}
-    if isinstance(data := tree.get("data"), dict) and isinstance(data.get("source"), str):
-        tree["data"] = data | {"source": anchored(data["source"], document.origin(("data", "source")).folder)}
+    if isinstance(data := tree.get("data"), dict):
+        tree["data"] = with_sources(data, lambda keys, source: anchored(source, document.origin(keys).folder))
     if isinstance(model := tree.get("model"), str) and re.search(r"\.ya?ml$|[/\\]", model, re.I):
         tree["model"] = os.path.abspath(document.origin(("model",)).folder / os.path.expanduser(model))
     return replace(document, tree=tree)
+
+
+def with_sources(data: dict[str, Any], change: Callable[[Keys, str], str]) -> dict[str, Any]:
+    """A `data` section with each of its sources changed. `change` is given the source's keys too."""
+
+    def changed(keys: Keys, part: Any) -> Any:
+        if isinstance(part, dict) and isinstance(part.get("source"), str):
+            return part | {"source": change((*keys, "source"), part["source"])}
+        return part
+
+    result = changed(("data",), data)
+    if isinstance(series := data.get("series"), dict):
+        return result | {"series": {name: changed(("data", "series", name), x) for name, x in series.items()}}
+    return result
 
 
 def overlay(base: Document, top: Document, is_file: bool = False) -> Document:

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from covidsim.errors import InputError, MissingDataError, Place, nearest, shorten, suggest
+from covidsim.errors import BadValueError, InputError, MissingDataError, Place, nearest, shorten, suggest
 from covidsim.inputs.document import Document, Keys, Origin, read_document
 from covidsim.inputs.locations import bundled_models
 from covidsim.inputs.schema import checked, validate
@@ -18,11 +18,11 @@ from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.overlay import document_of, keys_of, overlay
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.scenario.values import Value, ValueTable, stands_in
-from covidsim.surveillance.dataset import Dataset, Region
+from covidsim.surveillance.calendar import NOMINAL_DAY_ZERO
+from covidsim.surveillance.loading import load_observations
 from covidsim.surveillance.manifest import manifest
-from covidsim.surveillance.populations import look_up
-from covidsim.surveillance.regions import same_place
-from covidsim.surveillance.sources import load_dataset
+from covidsim.surveillance.observations import Observations, Region
+from covidsim.surveillance.populations import look_up, population_in
 
 
 class Scenario:
@@ -40,7 +40,7 @@ class Scenario:
             self._model = parent._model
         else:
             self._model = _load_model(self.spec.model, document)
-        if parent and "dataset" in vars(parent) and parent._data_key == self._data_key:
+        if parent and "dataset" in vars(parent) and self._reads_as(parent):
             self.dataset = parent.dataset
         self._settle_r0()
 
@@ -98,24 +98,29 @@ class Scenario:
     def date_of(self, day: float) -> date | None:
         return self.start + timedelta(days=day // 1) if self.start and abs(day) < 1e5 else None
 
-    @property
-    def _data_key(self) -> tuple[Any, ...]:
-        return self.spec.data, self.spec.as_of
+    def _reads_as(self, other: "Scenario") -> bool:
+        """Whether this scenario's data would come out as the other's have."""
+        same_dates = other.dataset.day_zero in (None, self.start or NOMINAL_DAY_ZERO)
+        return (self.spec.data, self.spec.as_of) == (other.spec.data, other.spec.as_of) and same_dates
 
     @cached_property
-    def dataset(self) -> Dataset:
+    def dataset(self) -> Observations:
         if self.spec.data is None:
             raise self.error(
                 (), "data is missing", "add `data:` with a dataset name or a file, or pass --data"
             )
         try:
-            return load_dataset(self.spec.data, self.spec.as_of)
+            return load_observations(self.spec.data, self.spec.as_of, self.start)
         except InputError as error:
             place = error.place or self.document.origin(("data", "source")).place
             raise type(error)(error.cause, place, error.hint) from None
 
     def find_region(self) -> Region:
         return checked(self.document, (self.region_key,), self.dataset.find, self.region)
+
+    @property
+    def covers_all_regions(self) -> bool:
+        return [name.casefold() for name in self.spec.regions or ()] == ["all"]
 
     @cached_property
     def population(self) -> float:
@@ -126,29 +131,35 @@ class Scenario:
                 ("regions",), "this command runs one region, not `regions`", "choose one with --region"
             )
         keys, data = (self.region_key,), self.spec.data
-        if self.region and (data is None or data.source in manifest()):
-            try:  # a named dataset has no populations, so it need not be here
-                return checked(self.document, keys, look_up, self.region)[1]
+        if self.region and data is None:
+            return checked(self.document, keys, look_up, self.region)
+        if (
+            self.region
+            and data
+            and all(source.startswith("jhu/") and source in manifest() for source in data.sources)
+        ):
+            try:  # JHU's files have no populations, so they need not be here
+                return checked(self.document, keys, look_up, self.region)
             except InputError as unknown:
-                if data is None:
-                    raise
                 try:
                     self.find_region()
                 except MissingDataError:
                     raise unknown from None
         found = self.find_region() if data else None
-        if found and found.population:
-            return found.population
-        if found is None or not (self.region or any(found.path)):
+        if found is None or not (found.population or self.region or any(found.path)):
             raise self.error((), "population is missing", "add `population:`, or a known `region:`")
-        return checked(self.document, keys, look_up, found.name, found.path if any(found.path) else None)[1]
+        return checked(self.document, keys, population_in, self.dataset, found)
 
     @cached_property
     def values(self) -> dict[str, Value]:
         return ValueTable(self.spec, self.document, self.model, self.population).values
 
-    def is_about(self, region: str) -> bool:
-        return bool(self.region) and same_place(str(self.region), region)
+    def is_about(self, region: Region) -> bool:
+        """Whether the scenario's own `region` is this one of its data, under whatever name."""
+        try:
+            return bool(self.region) and self.dataset.find(self.region).path == region.path
+        except BadValueError:
+            return False
 
     def with_values(
         self, values: Mapping[str, Any], origins: Mapping[str, Origin] | None = None

@@ -20,10 +20,11 @@ from covidsim.inputs.schema import (
     within,
 )
 from covidsim.solver.methods import METHODS
-from covidsim.surveillance.spec import DataSpec
+from covidsim.surveillance.spec import DataSpec, SeriesName
 
 REGION_KEYS = ("region", "province", "country")
 LOSSES = ("negative-binomial", "poisson", "squared", "absolute", "eastman")
+NOISES = ("negative-binomial", "poisson", "log-normal")
 FORECAST_METHODS = ("ensemble", "baseline", "tdd-sir", "compartment", "trend")
 
 
@@ -76,7 +77,7 @@ class SampleSpec(Section):
 
 
 class ReportingSpec(Section):
-    fraction: Annotated[Number, within(0, 1)] = 1.0
+    fraction: NonNegative = 1.0
     delay: NonNegative = 0.0
 
 
@@ -97,8 +98,17 @@ class GrowthSpec(Section):
         return {"rate": value}
 
 
+class ObserveSpec(Section):
+    of: Text  # the series' counterpart in the model
+    noise: Annotated[str, one_of(*NOISES)] | None = None
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return {"of": value}
+
+
 class FitSpec(Section):
-    observe: dict[str, Text] = Field(default_factory=dict)
+    observe: dict[SeriesName, ObserveSpec] = Field(default_factory=dict)
     free: dict[str, Any]
     loss: Annotated[str, one_of(*LOSSES)] = "negative-binomial"
     since: Day | None = Field(default=None, alias="from")
@@ -163,6 +173,7 @@ class FilterSpec(Section):
 
 class ForecastSpec(Section):
     method: Annotated[str, one_of(*FORECAST_METHODS)] = "ensemble"
+    series: Names | None = None  # by default every one but `recovered`
     serial_interval: SerialIntervalSpec = Field(default_factory=SerialIntervalSpec)
     rt_window: Annotated[Whole, within(1, 60)] = 7
     prior_mean: Positive = 5.0

@@ -20,7 +20,7 @@ from covidsim.models.numeric import compute
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.spec import InterventionSpec, ReportingSpec, ScenarioSpec
 from covidsim.surveillance.populations import look_up
-from covidsim.surveillance.spec import SERIES
+from covidsim.surveillance.series import CASE_SERIES, Kind
 
 DEFAULT_THRESHOLD = 1.0  # one person
 _R0 = Parameter(None, 0.0, about="basic reproduction number")
@@ -89,12 +89,7 @@ class ValueTable:
         self.add_changes()
         self.add_capacities()
         self.add_metrics()
-        for series in spec.reporting:
-            self.require(("reporting", series), series, SERIES, "series")
-        for series in SERIES:
-            reporting = spec.reporting.get(series) or ReportingSpec.model_construct()
-            self.add(("reporting", series, "fraction"), reporting.fraction, 0.0, 1.0)
-            self.add(("reporting", series, "delay"), reporting.delay, 0.0, unit="days")
+        self.add_reporting()
 
     def add(
         self,
@@ -231,6 +226,28 @@ class ValueTable:
                 size = checked(self.document, (*keys, "shared_with"), _population_of, given.shared_with)
                 self.add((*keys, "shared_with"), size, 1e-300, unit="people")
 
+    def add_reporting(self) -> None:
+        """For each series that a fit could observe. Only the data can say which of them exist."""
+        spec = self.spec
+        declared = spec.data.series if spec.data else {}
+        named = dict.fromkeys([*CASE_SERIES, *declared, *(spec.fit.observe if spec.fit else ())])
+        for series in spec.reporting:
+            self.require(
+                ("reporting", series),
+                series,
+                [*named, *self.model.outputs, *self.model.compartments],
+                "series",
+            )
+        for series in named | spec.reporting:
+            reporting = spec.reporting.get(series) or ReportingSpec.model_construct()
+            kind = declared[series].kind if series in declared else None
+            # A rate has a unit of its own, so its factor can be of any size.
+            may_be_rate = kind is Kind.RATE or (kind is None and series not in CASE_SERIES)
+            self.add(
+                ("reporting", series, "fraction"), reporting.fraction, 0.0, math.inf if may_be_rate else 1.0
+            )
+            self.add(("reporting", series, "delay"), reporting.delay, 0.0, unit="days")
+
     def add_metrics(self) -> None:
         for name, given in self.spec.metrics.items():
             keys = ("metrics", name)
@@ -255,4 +272,4 @@ def is_reference(text: str) -> bool:
 
 
 def _population_of(text: str) -> float:
-    return to_number(text) if read_number(text.replace("_", "")) is not None else look_up(text)[1]
+    return to_number(text) if read_number(text.replace("_", "")) is not None else look_up(text)

@@ -7,10 +7,10 @@ from typing import Any
 import yaml
 
 from covidsim.inputs.locations import bundled_models
+from covidsim.scenario.overlay import with_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.surveillance.manifest import public_name
-from covidsim.surveillance.sources import is_url
 
 _TEXT_KEYS = {"name", "about", "regions", "data", "unit", *REGION_KEYS}
 
@@ -39,9 +39,8 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
                 name[11:]: x for name, x in numbers.items() if name.startswith("parameters.")
             }
     if scenario.spec.data:
-        source = scenario.spec.data.source
-        source = public_name(source) if is_url(source) else source
-        tree["data"] = source if len(tree["data"]) == 1 else tree["data"] | {"source": source}
+        data = with_sources(tree["data"], lambda _, source: public_name(source))
+        tree["data"] = data["source"] if data.keys() == {"source"} else data
     return _typed({key: tree[key] for key in ScenarioSpec.model_fields if tree.get(key) is not None})
 
 

@@ -1,1 +1,1 @@
-"""Case files of any layout, as cumulative counts by region and date."""
+"""Surveillance files of any layout, as observations by region, series, date and version."""

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ class RemoteFile:
     name: str
     url: str
     sha256: str  # empty for a file that changes
+    copy: str = ""  # where under COVIDSIM_DATA it may be, if that is not the dataset's name
 
 
 @cache
@@ -25,7 +27,9 @@ def manifest() -> dict[str, list[RemoteFile]]:
     datasets: dict[str, list[RemoteFile]] = {}
     with (DATA / "datasets.csv").open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
-            datasets.setdefault(row["dataset"], []).append(RemoteFile(row["file"], row["url"], row["sha256"]))
+            datasets.setdefault(row["dataset"], []).append(
+                RemoteFile(row["file"], row["url"], row["sha256"], row["copy"] or "")
+            )
     return datasets
 
 
@@ -34,16 +38,23 @@ def provided(name: str) -> Path | None:
     if name == SYNTHETIC:
         return DATA / SYNTHETIC / "synthetic-outbreak.csv"
     folder = os.environ.get("COVIDSIM_DATA")
-    return Path(folder, name) if folder and os.path.exists(Path(folder, name)) else None
+    places = [name, *(file.copy for file in manifest().get(name, []) if file.copy)] if folder else []
+    return next((path for place in places if os.path.exists(path := Path(folder or "", place))), None)
 
 
 def cached(name: str) -> Path:
     return cache_folder() / "data" / name
 
 
-def public_name(url: str) -> str:
-    """The address without a password or query, which may hold secrets and must stay out of logs."""
-    parts = urlsplit(url)
+def is_url(source: str) -> bool:
+    return bool(re.match(r"https?://[^/\[\]]|https?://\[[0-9a-f:]+\]", source, re.I))
+
+
+def public_name(source: str) -> str:
+    """An address without its password or query, which may hold secrets. Any other source is as it is."""
+    if not is_url(source):
+        return source
+    parts = urlsplit(source)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 

@@ -2,30 +2,31 @@
 
 import csv
 import io
+import pathlib
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from covidsim.errors import BadValueError, InputError, MissingDataError, nearest, shorten
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
 from covidsim.inputs.locations import DATA
 from covidsim.inputs.names import fold
-from covidsim.surveillance import regions
+from covidsim.surveillance import codes, regions
+from covidsim.surveillance.codes import Path
 from covidsim.surveillance.manifest import POPULATIONS, is_offline
+from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.sources import locate
-from covidsim.surveillance.spec import DataSpec
 
 
 @dataclass(frozen=True)
 class _Table:
-    paths: list[regions.Path]
+    paths: list[Path]
     names: list[str]
     sizes: list[float]
 
 
 @cache
-def _read(path: Path, levels: tuple[str, ...], size: str) -> _Table:
+def _read(path: pathlib.Path, levels: tuple[str, ...], size: str) -> _Table:
     rows = csv.DictReader(io.StringIO(decode(read_bytes(path, limits.DATA_BYTES), str(path))))
     try:
         sized = {
@@ -36,18 +37,27 @@ def _read(path: Path, levels: tuple[str, ...], size: str) -> _Table:
     return _Table(list(sized), regions.labels(list(sized)), list(sized.values()))
 
 
-def look_up(name: str, path: regions.Path | None = None, offline: bool = False) -> tuple[str, float]:
-    """The usual name and the population. `path` is the region's place in a case file, if it is in one.
+def look_up(name: str, path: Path | None = None, known_codes: frozenset[str] = frozenset()) -> float:
+    """The population of a region. If it is in a dataset, `path` and `known_codes` say what it is there.
 
     Raises BadValueError.
     """
+    remedy = "give it as `population:`"
+    # The dataset's other regions have had their say, and no list of names may overrule them.
+    abbreviated = path is not None and len(path) < 3 and codes.is_abbreviation(path[-1])
+    if path and len(known_codes) == 1 and (abbreviated or not path[0]):
+        (code,) = known_codes
+        path = (code[:2], codes.name_of(code)) if "-" in code else (code,)
+    elif abbreviated:
+        could_be = " or ".join(sorted(map(codes.name_of, known_codes))) or "any place"
+        raise BadValueError(f"is {name}, which could be {could_be}, so its population is not known", remedy)
+
     table = _read(DATA / "populations.csv", ("country", "region"), "population")
     # A short code may have another meaning elsewhere, so only provinces' codes are settled here.
     if (found := _matches(table, name, path)) and (fold(name) != "ca" or path):
-        return table.names[found[0]], table.sizes[found[0]]
-    remedy = "give it as `population:`"
+        return table.sizes[found[0]]
     try:
-        files = locate(DataSpec(source=POPULATIONS), offline or is_offline(), [])
+        files = locate(POPULATIONS, is_offline(), [])
         table = _read(files[0], ("Country_Region", "Province_State", "Admin2"), "Population")
     except MissingDataError:
         remedy += f", or get JHU's table with `covidsim data pull {POPULATIONS}`"
@@ -55,28 +65,37 @@ def look_up(name: str, path: regions.Path | None = None, offline: bool = False) 
         if found := _matches(table, name, path):
             if len(found) > 1 and path:  # the case file has settled the name, so no other spelling would help
                 raise BadValueError(f"is {name}, which JHU's table has {len(found)} populations for", remedy)
-            index = found[0] if len(found) == 1 else regions.choose(name, table.paths, table.names)
-            return table.names[index], table.sizes[index]
+            return table.sizes[
+                found[0] if len(found) == 1 else regions.choose(name, table.paths, table.names)
+            ]
     if not path and (close := misspelling(name, table.names)):
-        raise BadValueError(
-            f"is {shorten(name)}, which is not a known region", f"did you mean {close}? If not, {remedy}"
-        )
+        hint = f"did you mean {close}? If not, {remedy}"
+        raise BadValueError(f"is {shorten(name)}, which is not a known region", hint)
     raise BadValueError(f"is {shorten(name)}, whose population is not known", remedy)
+
+
+def population_in(observations: Observations, region: Region) -> float:
+    """Raises BadValueError."""
+    if region.population:
+        return region.population
+    if not any(region.path):
+        return look_up(region.name)
+    return look_up(region.name, region.path, observations.codes_of(region))
 
 
 def misspelling(name: str, also: list[str]) -> str | None:
     """The region that an unknown name is probably meant to be."""
     if name in _read(DATA / "populations.csv", ("country", "region"), "population").names:
         return None  # without loading every country's names
-    return None if regions.is_known(name) else nearest(name, [*also, *regions.known_names()], cutoff=0.75)
+    return None if codes.is_known(name) else nearest(name, [*also, *regions.known_names()], cutoff=0.75)
 
 
-def _matches(table: _Table, name: str, path: regions.Path | None) -> list[int]:
+def _matches(table: _Table, name: str, path: Path | None) -> list[int]:
     if not path or not path[0]:
         return regions.matches(name, table.paths, table.names)
     if path in table.paths:
         return [table.paths.index(path)]
     found = regions.matches(", ".join(reversed(path)), table.paths, table.names)
-    if len(path) == 1 and not found:
-        found = regions.matches(path[0], table.paths, table.names)
-    return [i for i in found if len(table.paths[i]) == len(path)] or found
+    same_depth = [i for i in found if len(table.paths[i]) == len(path)]
+    # A country's code may also be a province's, as NL is.
+    return same_depth or ([] if len(path) == 1 and codes.is_abbreviation(path[0]) else found)

@@ -1,79 +1,14 @@
-"""Region names: aliases, codes, and choosing the one that a user means."""
+"""Region names: a distinct one for each place, and choosing the one that a user means."""
 
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from covidsim.errors import BadValueError, listing, shorten, suggest
 from covidsim.inputs.names import fold
+from covidsim.surveillance import codes
+from covidsim.surveillance.codes import Path
 
-Path = tuple[str, ...]
-
-# Names in use that ISO 3166 lacks, by the code they stand for.
-_ALIASES = {
-    "US": "America",
-    "GB": "UK, Britain, Great Britain",
-    "KR": "Korea South, Korea, Republic of Korea",
-    "KP": "Korea North",
-    "RU": "Russia",
-    "TR": "Turkey",
-    "MM": "Burma",
-    "CN": "Mainland China",
-    "CI": "Ivory Coast",
-    "CV": "Cape Verde",
-    "CD": "Congo, Congo Kinshasa, DRC, DR Congo, Democratic Republic of Congo, "
-    "Democratic Republic of the Congo",
-    "CG": "Congo Brazzaville",
-    "PS": "Palestine, West Bank and Gaza",
-    "VA": "Holy See, Vatican",
-    "BN": "Brunei",
-    "SZ": "Swaziland",
-    "MK": "Macedonia",
-    "TL": "Timor, East Timor",
-    "AE": "UAE",
-    "NL": "Holland, The Netherlands, Netherlands Kingdom of the",
-    "FM": "Micronesia",
-    "CA-QC": "PQ, Que",
-    "CA-ON": "Ont",
-    "CA-PE": "PEI",
-    "CA-NT": "NWT",
-    "CA-NL": "Newfoundland, Nfld",
-    "CA-YT": "Yukon Territory",
-    "US-DC": "Washington DC",
-}
-
-
-@cache
-def _codes() -> dict[str, set[str]]:
-    """Each folded name or abbreviation, and the ISO 3166 codes that it can stand for."""
-    import pycountry
-
-    names = {code: aliases.split(", ") for code, aliases in _ALIASES.items()}
-    entry: Any
-    for entry in pycountry.countries:
-        fields = ("name", "alpha_2", "alpha_3", "official_name", "common_name")
-        spellings = {field: value for field, value in entry if field in fields}
-        names.setdefault(entry.alpha_2, []).extend(spellings.values())
-    for entry in pycountry.subdivisions:
-        if entry.country_code in ("CA", "US", "AU"):
-            names.setdefault(entry.code, []).extend([entry.name, entry.code, entry.code[3:]])
-    codes: dict[str, set[str]] = {}
-    for code, spellings_of_code in names.items():
-        for name in spellings_of_code:
-            codes.setdefault(fold(name), set()).add(code)
-    return codes
-
-
-@lru_cache(maxsize=100_000)
-def codes_of(path: Path) -> set[str]:
-    """What a place in a file can be, given the country that the file puts it in."""
-    codes = _codes().get(fold(path[-1]), set())
-    if len(path) == 1:
-        return {code for code in codes if "-" not in code} or codes
-    if not path[0]:
-        return codes
-    countries = codes_of(path[:1])
-    return set() if len(path) > 2 else {code for code in codes if code[:2] in countries} or codes
+CodesOf = Callable[[Path], frozenset[str]]
 
 
 def labels(paths: Sequence[Path]) -> list[str]:
@@ -92,35 +27,47 @@ def labels(paths: Sequence[Path]) -> list[str]:
     ]
 
 
-def matches(query: str, paths: Sequence[Path], names: Sequence[str]) -> list[int]:
+def matches(
+    query: str, paths: Sequence[Path], names: Sequence[str], codes_of: CodesOf = codes.of_path
+) -> list[int]:
     """The places that a query can mean. A name beats a code, and a province a county."""
     wanted = fold(query) or query
     if query in names:
         return [names.index(query)]
     found = [i for i, path in enumerate(paths) if wanted in (fold(path[-1]), fold(names[i]))]
     if not any(len(paths[i]) < 3 for i in found):
-        codes = _codes().get(wanted, set())
-        found = [i for i, path in enumerate(paths) if codes & codes_of(path)] or found
+        found = [i for i, path in enumerate(paths) if codes.meanings(query) & codes_of(path)] or found
     if not found and "," in query:
         inner, outer = query.rsplit(",", 1)
-        within = _codes().get(fold(outer), set())
+        within = codes.meanings(outer)
         for i in (i for i, path in enumerate(paths) if len(path) > 1):
             outers = (paths[i][:depth] for depth in range(1, len(paths[i])))
-            inside = any(fold(path[-1]) == fold(outer) or within & codes_of(path) for path in outers)
-            if inside and matches(inner.strip(), paths[i : i + 1], names[i : i + 1]):
+            inside = any(fold(path[-1]) == fold(outer) or within & codes.of_path(path) for path in outers)
+            inside = inside or any(code[:2] in within for code in codes_of(paths[i]) if "-" in code)
+            if inside and matches(inner.strip(), paths[i : i + 1], names[i : i + 1], codes_of):
                 found.append(i)
     return [i for i in found if len(paths[i]) < 3] or found
 
 
-def choose(query: str, paths: Sequence[Path], names: Sequence[str]) -> int:
+def choose(query: str, paths: Sequence[Path], names: Sequence[str], codes_of: CodesOf = codes.of_path) -> int:
     """Raises BadValueError."""
-    found = matches(query, paths, names)
-    if len(found) == 1:
-        return found[0]
-    if found:
+    found = matches(query, paths, names, codes_of)
+    if len(found) > 1:
         choices = listing(f'"{names[i]}"' for i in found)
         raise BadValueError(f"is {query}, which could be {len(found)} regions", f"write one of {choices}")
-    raise BadValueError(f"is {shorten(query)}, which is not in the data", suggest(query, names))
+    if found:
+        name = paths[found[0]][-1]
+        by_code = fold(query) not in (fold(name), fold(names[found[0]])) and codes.is_abbreviation(name)
+        if by_code and len(possible := codes_of(paths[found[0]])) > 1:
+            cause = f"is {query}, but the data's {name} could be {' or '.join(sorted(map(codes.name_of, possible)))}"
+            raise BadValueError(cause, f"if it is the one that you mean, write {name}")
+        return found[0]
+    hint = suggest(query, names)
+    for path in paths:
+        if codes.is_abbreviation(path[-1]) and codes.meanings(path[-1]) & codes.meanings(query):
+            taken_as = " or ".join(sorted(map(codes.name_of, codes_of(path)))) or "a code of the file's own"
+            hint = f"going by the other regions, its {path[-1]} is {taken_as}; if that is wrong, write {path[-1]}"
+    raise BadValueError(f"is {shorten(query)}, which is not in the data", hint)
 
 
 def known_names() -> list[str]:
@@ -133,8 +80,4 @@ def known_names() -> list[str]:
 
 
 def same_place(one: str, other: str) -> bool:
-    return fold(one) == fold(other) or bool(codes_of(("", one)) & codes_of(("", other)))
-
-
-def is_known(name: str) -> bool:
-    return fold(name) in _codes()
+    return fold(one) == fold(other) or bool(codes.meanings(one) & codes.meanings(other))

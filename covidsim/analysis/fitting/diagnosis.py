@@ -6,17 +6,20 @@ from covidsim.analysis.fitting.uncertainty import Scatter, Uncertainty
 from covidsim.arrays import Array
 from covidsim.errors import listing
 from covidsim.models.model import Model
+from covidsim.surveillance.series import Kind
 
 _BUSY_WEEK = 20  # counts; in quieter weeks a relative error says little
 _POOR_ERROR, _POOR_CORRELATION = 0.25, 0.5
 
 
-def weekly_error(scatter: Scatter, totals: Array) -> float:
-    """The median absolute relative error of weekly counts, counted back from the last report."""
+def weekly_error(scatter: Scatter, modelled: Array) -> float:
+    """The median absolute relative error of weekly counts, counted back from the last report, or of the values."""
     series = scatter.series
-    ends = np.arange(series.days[-1], series.days[0] - 1, -7)[::-1]
-    seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (series.totals, totals))
-    busy = seen * scatter.people >= _BUSY_WEEK
+    seen, fitted = series.values, modelled
+    if series.kind.accumulates:
+        ends = np.arange(series.days[-1], series.days[0] - 1, -7)[::-1]
+        seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (seen, fitted))
+    busy = seen > 0 if series.kind is Kind.RATE else seen * scatter.people >= _BUSY_WEEK
     return float(np.median(np.abs(fitted[busy] / seen[busy] - 1))) if busy.any() else np.nan
 
 
@@ -47,21 +50,22 @@ def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged:
         found.append(
             "the search did not converge, so a better fit may exist; try another --seed or narrower ranges"
         )
-    reports = sum(int((np.diff(series.totals) > 0).sum()) for series in objective.series)
-    events = sum(np.ptp(scatter.series.totals) * scatter.people for scatter in uncertainty.scatters)
-    if reports < max(10, 2 * len(space)) or events < 10 * len(space):
-        found.append(
-            f"too little data: {reports} reports with {events:,.0f} new counts, for {len(space)} free values"
-        )
-    for scatter, totals in zip(uncertainty.scatters, uncertainty.totals):
-        name, error = scatter.series.name, weekly_error(scatter, totals[0])
-        if not is_cumulative(objective.runs.model, scatter.series.quantity):
-            found.append(f"{scatter.series.quantity} can fall, but is fitted to the running total of {name}")
+    reports = sum(int((series.reports > 0).sum()) for series in objective.series)
+    events = sum(scatter.series.reports.sum() * scatter.people for scatter in uncertainty.scatters)
+    only_counts = all(series.kind is not Kind.RATE for series in objective.series)
+    if reports < max(10, 2 * len(space)) or (only_counts and events < 10 * len(space)):
+        counts = f" with {events:,.0f} new counts" if only_counts else ""
+        found.append(f"too little data: {reports} reports{counts}, for {len(space)} free values")
+    for scatter, modelled in zip(uncertainty.scatters, uncertainty.modelled):
+        series, error = scatter.series, weekly_error(scatter, modelled[0])
+        name, values = series.name, "weekly counts" if series.kind.accumulates else "values"
+        if series.kind.accumulates and not is_cumulative(objective.runs.model, series.quantity):
+            found.append(f"{series.quantity} can fall, but is fitted to the running total of {name}")
         if error > _POOR_ERROR:
-            found.append(f"poor fit to {name}: its weekly counts are typically off by {error:.0%}")
+            found.append(f"poor fit to {name}: its {values} are typically off by {error:.0%}")
         elif scatter.correlation > _POOR_CORRELATION:
-            found.append(f"poor fit to {name}: the curve stays above or below the counts for long stretches")
-        if objective.spec.loss == "poisson" and (ratio := float(np.mean(scatter.residuals**2))) > 2:
+            found.append(f"poor fit to {name}: the curve stays above or below the data for long stretches")
+        if series.noise == "poisson" and (ratio := float(np.mean(scatter.residuals**2))) > 2:
             found.append(
                 f"{name} scatters {ratio:.0f} times more than Poisson counts, so the intervals are too narrow"
             )

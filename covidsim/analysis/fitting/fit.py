@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from covidsim.analysis.cases import Cases, cases_of
 from covidsim.analysis.executor import Executor, open_executor
-from covidsim.analysis.fitting import observations
+from covidsim.analysis.fitting import observed
 from covidsim.analysis.fitting.diagnosis import diagnose, weekly_error
+from covidsim.analysis.fitting.noise import LogNormalNoise
 from covidsim.analysis.fitting.objective import Objective
 from covidsim.analysis.fitting.search import find_optimum
 from covidsim.analysis.fitting.space import Space
@@ -26,6 +27,7 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import FitSpec
 from covidsim.scenario.writing import scenario_text
 from covidsim.solver import deadline
+from covidsim.surveillance.series import CASE_SERIES
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -68,8 +70,8 @@ def check_fit(scenario: Scenario) -> None:
     scenario = scenario if scenario.start else scenario.with_values({"start": date(2020, 1, 1)})
     check_run(scenario)
     Space(_held(scenario, spec), spec, 0.0, lambda name: 0.0)
-    for name, quantity in observations.observed_quantities(scenario, spec).items():
-        checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, quantity)
+    for name, given in observed.what_to_observe(scenario, spec).items():
+        checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, given.of)
 
 
 def fit(
@@ -89,21 +91,29 @@ def fit(
 
 def prepare(scenario: Scenario, cases: Cases, warnings: list[str]) -> tuple[Scenario, Cases, Objective]:
     """The scenario with a date for day 0, the counts as cleaned, and the loss."""
-    spec, origin = fit_spec(scenario), cases.region.dates[0].item()
-    cases = cases.prepared(scenario, observations.as_date(scenario, spec.until, origin))
-    if not cases.region.counts:
+    spec = fit_spec(scenario)
+    wanted = {*observed.what_to_observe(scenario, spec, cases.region), *CASE_SERIES}
+    if relevant := {name: series for name, series in cases.region.series.items() if name in wanted}:
+        # A series that is not fitted has no say in the first and last day. Messages still list it.
+        span = replace(cases, region=replace(cases.region, series=relevant))
+    else:
+        span = cases
+    origin = observed.first_day(span)
+    cases = cases.prepared(scenario, observed.as_date(scenario, spec.until, origin))
+    if not cases.region.series:
         raise scenario.error(
             ("fit", "until"), f"the data begin on {origin}, after fit.until", "use a later date"
         )
     since = (
-        cases.region.last_date - timedelta(spec.last)
+        min(span.region.last_date, cases.region.last_date) - timedelta(spec.last)
         if spec.last
-        else observations.as_date(scenario, spec.since, origin)
+        else observed.as_date(scenario, spec.since, origin)
     )
     if scenario.start is None:
-        scenario = scenario.with_values({"start": max(since, origin) if spec.last and since else origin})
+        recent = spec.last and since and not cases.day_zero
+        scenario = scenario.with_values({"start": max(since, origin) if recent and since else origin})
     assert scenario.start is not None
-    series = observations.read_series(
+    series = observed.read_series(
         scenario, spec, cases, max(since or scenario.start, scenario.start), warnings
     )
     warnings += cases.warnings([s.name for s in series])
@@ -114,8 +124,8 @@ def prepare(scenario: Scenario, cases: Cases, warnings: list[str]) -> tuple[Scen
 
     def from_data(name: str) -> float:
         if name == "growth":
-            return observations.growth_rate(scenario, spec, cases.region)
-        return observations.fatality_rate(scenario, cases)
+            return observed.growth_rate(scenario, spec, cases.region)
+        return observed.fatality_rate(scenario, cases)
 
     return scenario, cases, Objective(Space(_held(scenario, spec), spec, last_day, from_data), spec, series)
 
@@ -183,25 +193,27 @@ def _interval(estimate: float, draws: Array) -> tuple[float, float]:
 
 
 def _curves(uncertainty: Uncertainty, points: Array, seed: int) -> Table:
-    """A row for each report but the first, with the count since the one before."""
+    """A row for each report. A count is that since the report before it."""
     random, tables = np.random.default_rng([seed, 2]), []
-    drawn = uncertainty.objective.totals(points) if len(points) else uncertainty.totals
-    for scatter, best, totals in zip(uncertainty.scatters, uncertainty.totals, drawn):
+    drawn = uncertainty.objective.modelled(points) if len(points) else uncertainty.modelled
+    for scatter, best, values in zip(uncertainty.scatters, uncertainty.modelled, drawn):
         series = scatter.series
-        means = np.nan_to_num(scatter.noise.means(series, totals * scatter.people) / scatter.people)
+        means = np.nan_to_num(scatter.noise.means(series, values * scatter.people) / scatter.people)
         simulated = scatter.draw(np.tile(means, (-(-400 // len(means)), 1)), 0.0, random)
         lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0)
+        if_counted = 1.0 if series.kind.accumulates else np.nan  # a level or a rate has no total
         columns = {
-            "date": series.dates[1:],
-            "day": series.days[1:],
-            "days_covered": series.lengths,
-            "observed": np.diff(series.totals),
+            "date": series.dates[series.ends],
+            "day": series.days[series.ends],
+            "days_covered": series.lengths * if_counted,
+            "observed": series.reports,
             "fitted": scatter.means,
             "lower": lower,
             "upper": upper,
             "residual": scatter.residuals,
-            "observed_total": series.totals[1:],
-            "fitted_total": best[0, 1:],
+            "observed_total": series.values[series.ends] * if_counted,
+            "fitted_total": best[0, series.ends] * if_counted,
+            "kind": [series.kind.value] * len(lower),
         }
         tables.append(labelled(columns, series=series.name))
     return joined(tables)
@@ -209,7 +221,7 @@ def _curves(uncertainty: Uncertainty, points: Array, seed: int) -> Table:
 
 def _summary(uncertainty: Uncertainty, estimates: dict[str, float], draws: dict[str, Array]) -> Table:
     objective = uncertainty.objective
-    runs, (loss, value) = objective.runs, objective.stated_loss(uncertainty.totals)
+    runs, (loss, value) = objective.runs, objective.stated_loss(uncertainty.modelled)
     rows: dict[str, Any] = {
         loss: value,
         "reports": sum(len(s.days) for s in objective.series),
@@ -220,10 +232,15 @@ def _summary(uncertainty: Uncertainty, estimates: dict[str, float], draws: dict[
         numbers = invasion(runs.model, runs.constants(runs.numbers(together))).r0
         rows["r0"] = float(numbers[0])
         rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
-    for scatter, noise, totals in zip(uncertainty.scatters, objective.noises, uncertainty.totals):
+    for scatter, noise, modelled in zip(uncertainty.scatters, objective.noises, uncertainty.modelled):
         name = scatter.series.name
-        rows[f"{name}.weekly_error"] = weekly_error(scatter, totals[0])
-        if objective.spec.loss == "negative-binomial":
+        rows[f"{name}.weekly_error"] = weekly_error(scatter, modelled[0])
+        if not objective.has_noise:
+            continue
+        if isinstance(noise, LogNormalNoise):
+            rows[f"{name}.sigma"] = noise.sigma
+            continue
+        if scatter.series.noise == "negative-binomial":
             rows[f"{name}.dispersion"] = noise.dispersion
         if np.ptp(noise.weekdays):
             rows |= {f"{name}.{day}": factor for day, factor in zip(_WEEKDAYS, noise.weekdays)}

@@ -1,30 +1,88 @@
-"""How reports scatter around a model's expected counts: negative-binomial, with a day-of-week effect."""
+"""How reports scatter around what a model expects.
 
-from dataclasses import dataclass, field
+Counts are negative-binomial, with a day-of-week effect. Rates are log-normal.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv, gammaln, ndtr
 
-from covidsim.analysis.fitting.observations import Series
+from covidsim.analysis.fitting.observed import Observed
 from covidsim.arrays import Array
 
 POISSON = 1e6  # a dispersion this large is no dispersion
 _FLOOR = 1e-3  # expected count, so that a stray case where the model has none costs a finite amount
+_LEAST_SIGMA = 1e-3
 
 
 @dataclass(frozen=True)
-class Noise:
+class CountNoise:
     """Over the series' usual interval, the variance is mean + mean² / dispersion."""
 
     dispersion: float = 10.0
     weekdays: Array = field(default_factory=lambda: np.ones(7))
 
-    def sizes(self, series: Series) -> Array:
+    def sizes(self, series: Observed) -> Array:
         return self.dispersion * series.relative_lengths
 
-    def means(self, series: Series, totals: Array) -> Array:
-        return np.maximum(np.diff(totals), 0.0) * (series.weekdays @ self.weekdays) + _FLOOR
+    def means(self, series: Observed, values: Array) -> Array:
+        """Of each report, given the model's values."""
+        return np.maximum(series.reported(values), 0.0) * (series.weekdays @ self.weekdays) + _FLOOR
+
+    def residuals(self, series: Observed, reports: Array, means: Array) -> Array:
+        return deviance_residuals(reports, means, self.sizes(series))
+
+    def draw(self, series: Observed, means: Array, correlation: float, random: np.random.Generator) -> Array:
+        return draw_counts(means, self.sizes(series), correlation, random)
+
+    def widened(self, factor: float) -> "CountNoise":
+        """With the excess variance multiplied by `factor`."""
+        return replace(self, dispersion=self.dispersion / factor)
+
+    @property
+    def spent(self) -> int:
+        """How many parameters it has besides its width."""
+        return 6 * bool(np.ptp(self.weekdays))
+
+
+@dataclass(frozen=True)
+class LogNormalNoise:
+    """The logarithm of a report has the standard deviation `sigma`. The model gives its median."""
+
+    sigma: float = 0.3
+    spent = 0
+
+    @staticmethod
+    def offset(series: Observed) -> float:
+        """Added before logarithms are taken. A 0 means less than the smallest value that could be reported."""
+        positive = series.reports[series.reports > 0]
+        smallest = float(positive.min()) if len(positive) else 1.0
+        return smallest * (1e-9 if series.reports.all() else 0.5)
+
+    def means(self, series: Observed, values: Array) -> Array:
+        return np.maximum(series.reported(values), 0.0)
+
+    def residuals(self, series: Observed, reports: Array, means: Array) -> Array:
+        offset = self.offset(series)
+        return np.log((reports + offset) / (means + offset)) / self.sigma
+
+    def draw(self, series: Observed, means: Array, correlation: float, random: np.random.Generator) -> Array:
+        offset, normal = self.offset(series), persistent_normals(means.shape, correlation, random)
+        return np.maximum((means + offset) * np.exp(self.sigma * normal) - offset, 0.0)
+
+    def widened(self, factor: float) -> "LogNormalNoise":
+        return LogNormalNoise(self.sigma * factor**0.5)
+
+
+Noise = CountNoise | LogNormalNoise
+
+
+def first_guess(series: Observed) -> Noise:
+    if series.noise == "log-normal":
+        return LogNormalNoise()
+    return CountNoise(POISSON) if series.noise == "poisson" else CountNoise()
 
 
 def deviance_residuals(counts: Array, means: Array, sizes: Array) -> Array:
@@ -41,25 +99,29 @@ def log_likelihood(counts: Array, means: Array, sizes: Array) -> float:
     return float((ways - sizes * np.log1p(means / sizes) + counts * np.log(means / (means + sizes))).sum())
 
 
-def estimate_noise(series: Series, totals: Array, weekday_effect: bool, poisson: bool = False) -> Noise:
-    """By maximum likelihood, given the model's totals. The weekday factors stay only if the data demand them."""
-    counts = np.maximum(np.diff(series.totals), 0.0)
+def estimate_noise(series: Observed, values: Array, weekday_effect: bool) -> Noise:
+    """By maximum likelihood, given the model's values. The weekday factors stay only if the data demand them."""
+    counts = np.maximum(series.reports, 0.0)
+    if series.noise == "log-normal":
+        unit = LogNormalNoise(1.0)
+        errors = unit.residuals(series, counts, unit.means(series, values))
+        return LogNormalNoise(max(float(np.sqrt(np.mean(errors**2))), _LEAST_SIGMA))
 
-    def best(weekdays: Array) -> tuple[float, Noise]:
-        means, lengths = Noise(1.0, weekdays).means(series, totals), series.relative_lengths
-        if poisson:
-            return log_likelihood(counts, means, POISSON * lengths), Noise(POISSON, weekdays)
+    def best(weekdays: Array) -> tuple[float, CountNoise]:
+        means, lengths = CountNoise(1.0, weekdays).means(series, values), series.relative_lengths
+        if series.noise == "poisson":
+            return log_likelihood(counts, means, POISSON * lengths), CountNoise(POISSON, weekdays)
         found = minimize_scalar(
             lambda x: -log_likelihood(counts, means, np.exp(x) * lengths),
             bounds=np.log([0.02, POISSON]),
             options={"xatol": 1e-4},
         )
-        return -found.fun, Noise(float(np.exp(found.x)), weekdays)
+        return -found.fun, CountNoise(float(np.exp(found.x)), weekdays)
 
     plain, noise = best(np.ones(7))
     if not weekday_effect or (series.lengths < 7).sum() < 14:
         return noise
-    weekdays, expected, shares = np.ones(7), Noise().means(series, totals), series.weekdays
+    weekdays, expected, shares = np.ones(7), CountNoise().means(series, values), series.weekdays
     for _ in range(30):
         means = expected * (shares @ weekdays)
         weights = shares.T * expected / (1 + means / noise.sizes(series))

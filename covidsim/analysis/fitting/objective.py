@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from covidsim.analysis.fitting.noise import POISSON, Noise, deviance_residuals
-from covidsim.analysis.fitting.observations import COUNT_LOSSES, Series
+from covidsim.analysis.fitting.noise import first_guess
+from covidsim.analysis.fitting.observed import LIKELIHOODS, Observed
 from covidsim.analysis.fitting.space import Space
 from covidsim.arrays import Array
 from covidsim.inputs.schema import checked
@@ -17,22 +17,25 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 class Objective:
-    """Totals, whether observed or modelled, are a list with an array (point, report) for each series."""
+    """The model's values are a list with an array (point, day) for each series.
 
-    def __init__(self, space: Space, spec: FitSpec, series: list[Series]) -> None:
+    `observed` is a like list of what the loss compares: the reports, or for a loss on totals the totals.
+    """
+
+    def __init__(self, space: Space, spec: FitSpec, series: list[Observed]) -> None:
         scenario = space.scenario
         self.space, self.spec, self.series = space, spec, series
-        self.on_counts = spec.loss in COUNT_LOSSES
+        self.has_noise = spec.loss in LIKELIHOODS
         document, model = scenario.document, scenario.model
         self.runs = Runs(
             scenario,
             [checked(document, ("fit", "observe", s.name), model.quantity, s.quantity) for s in series],
         )
         self.compiled = scenario.spec.solver.engine != "scipy"
-        self.observed = [s.totals[None] for s in series]
-        self.noises = [Noise(POISSON) if spec.loss == "poisson" else Noise() for _ in series]
+        self.observed = [self.compared(s, s.values)[None] for s in series]
+        self.noises = [first_guess(s) for s in series]
         # Yawney's balance: each series counts as if it were as large as the largest.
-        tops = np.array([np.abs(s.totals).max() or 1.0 for s in series])
+        tops = np.array([np.abs(seen).max() or 1.0 for seen in self.observed])
         self.weights = tops.max() / tops if spec.balance else np.ones(len(series))
         self.largest = float(tops.max())
         self.scale = self.largest  # the usual size of an error, for the losses on totals
@@ -41,10 +44,20 @@ class Objective:
         self.failure: RunError | None = None
         self._shared_times: dict[float, tuple[Array, Array]] = {}
 
-    def totals(self, unit: Array) -> list[Array]:
-        """What the model says is reported by each report's day. NaN for a point that fails."""
+    def on_totals(self, series: Observed) -> bool:
+        return series.is_fitted_as_total and not self.has_noise
+
+    def compared(self, series: Observed, values: Array) -> Array:
+        return values if self.on_totals(series) else series.reported(values)
+
+    def _counts(self, series: Observed) -> Array:
+        """Which of the compared values are within the horizon."""
+        return (series.days if self.on_totals(series) else series.days[series.ends]) <= self.horizon
+
+    def modelled(self, unit: Array) -> list[Array]:
+        """The model's values on each series' days, after its delay and fraction. NaN for a point that fails."""
         step = max(64, _CELLS_AT_ONCE // sum(len(s.days) for s in self.series))
-        parts = [self._totals(unit[first : first + step]) for first in range(0, len(unit), step)]
+        parts = [self._modelled(unit[first : first + step]) for first in range(0, len(unit), step)]
         return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
 
     def _times(self, delays: list[Any], end: float) -> tuple[Array, Array]:
@@ -61,30 +74,29 @@ class Objective:
         np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
         return np.take_along_axis(wanted, order, axis=1), places
 
-    def _totals(self, unit: Array) -> list[Array]:
+    def _modelled(self, unit: Array) -> list[Array]:
         end = min(self.horizon, self.last_day)
         numbers = self.runs.numbers(self.space.values(unit) | {"days": end})
-        times, places = self._times([numbers[f"reporting.{s.name}.delay"] for s in self.series], end)
+        times, places = self._times([numbers.get(f"reporting.{s.name}.delay", 0.0) for s in self.series], end)
         outcome = self.runs.solve(numbers, times, len(unit), self.compiled)
         self.failure = next(iter(outcome.failures.values()), self.failure)
-        totals, first = [], 0
+        modelled, first = [], 0
         for index, series in enumerate(self.series):
             own, first = places[..., first : first + len(series.days)], first + len(series.days)
             samples = outcome.samples[:, :, index]
             values = samples[:, own] if own.ndim == 1 else np.take_along_axis(samples, own, axis=1)
-            totals.append((values.T * numbers[f"reporting.{series.name}.fraction"]).T)
-        return totals
+            modelled.append((values.T * numbers.get(f"reporting.{series.name}.fraction", 1.0)).T)
+        return modelled
 
-    def misfits(self, totals: list[Array], observed: list[Array]) -> list[Array]:
-        if self.on_counts:
+    def misfits(self, modelled: list[Array], observed: list[Array]) -> list[Array]:
+        if self.has_noise:
             return [
-                deviance_residuals(np.diff(seen), noise.means(s, model), noise.sizes(s))
-                * (s.days[1:] <= self.horizon)
-                for s, noise, model, seen in zip(self.series, self.noises, totals, observed)
+                noise.residuals(s, seen, noise.means(s, model)) * self._counts(s)
+                for s, noise, model, seen in zip(self.series, self.noises, modelled, observed)
             ]
         errors = [
-            (seen - model) * (weight / self.scale * (s.days <= self.horizon))
-            for s, weight, model, seen in zip(self.series, self.weights, totals, observed)
+            (seen - self.compared(s, model)) * (weight / self.scale * self._counts(s))
+            for s, weight, model, seen in zip(self.series, self.weights, modelled, observed)
         ]
         if self.spec.loss == "absolute":  # rounded off near zero, so that it has a slope there
             return [error / (error * error + 1e-6) ** 0.25 for error in errors]
@@ -94,21 +106,22 @@ class Objective:
         return errors
 
     def residuals(self, unit: Array, observed: list[Array] | None = None) -> Array:
-        misfits = self.misfits(self.totals(unit), observed or self.observed)
+        misfits = self.misfits(self.modelled(unit), observed or self.observed)
         return np.hstack([*misfits, unit @ self.space.roughness.T])
 
     def costs(self, unit: Array) -> Array:
         return half_squares(self.residuals(unit))
 
-    def stated_loss(self, totals: list[Array]) -> tuple[str, float]:
+    def stated_loss(self, modelled: list[Array]) -> tuple[str, float]:
         """The loss at one point, under the name and on the scale that its users know."""
-        errors = np.hstack([w * (seen - x) for w, seen, x in zip(self.weights, self.observed, totals)])
+        expected = [self.compared(s, values) for s, values in zip(self.series, modelled)]
+        errors = np.hstack([w * (seen - x) for w, seen, x in zip(self.weights, self.observed, expected)])
         if self.spec.loss == "absolute":
             return "mean_absolute_error", float(np.abs(errors).mean())
         if self.spec.loss == "squared":
             return "root_mean_squared_error", float(np.sqrt((errors**2).mean()))
-        squares = float((np.hstack(self.misfits(totals, self.observed)) ** 2).sum())
-        if self.on_counts:
+        squares = float((np.hstack(self.misfits(modelled, self.observed)) ** 2).sum())
+        if self.has_noise:
             return "deviance", squares
         return "root_chi", self.scale * float(np.sqrt(squares / (2 * errors.size)))
 

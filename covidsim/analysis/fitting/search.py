@@ -12,6 +12,7 @@ from covidsim.analysis.fitting.objective import Objective
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
 from covidsim.inputs import limits
+from covidsim.surveillance.series import Kind
 
 _STARTS = 4  # polished side by side
 _ENOUGH_COUNTS = 200  # before the first window of a changing fit closes
@@ -39,13 +40,13 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
     if previous is not None:
         starts = np.vstack([starts, previous])
     best = objective.costs(starts).argmin()
-    if not objective.on_counts:
+    if not objective.has_noise:
         calibrate(objective, starts[best])
     if objective.spec.polish == "l-bfgs-b":  # it stalls in a flat valley, so the usual polish still follows
         starts[best] = _quasi_newton(objective, starts[best])
     found = _polish(objective, starts, 1e-3, 200)
     best = found.costs.argmin()
-    if objective.on_counts or found.costs[best] < 1:  # the noise has changed, or the scale is far too coarse
+    if objective.has_noise or found.costs[best] < 1:  # the noise has changed, or the scale is far too coarse
         return _settle(objective, found.points[best])
     return Optimum(found.points[best], bool(found.converged[best]))
 
@@ -63,17 +64,17 @@ def _settle(objective: Objective, point: Array) -> Optimum:
 
 def calibrate(objective: Objective, point: Array) -> None:
     """Fit the noise to the errors at this point."""
-    totals, spec = objective.totals(point[None]), objective.spec
-    if not all(np.isfinite(values).all() for values in totals):
+    modelled, spec = objective.modelled(point[None]), objective.spec
+    if not all(np.isfinite(values).all() for values in modelled):
         reason = objective.failure.cause if objective.failure else "its counts are undefined"
         raise ComputationError(f"no point in fit.free gives a run: {reason}", hint="narrow the ranges")
-    if objective.on_counts:
-        weekly, poisson = spec.weekly == "effect", spec.loss == "poisson"
+    if objective.has_noise:
+        weekday_effect = spec.weekly == "effect"
         objective.noises = [
-            estimate_noise(s, x[0], weekly, poisson) for s, x in zip(objective.series, totals)
+            estimate_noise(s, x[0], weekday_effect) for s, x in zip(objective.series, modelled)
         ]
     else:
-        objective.scale = max(objective.stated_loss(totals)[1], 1e-6 * objective.largest)
+        objective.scale = max(objective.stated_loss(modelled)[1], 1e-6 * objective.largest)
 
 
 def _polish(objective: Objective, starts: Array, tolerance: float, iterations: int) -> Descent:
@@ -83,9 +84,9 @@ def _polish(objective: Objective, starts: Array, tolerance: float, iterations: i
 def _windows(objective: Objective) -> list[float]:
     """The last day of each longer stretch of data to fit."""
     space, first = objective.space, objective.series[0]
-    telling = first.days[
-        min(int(np.searchsorted(first.totals - first.totals[0], _ENOUGH_COUNTS)), len(first.days) - 1)
-    ]
+    days = first.days[first.ends]
+    counted = np.cumsum(first.reports) if first.kind is not Kind.RATE else np.full(len(days), _ENOUGH_COUNTS)
+    telling = days[min(int(np.searchsorted(counted, _ENOUGH_COUNTS)), len(days) - 1)]
     ends: list[float] = []
     for day in sorted(set(space.days[space.free :])):
         if max([telling, *ends]) + 10 <= day + 14 < objective.last_day:
@@ -100,12 +101,12 @@ def _evolve(objective: Objective, seed: int) -> Array:
 
     def costs(columns: Array) -> Array:
         found = np.minimum(objective.costs(columns.T[:, space.parents]), 1e100)
-        return np.log(found + (1.0 if objective.on_counts else 1e-14))
+        return np.log(found + (1.0 if objective.has_noise else 1e-14))
 
     first = random.random((size, space.free))
     found = differential_evolution(
         costs, [(0, 1)] * space.free, strategy="randtobest1bin", init=first, maxiter=300, tol=0,
-        atol=1e-2 if objective.on_counts else 0.1, recombination=0.9, rng=random, polish=False,
+        atol=1e-2 if objective.has_noise else 0.1, recombination=0.9, rng=random, polish=False,
         vectorized=True, updating="deferred",
     )  # fmt: skip
     population = found.population[np.argsort(found.population_energies)]

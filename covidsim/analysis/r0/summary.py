@@ -22,7 +22,7 @@ from covidsim.scenario.checks import check_run, seasonal_r0
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.surveillance.spec import SERIES
+from covidsim.surveillance.series import CASE_SERIES
 
 _NOTICEABLE_SHARE = 0.01  # of the population
 
@@ -182,8 +182,8 @@ def _add_daily(result: Reproduction) -> None:
         return
     if outbreak := outbreak_of(cases.region, scenario.spec.forecast.filters.since):
         result.tables["r0_daily"] = outbreak.table()
-        result.warnings += cases.warnings(SERIES)
-        result.record |= cases.record(SERIES)
+        result.warnings += cases.warnings(CASE_SERIES)
+        result.record |= cases.record(CASE_SERIES)
         return
     cause = f"R0(t) needs recoveries, which the data lack for {cases.region.name}"
     if not scenario.has_model:

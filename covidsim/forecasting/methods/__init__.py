@@ -20,10 +20,12 @@ def from_reference(name: str, history: History) -> Quantiles:
     A few silent days need no shift, since the same days will be silent next week. Whole weeks do.
     """
     result = {}
-    for series, quantiles in answer(name, history).items():
-        ahead = HORIZONS + history.silence(series) // 7
-        known = np.minimum(ahead, HORIZONS[-1])
-        logs = np.log1p(np.sort(np.maximum(quantiles, 0.0), axis=1))[known - 1]
-        widened = logs[:, [MEDIAN]] + (logs - logs[:, [MEDIAN]]) * np.sqrt(ahead / known)[:, None]
-        result[series] = np.round(np.maximum(np.expm1(widened), 0.0), 3)
+    for view in history.views:
+        for seen_as, quantiles in answer(name, view.history).items():
+            series = view.names[seen_as]
+            ahead = HORIZONS + history.silence(series) // 7
+            known = np.minimum(ahead, HORIZONS[-1])
+            logs = np.log1p(np.sort(np.maximum(quantiles, 0.0), axis=1))[known - 1]
+            widened = logs[:, [MEDIAN]] + (logs - logs[:, [MEDIAN]]) * np.sqrt(ahead / known)[:, None]
+            result[series] = np.round(np.maximum(np.expm1(widened), 0.0), 3) / view.scale
     return result

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN, History, Quantiles, reported_weeks
+from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN, History, Quantiles
 
 _PATHS = 10_000
 
@@ -11,8 +11,9 @@ def forecast(history: History) -> Quantiles:
     result = {}
     for series in history.daily:
         dates = history.reported.reports(series)[0]
-        weeks = reported_weeks(history.reported, series, np.arange(dates[-1], dates[0] + 6, -7)[::-1])
-        changes = np.diff(weeks)
+        ends = np.arange(dates[-1], dates[0] + 6, -7)[::-1]
+        weeks = np.maximum(history.reported.on(series, ends) - history.reported.on(series, ends - 7), 0.0)
+        changes = np.diff(weeks) if len(weeks) > 1 else np.zeros(1)
         steps = np.interp(
             np.linspace(0, 2 * len(changes) - 1, _PATHS),
             np.arange(2 * len(changes)),

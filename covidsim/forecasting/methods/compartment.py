@@ -7,9 +7,9 @@ The changing rate absorbs immunity, so no population is needed.
 import numpy as np
 
 from covidsim.analysis.fitting.descent import descend, slopes
-from covidsim.analysis.fitting.noise import Noise, draw_counts
+from covidsim.analysis.fitting.noise import CountNoise, draw_counts
 from covidsim.analysis.fitting.objective import Objective
-from covidsim.analysis.fitting.observations import Series
+from covidsim.analysis.fitting.observed import Observed
 from covidsim.analysis.fitting.space import Space
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
@@ -21,6 +21,7 @@ _WEEKS, _DEATH_DELAY, _PATHS = 10, 7, 400
 _ONSET, _REMOVAL = 0.33, 0.2  # a day
 _PERSISTENCE = 0.7  # the share of log R that is left a week later
 _LEAST_WANDER = 0.12  # of log R in a week
+_DISPERSION = 100.0  # of a week's count, before the fit's own errors widen it
 _END = _DEATH_DELAY + 7 * _WEEKS
 _AHEAD = [_END + 7 * week - 7 for week in range(len(HORIZONS))]
 
@@ -47,7 +48,7 @@ def forecast(history: History) -> Quantiles:
         return {}
     objective, random = _objective(history), np.random.default_rng(history.seed)
     space = objective.space
-    first, *others = (max(np.ptp(series.totals), 0.1) for series in objective.series)
+    first, *others = (max(np.ptp(series.values), 0.1) for series in objective.series)
     guess = {
         "parameters.beta": _REMOVAL,
         "parameters.delta": _REMOVAL * sum(others) / first,
@@ -61,7 +62,7 @@ def forecast(history: History) -> Quantiles:
     if not np.isfinite(found.costs[0]):
         raise ComputationError("the compartment model could not be fitted", hint="use --method trend")
     errors = objective.residuals(found.points)
-    misfits = objective.misfits(objective.totals(found.points), objective.observed)
+    misfits = objective.misfits(objective.modelled(found.points), objective.observed)
     # About half of the weeks are spent on parameters, so the scatter is twice what it looks.
     excess = [max(2 * float(np.mean(misfit**2)), 1.0) for misfit in misfits]
     matrix = slopes(residuals, found.points, np.zeros(1, int), errors)[0]
@@ -84,11 +85,9 @@ def forecast(history: History) -> Quantiles:
     totals = runs.solve(runs.numbers(draws | {"days": times[-1]}), times, _PATHS, True).samples
     weekly = {"confirmed": np.diff(totals[:, 1:, 0]), "deaths": np.diff(totals[:, :-1, 1])}
     result = {}
-    for series, noise, ratio in zip(objective.series, objective.noises, excess):
+    for series, ratio in zip(objective.series, excess):
         means = weekly[series.name][np.isfinite(weekly[series.name]).all(axis=1)]
-        counts = draw_counts(
-            np.maximum(means, 0), np.full(len(HORIZONS), noise.dispersion / ratio), 0.0, random
-        )
+        counts = draw_counts(np.maximum(means, 0), np.full(len(HORIZONS), _DISPERSION / ratio), 0.0, random)
         result[series.name] = np.quantile(counts, LEVELS, axis=0).T
     return result
 
@@ -102,7 +101,7 @@ def _objective(history: History) -> Objective:
         totals = np.append(0.0, counts[-7 * weeks :].reshape(weeks, 7).sum(axis=1).cumsum())
         back = 7 * np.arange(weeks + 1)[::-1]
         series.append(
-            Series(
+            Observed(
                 name,
                 "D" if name == "deaths" else "cases",
                 history.last_report(name) - back,
@@ -113,5 +112,5 @@ def _objective(history: History) -> Objective:
     objective = Objective(
         Space(scenario, scenario.spec.fit, _END, lambda name: 0.0), scenario.spec.fit, series
     )
-    objective.noises = [Noise(100.0) for _ in series]
+    objective.noises = [CountNoise(_DISPERSION) for _ in series]
     return objective

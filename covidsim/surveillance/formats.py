@@ -1,40 +1,30 @@
-"""The rows of a CSV, TSV, gzip or xlsx file, as text with line numbers."""
+"""Telling a file's format from its content, and the rows of delimited text."""
 
 import csv
 import gzip
 import io
-import itertools
 import re
-import warnings
-import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from covidsim.errors import InputError, Place, suggest
+from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
-from covidsim.inputs.files import detect_encoding, not_text, too_big
-
-Rows = Iterator[tuple[int, list[str]]]
+from covidsim.inputs.files import decode, detect_encoding, not_text, too_big
+from covidsim.surveillance.records import json_sheet, parquet_sheet
+from covidsim.surveillance.sheet import Rows, Sheet
+from covidsim.surveillance.workbooks import workbook_sheets
 
 _DELIMITERS = ",;\t|"
 
 
-@dataclass
-class Sheet:
-    """One way to see a file as rows: a delimiter, or a workbook's sheet."""
-
-    rows: Rows
-    name: str = ""
-    ends_cleanly: bool = True  # with a line break
-
-
 def open_sheets(content: bytes, source: str, wanted: str | None) -> Iterator[Sheet]:
-    """The candidates, of which the reader takes the first with a header that it knows."""
+    """The ways to see a file as rows, of which the reader takes the first with a header that it knows."""
     if content.startswith(b"\x1f\x8b"):
         content = _unzip(content, source)
+    if content.startswith(b"PAR1"):
+        return iter([parquet_sheet(content, source)])
     if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, source, wanted)
+        return workbook_sheets(content, source, wanted)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old Excel workbook", Place(source), "save it as .xlsx or CSV")
     encoding = detect_encoding(content)
@@ -45,9 +35,15 @@ def open_sheets(content: bytes, source: str, wanted: str | None) -> Iterator[She
         raise InputError("is a web page, not a table", Place(source), "use the address of the raw file")
     if "\0" in head:
         raise not_text(source)
+    if re.match(r'\s*(\[\s*[][{]|\{\s*["}])', head):
+        if len(content) > limits.JSON_BYTES:
+            raise too_big(source, limits.JSON_BYTES)
+        return iter([json_sheet(decode(content, source), source)])
     ends_cleanly = content[-4:].rstrip(b"\0\x1a")[-1:] in (b"\n", b"\r")
-    delimiters = sorted(_DELIMITERS, key=head.count, reverse=True)
-    return (Sheet(_delimited(content, encoding, mark, source), "", ends_cleanly) for mark in delimiters)
+    return (
+        Sheet(source, _delimited(content, encoding, mark, source), delimiter=mark, ends_cleanly=ends_cleanly)
+        for mark in sorted(_DELIMITERS, key=head.count, reverse=True)
+    )
 
 
 def _unzip(content: bytes, source: str) -> bytes:
@@ -87,32 +83,3 @@ def _delimited(content: bytes, encoding: str, delimiter: str, source: str) -> Ro
         ) from None
     except UnicodeError:
         raise not_text(source) from None
-
-
-def _workbook(content: bytes, source: str, wanted: str | None) -> Iterator[Sheet]:
-    import openpyxl
-
-    damaged = InputError("is not a readable xlsx workbook", Place(source), "unpack it, or save it again")
-    try:
-        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if size <= limits.WORKBOOK_BYTES:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which hold no counts
-                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception:  # openpyxl lets through whatever its XML and zip readers raise
-        raise damaged from None
-    if size > limits.WORKBOOK_BYTES:
-        raise too_big(source, limits.WORKBOOK_BYTES)
-    if wanted and wanted not in book.sheetnames:
-        raise InputError(f"has no sheet {wanted}", Place(source), suggest(wanted, book.sheetnames))
-
-    def rows(name: str) -> Rows:
-        try:
-            book[name].reset_dimensions()  # some writers declare a wrong size, which would hide rows
-            for line, cells in enumerate(itertools.islice(book[name].values, 1 << 20), 1):
-                yield line, ["" if cell is None else str(cell) for cell in cells]
-        except Exception:
-            raise damaged from None
-
-    names = [wanted] if wanted else [sheet.title for sheet in book.worksheets]
-    return (Sheet(rows(name), name if len(names) > 1 else "") for name in names)

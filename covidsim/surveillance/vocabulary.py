@@ -1,0 +1,127 @@
+"""What publishers call their columns. Names are compared without case, accents or punctuation."""
+
+import re
+
+from covidsim.inputs.names import fold
+from covidsim.surveillance.series import Kind
+
+# In each list the best comes first.
+CCODWG_DATES = ["datereport", "datedeathreport", "daterecovered"]
+RKI_DATES = ["meldedatum", "berichtsdatum"]
+DATES = [
+    "date", "datereported", *CCODWG_DATES, "daterep", "reportdate", "datum", "fecha", "weekending", "day",
+    "targetenddate", "weekendingdate", "weekenddate", "weekend", *RKI_DATES, "timevalue", "time",
+    "yearweek", "isoweek", "epiweek", "mmwrweek", "week", "t",
+]  # fmt: skip
+DAY_NUMBERS = ["day", "t", "time"]
+YEARS = ["year", "mmwryear", "isoyear", "epiyear"]
+WEEKS = ["week", "mmwrweek", "isoweek", "epiweek", "weeknumber"]
+VERSIONS = ["asof", "asofdate", "version", "issue", "issuedate", "vintage"]
+COUNTRIES = ["countryregion", "country", "countryname", "countriesandterritories", "entity", "nation", "pays"]
+PROVINCES = [
+    "provincestate", "province", "state", "prname", "provinceterritory", "region", "regionname", "location",
+    "locationname", "jurisdiction", "areaname", "area", "place", "geovalue", "bundesland",
+]  # fmt: skip
+COUNTIES = ["admin2", "county", "healthregion", "district", "city"]
+POPULATIONS = ["population", "popdata2020", "bevoelkerung"]
+LABELS = ["series", "target", "indicator", "signal", "metric", "variable", "measure", "name"]
+VALUES = ["value", "observation", "obsvalue", "count"]
+STRATA = ["age", "agegroup", "ageclass", "agecategory", "altersgruppe", "sex", "gender", "geschlecht", "race"]
+
+_IDENTIFIER = re.compile(
+    r"(\w* )*(u?id|pruid|code3?|fips|zip|lat|latitude|long?|longitude|year|month|week|day|age|sex|update|no)"
+)
+_EVERYONE = re.compile(r"totals?|all( ?(ages?|age groups|sexes|persons))?|overall|both( sexes)?|gesamt|0+\+")
+TOTAL_ROW = re.compile(".*totals?|total.*|sum|overall|all(provinces|states|regions|counties)?|national")
+
+_CASE_SUBJECTS = {
+    "confirmed": "(confirmed|positive|reported|covid19|covid)*(cases?|confirmed|positives?|infections|cas|fae?lle)",
+    "deaths": "(confirmed|reported|covid19|covid)*(deaths?|dead|deceased|fatalities|deces|todesfae?lle)",
+    "recovered": "(recovered|recoveries|resolved)(cases)?",
+}
+_TOTAL = "(cumulative|cumul|cum|total|tot|todate|gesamt)+"
+_NEW = "(new|daily|weekly|incident|perday|nouveaux|neu)+"
+PHAC_TOTALS = {"numconf": "confirmed", "numdeaths": "deaths", "numrecover": "recovered"}
+_FILE_NAMES = {
+    "confirmed": "confirmed|case",
+    "deaths": "death",
+    "recovered": "recover",
+    "admissions": "admission",
+}
+
+# Whole words, tried in this order: "new admissions per 100k" is a rate, and "new patients" are new.
+_KIND_WORDS = (
+    (
+        Kind.RATE,
+        r"rates?|prop|proportion|percent|percentage|pct|positivity|share|ratio|inzidenz|wastewater|"
+        r"concentration|copies|load|per ?(100|10|1|million|thousand|capita)\w*",
+    ),
+    (Kind.TOTAL, "cumulative|cumul|cum|to date"),
+    (Kind.NEW, "new|inc|incident"),
+    (
+        Kind.LEVEL,
+        "beds?|occupied|occupancy|census|active|current|currently|now|prevalence|(in)?patients|"
+        "in (hospital|icu|ward)",
+    ),
+)
+_EVENTS = "admissions?|admitted|visits|discharges|consultations"
+
+
+def key_of(header: str) -> str:
+    """A header without its unit, as in "Cases (n)"."""
+    text = header[:200].replace("%", " percent ")
+    return fold(re.sub(r"\((n|#|count|number|[ymd/.-]{6,})\)", "", text, flags=re.I))
+
+
+def _words(header: str) -> str:
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[a-z]{3})", " ", header[:200].replace("%", " percent ")
+    )
+    return fold(spaced, " ")
+
+
+def case_series_of(key: str) -> str | None:
+    """Which of confirmed, deaths and recovered a column or a label holds, if any."""
+    subject = re.sub(f"{_TOTAL}|{_NEW}|numberof|^num|count$", "", key)
+    named = (name for name, pattern in _CASE_SUBJECTS.items() if re.fullmatch(pattern, subject))
+    return PHAC_TOTALS.get(key) or next(named, None)
+
+
+def kind_of(header: str) -> Kind | None:
+    """What a name says outright. "Cases" and "daily total" could be new counts or a running total."""
+    key = key_of(header)
+    if case_series_of(key):
+        total, new = re.search(_TOTAL, key), re.search(_NEW, key)
+        return None if bool(total) == bool(new) else Kind.TOTAL if total else Kind.NEW
+    words = _words(header)
+    return next((kind for kind, pattern in _KIND_WORDS if re.search(rf"\b({pattern})\b", words)), None)
+
+
+def counts_events(header: str) -> bool:
+    """Whether it is a count of something that happens, though it may not say if it is new or a total."""
+    return bool(case_series_of(key_of(header)) or re.search(rf"\b({_EVENTS})\b", _words(header)))
+
+
+def is_identifier(header: str) -> bool:
+    """Whether a column of numbers describes its row, as a code or an age does, and measures nothing."""
+    return bool(_IDENTIFIER.fullmatch(_words(header))) or key_of(header) in (*STRATA, *YEARS, *WEEKS)
+
+
+def means_everyone(label: str) -> bool:
+    """Whether a value of a column such as `age` stands for all its groups together."""
+    return bool(_EVERYONE.fullmatch(label.strip().casefold()))
+
+
+def starts_a_week(key: str) -> bool:
+    return bool(re.search("week(start|begin|commenc)|(start|beginning)ofweek", key))
+
+
+def series_in_file_name(source: str) -> str | None:
+    name = source.replace("\\", "/").rsplit("/", 1)[-1].casefold()
+    named = [series for series, pattern in _FILE_NAMES.items() if re.search(pattern, name)]
+    return named[0] if len(named) == 1 else None
+
+
+def series_name(header: str) -> str:
+    """The name of the series that a column or a label holds. A dot would break its address."""
+    return case_series_of(key_of(header)) or " ".join(header.replace(".", "_").split())
