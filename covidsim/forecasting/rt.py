@@ -12,6 +12,8 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
+_MID_EPIDEMIC = 5.0  # a count on the first day that shows that the epidemic began earlier
+
 
 def serial_weights(scenario: Scenario) -> Array:
     """From lag 0: as given, or a gamma distribution shifted by a day and discretised as EpiEstim does."""
@@ -73,6 +75,11 @@ def rt_table(scenario: Scenario, region: Region, name: str | None) -> Table:
             cori(incidence, weights, spec.rt_window, spec.prior_mean, spec.prior_sd),
         )
     )
+    if name not in CASE_SERIES and incidence[0] >= _MID_EPIDEMIC:
+        # Those who infected the first days' patients came before the data, so Rt would be too high there.
+        unknown = spec.rt_window + int(np.searchsorted(np.cumsum(weights), 0.99))
+        for column in ("mean", "lower", "upper"):
+            table[column][:unknown] = np.nan
     if outbreak := outbreak_of(region, spec.filters.since):
         ghosh = outbreak.table()
         for rate in ("r", "a", "r0"):

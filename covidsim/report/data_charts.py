@@ -64,10 +64,11 @@ def forecast_chart(forecast: "Forecast") -> Chart:
         panels.append(Panel(title_of_series(series), "week ending", _unit(target.kind), lines))
     rt = forecast.tables["rt"]
     if len(rt["date"]):
-        rt = chosen(rt, rt["date"] >= recent["week_ending"][0])
+        first = recent["week_ending"][~np.isnan(recent["cleaned"])].min()
+        rt = chosen(rt, rt["date"] >= first)
         lines = [
             Line("Rt, with its 95% interval", rt["date"], rt["mean"], band=(rt["lower"], rt["upper"])),
-            Line("", [recent["week_ending"][0], ends[-1]], [1, 1], "limit"),
+            Line("", [first, ends[-1]], [1, 1], "limit"),
         ]
         top = min(np.nanmax(rt["upper"], initial=1.5) * 1.05, 5.0)
         counted = forecast.record["rt_series"]
