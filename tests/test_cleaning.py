@@ -141,3 +141,22 @@ def test_a_total_that_stands_still_is_frozen():
 def test_a_lone_zero_week_is_missing():
     series, notes = cleaned_series([*WEEKS, 0, 290], Kind.NEW, 7)
     assert np.isnan(series.values[-2]) and series.values[-1] == 290 and "lone 0" in notes
+
+
+@pytest.mark.parametrize("unchanged_days", [0, 2, 6, 9, 15])
+def test_a_partial_week_is_found_behind_unchanged_days(unchanged_days):
+    weekly = np.cumsum([30 * count for count in WEEKS] + [940])
+    series, notes = cleaned_series([*weekly[:-1].repeat(7), *[weekly[-1]] * (1 + unchanged_days)])
+    assert "looks incomplete: 940" in notes and series.reports()[1][-1] == weekly[-2]
+
+
+@pytest.mark.parametrize("ending", [[1] * 20 + [1290], [60] * 14 + [20, 9, 5, 3, 2, 1, 1]])
+def test_a_total_is_not_frozen_after_a_lone_backlog_or_the_end_of_a_wave(ending):
+    assert "frozen" not in cleaned(np.cumsum([5] * 20 + ending + [0] * 20))[1]
+
+
+@pytest.mark.parametrize(("kind", "unit"), [(Kind.LEVEL, 1), (Kind.RATE, 1e-4)])
+def test_coarse_values_may_repeat_by_chance(kind, unit):
+    values = unit * np.array([38, 41, 43, 45, 47, 50, 53, 54, 55, 55, 55])
+    assert not cleaned_series(values, kind, 7)[1]
+    assert "frozen" in cleaned_series([*values, *values[-3:]], kind, 7)[1]

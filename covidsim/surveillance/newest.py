@@ -21,6 +21,7 @@ _FEWEST_REPORTS = 4
 _SURPRISE = 4.0  # standard deviations
 _MOST_INCOMPLETE = 3  # reports in a row
 _FROZEN_REPEATS = 2
+_COINCIDENCE = 0.005  # repeats that are likelier than this are left alone
 
 
 def corrected_for_revisions(series: Series, findings: Findings) -> Series:
@@ -99,9 +100,17 @@ def _without_repeats(series: Series, findings: Findings) -> Series:
     is_telling = values[-1] > 0 if series.kind is Kind.RATE else values[-1] >= _FEWEST_EXPECTED
     if not is_telling or len(before) < _FEWEST_REPORTS or before.mean() > 0.1:
         return series
+    if _chance_of_a_repeat(values[:-count][-_PAST_REPORTS:]) ** count > _COINCIDENCE:
+        return series
     found = f"looks frozen: it has been {values[-1]:,.6g} since {dates[-count - 1]}"
     findings.doubt(dates[-1], found, "the repeats are set aside")
     return _set_aside(series, dates[-count])
+
+
+def _chance_of_a_repeat(values: Array) -> float:
+    """It is high where the usual step is only a few units of the last digit."""
+    unit = np.diff(np.unique(values)).min() if (values % 1).any() else 1.0
+    return float(unit / (2 * np.median(np.abs(np.diff(values)))))
 
 
 def _against_the_past(series: Series, dates: Array, values: Array) -> tuple[Array, Array]:

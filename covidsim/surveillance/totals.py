@@ -118,19 +118,20 @@ class TotalsCleaner:
             silent[first:end] = (
                 length <= _LONGEST_SILENCE and rate >= 2 and rate * length >= _IMPLAUSIBLE_SILENCE
             )
-            if (
-                end == len(totals)
-                and rate >= _FROZEN_RATE
-                and length >= max(WEEK, self._longest_pause(flat, first))
-            ):
+            if end == len(totals) and self._has_frozen(flat, first):
                 silent[first:] = False
                 frozen = self._freeze(first, length, rate)
         self.discard(silent, "days without a report share the next report's count")
         self.rows = self.rows[: len(self.rows) - frozen]
 
-    def _longest_pause(self, flat: Array, end: int) -> float:
-        """In days, between the last few reports that changed the total."""
-        return float(np.diff(self.days[self.rows[:end][~flat[:end]]][-4:]).max(initial=0))
+    def _has_frozen(self, flat: Array, first: int) -> bool:
+        """Whether standing still from this row on is neither a usual pause nor the end of an outbreak."""
+        totals, days = self.values[self.rows], self.days[self.rows]
+        began = days[first - 1]
+        # Both weeks before must be busy: one may hold a lone backlog, or the last of a wave.
+        weeks = np.diff(np.interp(began - WEEK * np.array([2, 1, 0]), days, totals))
+        longest_pause = np.diff(days[:first][~flat[:first]][-4:]).max(initial=0)
+        return bool(weeks.min() >= WEEK * _FROZEN_RATE and days[-1] - began >= max(WEEK, longest_pause))
 
     def _freeze(self, first: int, length: float, rate: float) -> int:
         """Note that the total has stood still from this row on. Returns how many rows to set aside."""
