@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -381,3 +382,131 @@ def test_todays_files_need_no_settings(cli, real_data):
     sari = pd.read_csv(real_data / "erviss/SARIRates.csv").sort_values("yearweek")
     expected = sari.query("countryname == 'Spain' and age == '65+'")["value"].tolist()
     assert long(cli, "erviss", "where.age=65+")["Spain", "SARIrate", "rate"] == expected
+
+
+def lines(name, *rows):
+    return write(name, "".join(f"{row}\n" for row in rows))
+
+
+@pytest.mark.parametrize(
+    "above", ["Report,,\n,,", "sep=,", "# Exported: 2024-12-05\n# Source: here", "Details,Values,"]
+)
+def test_a_title_is_no_header(cli, above):
+    rows = [f"{region},2021-03-0{day},{day * 10}" for region in "AB" for day in (1, 2)]
+    file = lines("t.csv", above, "region,date,total_cases", *rows)
+    assert long(cli, file) == {(region, "confirmed", "total"): [10, 20] for region in "AB"}
+
+
+def test_shift_jis_is_not_taken_for_western_text(cli):
+    Path("jp.csv").write_bytes("region,date,total_cases\n東京都,2021-03-01,1\n".encode("cp932"))
+    assert "save it as UTF-8" in export(cli, "jp.csv", code=2).err
+
+
+@pytest.mark.parametrize("everyone", ["0", "total"])
+def test_a_total_row_is_not_added_when_summing_over_two_columns(cli, everyone):
+    rows = [
+        f"2024-01-{day:02},{hospital},{sex},{day * share}"
+        for day in (6, 13)
+        for hospital in "ab"
+        for sex, share in ((everyone, 3), (1, 1), (2, 2))
+    ]
+    file = lines("h.csv", "date,hospital,sex,new_admissions", *rows)
+    assert long(cli, file, "sum_over=[hospital, sex]") == {("all", "new_admissions", "new"): [36, 78]}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("cases.csv", "date,New York,Texas 2024-01-06,9,4 2024-01-13,5,2 2024-01-20,1,1", "New York confirmed new"),
+        ("beds.csv", "date,Ontario,Quebec 2024-01-06,9,4 2024-01-13,5,2 2024-01-20,1,1", "Ontario beds level"),
+        ("case_rates.csv", "region,2024-01-06,2024-01-13,2024-01-20 A,9,5,1", "A rate rate"),
+        ("active_cases.csv", "region,2024-W01,2024-W02,2024-W03,Total A,9,5,1,15", "A active level"),
+        ("beds.csv", "region,45297,45304,45311 A,9,5,1", "A beds level"),
+    ],
+)  # fmt: skip
+def test_what_a_wide_table_holds(cli, name, text, expected):
+    file = lines(name, *re.split(r"(?<!New) ", text))
+    assert long(cli, file)[tuple(expected.rsplit(" ", 2))] == [9, 5, 1]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["year,month,day,beds", "2024,1,6,9", "2024,2,3,5"],
+        ["Week of,beds", "2023-12-31,9", "2024-01-28,5"],
+    ],
+)
+def test_dates_in_parts_or_at_the_start_of_a_week(cli, rows):
+    found = export(cli, lines("d.csv", *rows), flags=["--long"]).rows
+    assert [row["date"] for row in found] == ["2024-01-06", "2024-02-03"]
+
+
+@pytest.mark.parametrize(("first", "second"), [(202402, 202403), (45304, 45311)])
+def test_versions_may_be_weeks_or_spreadsheet_days(cli, first, second):
+    file = lines("v.csv", "epiweek,issue,beds", f"202401,{first},5", f"202401,{second},8")
+    for day, value in (("2024-01-14", 5), ("2024-01-20", 8)):
+        assert long(cli, file, "weeks=mmwr", flags=["--as-of", day]) == {("all", "beds", "level"): [value]}
+
+
+@pytest.mark.parametrize("mark", ["X", "<5", "< LOD", "*"])
+def test_withheld_values_are_missing_with_a_warning(cli, mark):
+    ran = export(cli, lines("w.csv", "date,beds", f"2024-01-06,{mark}", "2024-01-13,7"), flags=["--long"])
+    assert [row["value"] for row in ran.rows] == ["", "7"] and f"withheld values, written {mark}" in ran.err
+
+
+def test_percentages_with_and_without_the_sign_are_refused(cli):
+    file = lines("p.csv", "date,positivity", "2024-01-06,12%", "2024-01-13,14")
+    assert "p.csv:3: 14 has no % sign" in export(cli, file, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        (["date,new_cases,new_deaths,note", "2021-03-01,950,120,", "2021-03-02,1,250,140"], "may hold 1,250"),
+        (["date,Ontario,Quebec,Alberta", "2021-03-01,950,120,", "2021-03-02,1,250,140"], "may hold 1,250"),
+        (["region,2021-03-01,2021-03-02,2021-03-03", "A,950,1,250"], "may hold 1,250"),
+        (["date,disease,new_cases", "2021-03-01,flu,9", "2021-03-02,rsv,5"], "their disease is flu, rsv"),
+        (["date,new_cases", "2021-03-01,9", "2021-04-01,5", "2021-05-01,5"], "the first of a month"),
+    ],
+)
+def test_likely_misreads_get_a_warning(cli, rows, warning):
+    assert warning in export(cli, lines("cases.csv", *rows), "counts=daily").err
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["YEAR,WEEK,beds", "2020,53,9", "2021,1,5"], {("all", "beds", "level"): [9, 5]}),
+        (
+            ["date,age_group,new_cases", "2021-03-01,0-19,9", "2021-03-01,20+,5"],
+            {("all", "confirmed", "new"): [14]},
+        ),
+        (
+            ["id,date,weight", "1,2021-03-01,70", "2,2021-03-01,80", "3,2021-03-02,75"],
+            {("all", "confirmed", "new"): [2, 1]},
+        ),
+        (
+            ["id,date,dead", "1,2021-03-01,0", "2,2021-03-01,1", "3,2021-03-02,0"],
+            {("all", "confirmed", "new"): [2, 1]},
+        ),
+        (
+            ["indicator,2024-01-06,2024-01-13", "new admissions,5,9", "beds,3,2"],
+            {("all", "new admissions", "new"): [5, 9], ("all", "beds", "level"): [3, 2]},
+        ),
+        (["Gebiet,2024-01-06,2024-01-13", "A,5,9"], {("A", "beds", "level"): [5, 9]}),
+    ],
+)
+def test_a_pasted_block_reads_the_right_values(cli, rows, expected):
+    file = lines("beds.csv" if "Gebiet" in rows[0] else "table.csv", *rows)
+    assert long(cli, pasted(export(cli, file, code=2))) == expected
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"date": ["2024-01-06"], "region": ["A"], "beds": [7]},
+        [{"date": "2024-01-06", "area": {"name": "A"}, "metrics": {"beds": 7}}],
+    ],
+)
+def test_json_by_column_or_with_inner_objects(cli, content):
+    assert long(cli, write("x.json", json.dumps(content))) == {("A", "beds", "level"): [7]}

@@ -14,7 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_WESTERN = re.compile(rb"\xc3[\x80-\x90\xa1-\xbf]|[\xa1-\xff]{4}")
+# A letter in UTF-8, a word in another alphabet, or three characters of Shift JIS.
+_NOT_WESTERN = re.compile(rb"\xc3[\x80-\x90\xa1-\xbf]|[\x80-\x9f\xa1-\xff]{4}|([\x81-\x9f][\x40-\xfc]){3}")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -88,6 +88,8 @@ def _joined(old: Series, new: Series, source: str, path: Path) -> Series:
     if {old.kind, new.kind} == {Kind.NEW, Kind.TOTAL} and not (old.revisions or new.revisions):
         old, new = old.as_totals(), new.as_totals()
     if old.kind is not new.kind or bool(old.revisions) != bool(new.revisions):
+        if old.kind is new.kind:
+            hint = "beside versions, a file needs a date in its name too; rename it or move it away"
         raise InputError(f"{source} and another file hold {whose} in different forms", hint=hint)
     dates = all_dates([old, new])
     first, second = old.aligned(dates), new.aligned(dates)

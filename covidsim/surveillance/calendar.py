@@ -30,7 +30,6 @@ class DateStyle:
     stated: str | None = None  # the user's date_format
     usual: str | None = None  # the layout's own order of day and month, or "daily" if it has every day
     weeks: str | None = None  # iso or mmwr
-    names_weeks: bool = False  # so that 202350 is a week
     epoch: date = SPREADSHEET_EPOCH
 
 
@@ -50,6 +49,16 @@ def is_week(cell: Cell) -> bool:
     return bool(_LETTERED_WEEK.fullmatch(_clean(cell)))
 
 
+def is_serial(cell: Cell) -> bool:
+    """Whether it could be a spreadsheet's number for a day."""
+    return _from_serial(_clean(cell), SPREADSHEET_EPOCH) != _clean(cell)
+
+
+def could_be_date(cell: Cell) -> bool:
+    """In a column whose name says that it holds dates."""
+    return is_date(cell) or is_serial(cell) or bool(_BARE_WEEK.fullmatch(_clean(cell)))
+
+
 def is_day_number(cell: Cell) -> bool:
     return bool(_DAY_NUMBER.fullmatch(_clean(cell)))
 
@@ -64,9 +73,9 @@ def week_ending(year: int, week: int, system: str) -> date | None:
         return None
 
 
-def ask_for_weeks(place: Place) -> InputError:
-    hint = "set data.weeks to iso (Monday to Sunday) or mmwr (Sunday to Saturday, as in the US and Canada)"
-    return InputError("numbers its weeks, but does not say by which calendar", place, hint)
+def are_bare_weeks(cells: list[Cell]) -> bool:
+    """Like 202350, which does not say by which calendar."""
+    return any(_BARE_WEEK.fullmatch(_clean(cell)) for cell in cells) and not any(map(is_week, cells))
 
 
 def read_dates(cells: list[Cell], style: DateStyle, locate: Callable[[int], Place]) -> Array:
@@ -113,10 +122,8 @@ def read_dates(cells: list[Cell], style: DateStyle, locate: Callable[[int], Plac
 def _as_weeks(texts: list[str], style: DateStyle, locate: Callable[[int], Place]) -> Array | None:
     """None if the column holds no weeks."""
     lettered = any(map(_LETTERED_WEEK.fullmatch, texts))
-    if not (lettered or ((style.weeks or style.names_weeks) and any(map(_BARE_WEEK.fullmatch, texts)))):
+    if not (lettered or (style.weeks and any(map(_BARE_WEEK.fullmatch, texts)))):
         return None
-    if not (lettered or style.weeks):
-        raise ask_for_weeks(locate(0))
     system, dates = style.weeks or "iso", []
     for index, text in enumerate(texts):
         parts = _LETTERED_WEEK.fullmatch(text) or _BARE_WEEK.fullmatch(text)

@@ -9,31 +9,16 @@ from datetime import date, datetime
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.errors import InputError, Place, shorten
+from covidsim.errors import InputError, Place, listing, shorten
 from covidsim.inputs.numbers import read_number
 
 # A workbook, Parquet or JSON file says which cells are numbers or dates. They keep that type, so that no
 # setting about text, such as the decimal mark, can change them.
 Cell = str | int | float | date
 
-_MISSING = {
-    "",
-    "-",
-    "–",
-    "—",
-    "--",
-    ".",
-    "..",
-    "...",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "\\n",
-}
+_MISSING = {"", *"- – — -- . .. ... na n/a n.a. #n/a nan null none \\n".split()}  # noqa: SIM905
+# A publisher's mark for a value that it holds back, or that is too small to measure.
+_WITHHELD = re.compile(r"(?-i:X)|\*+|suppressed|(<=?|≤) ?([0-9][0-9.,]*|lo[dq])", re.I)
 # With other than three decimals, a point cannot be a thousands separator.
 _PLAIN_DECIMAL = re.compile(r"[0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,25})")
 
@@ -55,6 +40,10 @@ def text_of(cell: Cell) -> str:
 
 def is_missing(cell: Cell) -> bool:
     return text_of(cell).strip().removeprefix("'").casefold() in _MISSING
+
+
+def is_withheld(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_WITHHELD.fullmatch(cell.strip()))
 
 
 def is_number(cell: Cell) -> bool:
@@ -151,7 +140,7 @@ def _reading(cell: Cell, mark: str, percentages: bool) -> float | None:
     if not isinstance(cell, str):
         return None if isinstance(cell, date) or abs(cell) >= 1e300 else float(cell)
     text = cell.strip().removeprefix("'")
-    if text.casefold() in _MISSING:
+    if text.casefold() in _MISSING or is_withheld(text):
         return np.nan
     if percentages and text.endswith("%"):
         return None if (number := read_number(text[:-1], mark)) is None else number / 100
@@ -191,8 +180,23 @@ def read_numbers(wanted: list[WantedCells], style: NumberStyle, notes: list[str]
         if mark == ",":
             notes.append(f"read {text} as {valid[mark][example]:g}; data.decimal can say otherwise")
 
+    if withheld := dict.fromkeys(str(cell).strip() for *_, cell in odd if is_withheld(cell)):
+        notes.append(f"took as missing the withheld values, written {listing(withheld, 3)}")
+
+    for part, stored in zip(wanted, values):
+        _check_percentages(part, stored)
+
     ends = np.cumsum([len(own) for own in references])
     for stored, own, numbers in zip(values, references, np.split(valid[mark], ends[:-1])):
         referring = stored < 0
         stored[referring] = numbers[np.searchsorted(own, ~stored[referring].astype(int))]
     return values
+
+
+def _check_percentages(part: WantedCells, stored: Array) -> None:
+    """12% is 0.12, so a plain 12 in the same series could be either."""
+    marked = [~number for cell, number in part.column.odd.items() if str(cell).strip().endswith("%")]
+    if marked and np.isin(stored, marked).any() and (plain := stored > 0).any():
+        place = part.locate(int(part.positions[plain.argmax()]))
+        cause = f"{stored[plain][0]:g} has no % sign, but other values of its series have"
+        raise InputError(cause, place, "write them all in the same way")

@@ -10,7 +10,7 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
-from covidsim.surveillance import filters, misreads, vocabulary
+from covidsim.surveillance import filters, misreads
 from covidsim.surveillance.cells import NumberStyle, WantedCells, read_numbers
 from covidsim.surveillance.codes import Path
 from covidsim.surveillance.keys import Dates, combinations, places_of
@@ -20,7 +20,7 @@ from covidsim.surveillance.request import Request
 from covidsim.surveillance.selection import Pick
 from covidsim.surveillance.series import CASE_SERIES, WEEK, Kind, Revisions, Series
 from covidsim.surveillance.sheet import Row
-from covidsim.surveillance.sums import summed
+from covidsim.surveillance.sums import for_everyone, summed_by_column
 from covidsim.surveillance.table import SPREAD, GatheredTable
 
 
@@ -48,8 +48,8 @@ class _Cells:
         )
 
 
-# A series of one place, by the name of each part that `sum_over` adds. Its kind is not settled yet.
-_Parts = dict[str, Series]
+# A series of one place, by each part's cells in the columns of `sum_over`. Its kind is not settled yet.
+_Parts = dict[tuple[str, ...], Series]
 
 
 class Extraction:
@@ -118,6 +118,8 @@ class Extraction:
 
         cells = []
         for own, values in zip(rows, self._values(picks, rows, width)):
+            if layout.spread:
+                misreads.note_separators_in_spread(table, own, values)
             each = position[own].repeat(width)
             column = np.tile(np.arange(width), len(own)) if layout.spread else each
             cells.append(
@@ -154,9 +156,7 @@ class Extraction:
             return self._counted(pick, cells)
         columns = [self.table.labels[index] for index in pick.sum_over]
         parts, examples = combinations(columns, cells.rows)
-        part_names = [
-            ", ".join(names) for names in zip(*(column.texts_in(examples) for column in columns))
-        ] or [""]
+        part_names = list(zip(*(column.texts_in(examples) for column in columns))) or [()]
         groups = cells.owners.astype(np.int64) * len(examples) + parts
         order = np.lexsort(
             (cells.dates, groups) if cells.versions is None else (cells.versions, cells.dates, groups)
@@ -201,7 +201,7 @@ class Extraction:
         slots = numbers * len(dates) + (cells.dates - first).astype(int) // step
         counts = np.bincount(slots, minlength=len(owners) * len(dates)).reshape(len(owners), -1).astype(float)
         return {
-            int(owner): {"": Series(pick.name, Kind.NEW, dates, own)} for owner, own in zip(owners, counts)
+            int(owner): {(): Series(pick.name, Kind.NEW, dates, own)} for owner, own in zip(owners, counts)
         }
 
     def _check_repeats(self, pick: Pick, cells: _Cells, repeats: Array) -> None:
@@ -220,13 +220,15 @@ class Extraction:
 
     def _report(self, pick: Pick, kind: Kind, path: Path, parts: _Parts) -> Report:
         parts = {name: replace(series, kind=kind) for name, series in parts.items()}
-        if kind is Kind.RATE and len(parts) > 1 and not any(map(vocabulary.means_everyone, parts)):
+        if kind is Kind.RATE and len(for_everyone(parts)) > 1:
             hint = "choose one group with `where`, in place of `sum_over`"
             raise InputError(
                 f"{pick.name} is a rate, so its rows cannot be added", self.layout.header.place, hint
             )
         notes: list[str] = []
-        return Report(path, summed(parts, path[-1] or "the region", notes), tuple(notes))
+        return Report(
+            path, summed_by_column(parts, path[-1] or "the region", notes), tuple(dict.fromkeys(notes))
+        )
 
     def _note_blanks(self, picks: list[Pick]) -> None:
         for pick in picks:
@@ -248,15 +250,14 @@ class Extraction:
         rows, owners, sizes = rows[known], cells.owners[first][known], sizes[known]
         columns = [table.labels[index] for index in pick.sum_over]
         parts, examples = combinations(columns, rows)
-        by_place: dict[int, dict[str, float]] = defaultdict(dict)
+        by_place: dict[int, dict[tuple[str, ...], float]] = defaultdict(dict)
         for index in np.unique(owners.astype(np.int64) * len(examples) + parts, return_index=True)[1]:
-            name = ", ".join(column.texts_in(rows[[index]])[0] for column in columns)
+            name = tuple(column.texts_in(rows[[index]])[0] for column in columns)
             by_place[owners[index]][name] = float(sizes[index])
         for owner, own in by_place.items():
-            whole = [size for name, size in own.items() if vocabulary.means_everyone(name)]
-            distinct = set(own.values())
-            already_whole = len(distinct) == 1 or 2 * max(distinct) == sum(own.values())
-            size = whole[0] if whole else max(distinct) if already_whole else sum(own.values())
+            parts_of_place = list(for_everyone(own).values())
+            largest, total = max(parts_of_place), sum(parts_of_place)
+            size = largest if len(set(parts_of_place)) == 1 or 2 * largest == total else total
             self.populations[self.paths[owner]] = max(size, self.populations.get(self.paths[owner], 0.0))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place
 from covidsim.inputs.names import fold
-from covidsim.surveillance import calendar, vocabulary
+from covidsim.surveillance import advice, calendar, vocabulary
 from covidsim.surveillance.calendar import DateStyle
 from covidsim.surveillance.cells import Labels, text_of
 from covidsim.surveillance.codes import Path
@@ -85,7 +85,7 @@ class Dates:
         layout, file = self.table.layout, self.request.file
         weeks = file.weeks or next((system for system in ("iso", "mmwr") if key.startswith(system)), None)
         usual = "daily" if layout.shape is Shape.DATE_COLUMNS else layout.date_order
-        return DateStyle(file.date_format, usual, weeks, "week" in key, self.table.sheet.epoch)
+        return DateStyle(file.date_format, usual, weeks, self.table.sheet.epoch)
 
     def of_columns(self) -> Array:
         header = self.table.layout.header
@@ -96,7 +96,9 @@ class Dates:
         table, layout = self.table, self.table.layout
         assert layout.date is not None
         key = layout.header.keys[layout.date]
-        columns = [table.labels[index] for index in (layout.year, layout.date) if index is not None]
+        columns = [
+            table.labels[index] for index in (layout.year, layout.month, layout.date) if index is not None
+        ]
         numbers, examples = combinations(columns, rows)
         cells = [column.cells_in(examples) for column in columns]
 
@@ -104,12 +106,19 @@ class Dates:
             return table.place_of(examples[index])
 
         style = self._style(key)
-        if layout.year is not None:
-            if not style.weeks:
-                raise calendar.ask_for_weeks(layout.header.place)
+        has_pattern = "%" in (style.stated or "")
+        if layout.month is not None:
+            days = [" ".join(text_of(part).strip() for part in parts) for parts in zip(*cells)]
+            dates = calendar.read_dates(list(days), DateStyle(), locate)
+        elif not style.weeks and (
+            layout.year is not None
+            or ("week" in key and not has_pattern and calendar.are_bare_weeks(cells[0]))
+        ):
+            raise advice.ask_for_weeks(layout.header, self.request)
+        elif layout.year is not None:
             weeks = [f"{text_of(year).strip()}-W{text_of(week).strip()}" for year, week in zip(*cells)]
             dates = calendar.read_dates(list(weeks), DateStyle(weeks=style.weeks), locate)
-        elif not (style.stated and "%" in style.stated) and all(map(calendar.is_day_number, cells[0])):
+        elif not has_pattern and all(map(calendar.is_day_number, cells[0])):
             dates = self._from_day_numbers([int(float(text_of(cell))) for cell in cells[0]], key, locate)
         else:
             dates = calendar.read_dates(cells[0], style, locate)
@@ -143,6 +152,10 @@ class Dates:
     def _checked(self, dates: Array) -> Array:
         ordered = np.unique(dates)
         gaps = np.diff(ordered).astype(int)
+        if len(gaps) > 1 and (ordered == ordered.astype("datetime64[M]")).all():
+            self.table.notes.append(
+                "every date is the first of a month; a new count is taken to end on its date, not to begin there"
+            )
         if len(gaps) and gaps.max() > min(max(_LONG_GAP, 3 * np.median(gaps)), 5 * _LONG_GAP):
             before, after = ordered[gaps.argmax() :][:2]
             self.table.notes.append(

@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import pairwise
 
 from covidsim.errors import InputError, Place, suggest
 from covidsim.surveillance import calendar, vocabulary
-from covidsim.surveillance.cells import Cell, is_missing, is_number, text_of
+from covidsim.surveillance.cells import Cell, is_missing, is_number, is_withheld, text_of
 from covidsim.surveillance.request import Request
 from covidsim.surveillance.sheet import Row
 
@@ -53,7 +54,14 @@ class Header:
 
     def holds_numbers(self, index: int) -> bool:
         cells = self.cells(index)[:40]
-        return 2 * sum(map(is_number, cells)) > len(cells) and not self.holds_dates(index)
+        numbers = sum(is_number(cell) or is_withheld(cell) for cell in cells)
+        return 2 * numbers > len(cells) and not self.holds_dates(index)
+
+    def numbers_its_rows(self, index: int) -> bool:
+        """Whether a column is like a line list's `case_id`."""
+        cells = self.cells(index)
+        is_id = vocabulary.is_identifier(self.names[index]) and self.keys[index].endswith(("id", "no"))
+        return is_id and len(set(cells)) == len(cells) > 2
 
     def holds_dates(self, index: int, stated: str | None = None) -> bool:
         cells = self.cells(index)[:10]
@@ -67,7 +75,8 @@ class Layout:
     header: Header
     shape: Shape = Shape.LONG
     date: int | None = None
-    year: int | None = None  # if given, `date` holds the week's number
+    year: int | None = None  # if given, `date` holds the week's number, or the day of `month`
+    month: int | None = None
     version: int | None = None
     levels: list[int | None] = field(default_factory=list)  # the country, the province and the county
     population: int | None = None
@@ -80,7 +89,8 @@ class Layout:
 
     @property
     def taken(self) -> set[int]:
-        roles = (self.date, self.year, self.version, *self.levels, self.population, self.label, self.kind)
+        times = (self.date, self.year, self.month, self.version)
+        roles = (*times, *self.levels, self.population, self.label, self.kind)
         return {index for index in roles if index is not None}
 
     @property
@@ -126,13 +136,15 @@ def find_roles(header: Header, request: Request) -> Layout:
     if layout.date is not None and header.keys[layout.date] in vocabulary.WEEKS:
         numbered = all(map(calendar.is_day_number, header.cells(layout.date)[:10]))
         layout.year = role(given.year, vocabulary.YEARS) if numbered else None
+    elif layout.date is not None and _is_day_of_month(header, layout.date):
+        layout.year, layout.month = header.keys.index("year"), header.keys.index("month")
 
     version = role(given.version, vocabulary.VERSIONS)
     named = given.version and version == header.index(given.version)
     if (
         version is not None
         and version != layout.date
-        and (named or header.holds_dates(version, request.file.date_format))
+        and (named or _holds_versions(header, version, request.file.date_format))
     ):
         layout.version = version
     label = role(given.series, vocabulary.LABELS)
@@ -145,6 +157,17 @@ def find_roles(header: Header, request: Request) -> Layout:
     return layout
 
 
+def _is_day_of_month(header: Header, index: int) -> bool:
+    is_short = all(len(text_of(cell).strip()) <= 2 for cell in header.cells(index))
+    return header.keys[index] == "day" and {"year", "month"} <= set(header.keys) and is_short
+
+
+def _holds_versions(header: Header, index: int, stated: str | None) -> bool:
+    """Dates in any form, such as the week 202402. A `version` of 1 or 2 is none."""
+    cells = header.cells(index)[:10]
+    return header.holds_dates(index, stated) or (bool(cells) and all(map(calendar.could_be_date, cells)))
+
+
 def _date_column(header: Header, stated: str | None, taken: set[int]) -> int | None:
     """By its name if its cells agree, else the only column of dates, else by its name alone."""
     free = [
@@ -155,7 +178,7 @@ def _date_column(header: Header, stated: str | None, taken: set[int]) -> int | N
     dated = [index for index in free if header.holds_dates(index, stated)]
     if found := [index for index in named if index in dated]:
         return found[0]
-    bookkeeping = "|".join([*vocabulary.VERSIONS, "update", "modified", "extract", "download"])
+    bookkeeping = "|".join([*vocabulary.VERSIONS, "update", "modified", "extract", "download", "release"])
     events = [index for index in dated if not re.search(bookkeeping, header.keys[index])]
     date_like = [index for index in free if re.search("^date|(?<!up)(?<!to)date$", header.keys[index])]
     for choices in ([index for index in events if index in date_like], events):
@@ -180,8 +203,18 @@ def _apply_publisher(layout: Layout) -> None:
 def date_columns(header: Header, stated: str | None) -> list[int]:
     """The columns of a table that ends in a column for each date."""
     dated = [index for index, name in enumerate(header.names) if calendar.is_date(name, stated)]
+    dated = dated or _serial_dates(header)
     if not dated:
         return []
     rest = [index for index in range(dated[0], len(header.names)) if header.keys[index]]
+    if len(dated) > 1 and header.keys[rest[-1]] in ("total", "sum", "grandtotal"):
+        rest.pop()
     # With a single date, and other cells after it, this is a row of data and no header.
     return rest if len(dated) > 1 or rest == dated else []
+
+
+def _serial_dates(header: Header) -> list[int]:
+    """A spreadsheet's numbers for days or weeks in a row, where the header has lost its format."""
+    serials = {index: int(name) for index, name in enumerate(header.names) if calendar.is_serial(name)}
+    steps = {later - earlier for earlier, later in pairwise(serials.values())}
+    return list(serials) if len(serials) > 2 and steps in ({1}, {7}) else []

@@ -7,6 +7,7 @@ from covidsim.errors import InputError, listing
 from covidsim.surveillance import advice, vocabulary
 from covidsim.surveillance.cells import text_of
 from covidsim.surveillance.codes import Path
+from covidsim.surveillance.layout import Shape
 from covidsim.surveillance.request import Request
 from covidsim.surveillance.selection import Pick
 from covidsim.surveillance.series import Kind
@@ -28,6 +29,7 @@ def check_separators(table: GatheredTable, pick: Pick, rows: Array, values: Arra
     holds_codes = vocabulary.is_identifier(beside) or pick.column + 1 in table.labels
     split = possible & ((tails >= LEADING_ZERO) | (not beside)) & (not holds_codes)
     # Otherwise: alone it is a sliver of the value next to it in time, and joined it is about the same.
+    suspect = np.zeros(len(rows), bool)
     for step in (1, -1):
         neighbour = np.where(np.roll(groups, step) == groups, np.roll(values, step), np.nan)
         neighbour[0 if step == 1 else -1] = np.nan
@@ -37,12 +39,42 @@ def check_separators(table: GatheredTable, pick: Pick, rows: Array, values: Arra
         stands_out = (np.roll(tails, step) < 0) | (
             np.abs(tails - usual_tail) > 0.5 * np.maximum(tails, usual_tail)
         )
-        split |= possible & fits & stands_out & (pick.kind is Kind.TOTAL or _is_rare(all_tails))
+        suspect |= possible & fits & stands_out
+    if pick.kind is Kind.TOTAL or _is_rare(all_tails):
+        split |= suspect
+    _note_split(table, rows[suspect], joined[suspect])
     if split.any():
         first = int(np.flatnonzero(split)[rows[split].argmin()])
         cause = f"{joined[first]:,.0f} is read as two cells, since its comma is also the separator"
         raise InputError(
             cause, table.place_of(rows[first]), "write the number without a comma, or put it in quotes"
+        )
+
+
+def note_separators_in_spread(table: GatheredTable, rows: Array, values: Array) -> None:
+    """As `check_separators`, with a column for each date or region. The values are in the file's order."""
+    if table.sheet.delimiter != ",":
+        return
+    grid = values.reshape(len(rows), -1)
+    heads, tails = grid[:, :-1], grid[:, 1:]
+    before = np.full(heads.shape, np.nan)
+    if table.layout.shape is Shape.DATE_COLUMNS:
+        before[:, 1:] = heads[:, :-1]
+    else:
+        before[1:] = heads[:-1]
+    joined = 1000 * heads + tails
+    suspect = (
+        (heads >= 1) & (heads < before / 100) & (tails < 1000) & (np.abs(joined - before) < 0.5 * joined)
+    )
+    suspect &= (joined % 1 == 0) & (tails >= 100)
+    _note_split(table, rows[np.nonzero(suspect)[0]], joined[suspect])
+
+
+def _note_split(table: GatheredTable, rows: Array, joined: Array) -> None:
+    if len(rows):
+        line = table.sheet.name_of(table.line_of(rows[0]))
+        table.notes.append(
+            f"{line} may hold {joined[0]:,.0f} without quotes, which is read as two cells; check it"
         )
 
 
@@ -72,6 +104,10 @@ def hint_for_repeats(table: GatheredTable, request: Request, rows: list[Row]) ->
         for index, (name, one, other) in enumerate(zip(header.names, rows[0], rows[-1]))
         if name and one != other and index not in layout.taken
     ]
+    read = {text_of(cell) for index in table.numbers if index >= 0 for cell in header.cells(index)}
+    if read and read <= {"0", "1"} and advice.is_numbered_line_list(layout):
+        return advice.with_block("if each row is a case, count the rows", request, series=advice.COUNTED_ROWS)
+    differing = [index for index in differing if not header.numbers_its_rows(index)]
     # A code such as 0, 1 or 2 can name a group too.
     labels = [index for index in differing if index not in values] or [
         index for index in differing if index in layout.measures() and index not in table.numbers
@@ -88,4 +124,7 @@ def hint_for_repeats(table: GatheredTable, request: Request, rows: list[Row]) ->
         remedy = f"the rows differ in {name}: take it as the region, or add the rows with sum_over: [{name}]"
         return advice.with_block(remedy, request, columns={"region": name})
     remedy = f"the rows differ in {name}: keep one group with `where`, or add them with sum_over: [{name}]"
+    are_parts = header.keys[index] in (*vocabulary.STRATA, *vocabulary.SITES)
+    if are_parts and all(pick.kind is not Kind.RATE and not pick.by_label for pick in table.picks):
+        return advice.with_block(remedy, request, sum_over=[name])
     return advice.with_block(remedy, request, where={name: text_of(rows[0][index]).strip()})

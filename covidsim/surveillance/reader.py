@@ -7,7 +7,8 @@ from datetime import date
 
 from covidsim.errors import InputError
 from covidsim.surveillance import advice
-from covidsim.surveillance.cells import text_of
+from covidsim.surveillance.calendar import is_date
+from covidsim.surveillance.cells import is_number, text_of
 from covidsim.surveillance.codes import Path
 from covidsim.surveillance.extraction import Extraction, Report
 from covidsim.surveillance.formats import open_sheets
@@ -96,4 +97,18 @@ def _candidates(sheet: Sheet, top: list[tuple[int, Row]]) -> Iterator[tuple[int,
     for index, (line, row) in enumerate(top[: _TITLE_ROWS if sheet.has_lines else 1]):
         if any(text_of(cell).strip() for cell in row):
             sample = [cells for _, cells in top[index + 1 :] if any(cell != "" for cell in cells)]
-            yield index, Header.of(row, sample, sheet.place(line))
+            header = Header.of(row, sample, sheet.place(line))
+            if not (sheet.has_lines and _is_title(header)):
+                yield index, header
+
+
+def _is_title(header: Header) -> bool:
+    """Whether a fuller row of names follows. Under a title, any table would pass for a line list."""
+    for row in header.sample[:_TITLE_ROWS]:
+        cells = [cell for cell in row if text_of(cell).strip()]
+        if len(cells) > _filled(header):
+            is_data = any(map(is_number, cells)) or sum(map(is_date, cells)) == 1
+            return not is_data and (2 * _filled(header) <= len(cells) or not any(map(is_date, cells)))
+        if len(cells) == _filled(header) > 2:
+            return False
+    return False

@@ -1,5 +1,6 @@
 """Which series to read from a table, and where the values of each are."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 from covidsim.errors import InputError, listing
@@ -43,7 +44,8 @@ def select(header: Header, request: Request) -> Selection | None:
     """None if this row is no header of a table that can be read."""
     layout = find_roles(header, request)
     selection = Selection(layout)
-    if layout.date is None and layout.has_regions:
+    picks_rows = any(header.index(name) is not None for x in request.series.values() for name in x.where)
+    if layout.date is None and (layout.has_regions or picks_rows):
         layout.spread = date_columns(header, request.file.date_format)
         layout.shape = Shape.DATE_COLUMNS
     elif layout.date is not None and request.file.columns.regions:
@@ -56,7 +58,9 @@ def select(header: Header, request: Request) -> Selection | None:
         selection.picks = _recognised(selection, request)
     elif layout.shape is Shape.LONG:
         selection.picks = _case_columns(layout, request, only_named=True) + _requested(selection, request)
-    if not selection.picks and layout.shape is Shape.LONG and _has_region_columns(layout, request):
+    # "New York" holds no new counts.
+    undecided = all(re.match("New [A-Z]", pick.name) for pick in selection.picks)
+    if undecided and layout.shape is Shape.LONG and _has_region_columns(layout, request):
         layout.spread, layout.shape = layout.measures(), Shape.REGION_COLUMNS
         selection.absent = {}
         selection.notes.append("took each column as a region")
@@ -68,6 +72,7 @@ def select(header: Header, request: Request) -> Selection | None:
     check_named_columns(header, request)
     selection.picks = [_with_filters(pick, layout, request) for pick in selection.picks]
     _note_unread(selection, request)
+    _note_mixed_subjects(selection)
     return selection
 
 
@@ -110,7 +115,10 @@ def _recognised(selection: Selection, request: Request) -> list[Pick]:
         if telling and index not in layout.taken and (header.holds_numbers(index) or not header.cells(index)):
             picks.append(_pick(vocabulary.series_name(name), index, name, request))
     if not picks and _is_line_list(layout):
-        selection.notes.append("has no column of counts, so each row is counted as one confirmed case")
+        selection.notes.append(
+            "has no column of counts, so each row is counted as one confirmed case, on its "
+            f"{header.names[layout.date or 0]}; data.where can keep some rows"
+        )
         picks.append(Pick("confirmed", None, Kind.NEW, counts_rows=True))
     return picks
 
@@ -242,7 +250,7 @@ def _spread_series(selection: Selection, request: Request) -> list[Pick]:
     if request.series:
         return [_pick(name, None, name, request, given.kind or from_jhu) for name, given in wanted.items()]
     if in_name:
-        return [_pick(in_name, None, in_name, request, from_jhu)]
+        return [_pick(in_name, None, in_name, request, vocabulary.kind_of(in_name) or from_jhu)]
     if layout.shape is Shape.DATE_COLUMNS:
         hint = "put confirmed, deaths or recovered in its name, or set data.series"
         raise InputError("has a column for each date, but does not say what it counts", header.place, hint)
@@ -285,3 +293,17 @@ def _note_unread(selection: Selection, request: Request) -> None:
     others = [header.names[i] for i in unread if vocabulary.case_series_of(header.keys[i]) not in read]
     if others and not request.series:
         selection.notes.append(f"did not read {listing(others, 5)}; data.series can name any column")
+
+
+def _note_mixed_subjects(selection: Selection) -> None:
+    """Rows of two diseases are refused as repeats only if they share a place and a date."""
+    header, picks = selection.layout.header, selection.picks
+    used = selection.layout.taken | {index for pick in picks for index in (*pick.where, *pick.sum_over)}
+    for index, key in enumerate(header.keys):
+        if key in vocabulary.SUBJECTS and index not in used and not header.holds_numbers(index):
+            subjects = dict.fromkeys(text_of(cell).strip() for cell in header.cells(index))
+            if len(subjects) > 1:
+                selection.notes.append(
+                    f"took the rows as one series, though their {header.names[index]} is "
+                    f"{listing(subjects, 3)}; data.where can choose"
+                )

@@ -1,6 +1,8 @@
 """Adding the series of parts, such as provinces or hospitals, into that of their whole."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,10 +11,33 @@ from covidsim.errors import listing
 from covidsim.surveillance import vocabulary
 from covidsim.surveillance.series import WEEK, Kind, Revisions, Series, all_dates, newest_first
 
+Cells = tuple[str, ...]  # what a part has in each column of `sum_over`
+T = TypeVar("T")
+
 # A sum stays known while the parts that did not report that day hold less than this share of it.
 _NEGLIGIBLE_SHARE = 0.01
 _REGULAR = 0.8  # a part with rows on this share of the dates does not leave out its zeros
 _NEARLY = 0.05
+
+
+def for_everyone(parts: Mapping[Cells, T]) -> Mapping[Cells, T]:
+    """In each column that has a label for all its groups together, only the parts with that label."""
+    for column in range(len(next(iter(parts)))):
+        totals = {cells: part for cells, part in parts.items() if vocabulary.means_everyone(cells[column])}
+        parts = totals or parts
+    return parts
+
+
+def summed_by_column(parts: Mapping[Cells, Series], whole: str, notes: list[str]) -> Series:
+    """Add over one column at a time, since each may have a row that is the total of its others."""
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    # The column with the fewest groups is added last, when its total shows most clearly.
+    last = int(np.argmin([len(set(column)) for column in zip(*parts)]))
+    groups: dict[str, dict[Cells, Series]] = defaultdict(dict)
+    for cells, part in parts.items():
+        groups[cells[last]][cells[:last] + cells[last + 1 :]] = part
+    return summed({name: summed_by_column(own, whole, notes) for name, own in groups.items()}, whole, notes)
 
 
 def summed(parts: Mapping[str, Series], whole: str, notes: list[str]) -> Series:

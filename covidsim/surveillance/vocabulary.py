@@ -23,13 +23,15 @@ PROVINCES = [
     "locationname", "jurisdiction", "areaname", "area", "place", "geovalue", "bundesland",
 ]  # fmt: skip
 COUNTIES = ["admin2", "county", "healthregion", "district", "city"]
-POPULATIONS = ["population", "popdata2020", "bevoelkerung"]
+POPULATIONS = ["population", "popdata2020", "bevoelkerung", "populationserved"]
 LABELS = ["series", "target", "indicator", "signal", "metric", "variable", "measure", "name"]
-VALUES = ["value", "observation", "obsvalue", "count"]
+VALUES = ["value", "observation", "obsvalue", "metricvalue", "count"]
+SUBJECTS = ["series", "target", "indicator", "signal", "metric", "variable", "disease", "pathogen", "virus"]
+SITES = ["hospital", "hospitalname", "facility", "facilityname", "trust", "lab", "laboratory"]
 STRATA = ["age", "agegroup", "ageclass", "agecategory", "altersgruppe", "sex", "gender", "geschlecht", "race"]
 
 _IDENTIFIER = re.compile(
-    r"(\w* )*(u?id|pruid|code3?|fips|zip|lat|latitude|long?|longitude|year|month|week|day|age|sex|update|no)"
+    r"(\w* )*(u?id|pruid|code3?|fips|zip|lat|latitude|long?|longitude|year|month|week|day|age|sex|update|lag|no)"
 )
 _EVERYONE = re.compile(r"totals?|all( ?(ages?|age groups|sexes|persons))?|overall|both( sexes)?|gesamt|0+\+")
 TOTAL_ROW = re.compile(".*totals?|total.*|sum|overall|all(provinces|states|regions|counties)?|national")
@@ -48,13 +50,21 @@ _FILE_NAMES = {
     "recovered": "recover",
     "admissions": "admission",
 }
+# These come first: case_rates.csv and active_cases.csv hold no counts of cases.
+_MEASURES_IN_FILE_NAMES = {
+    "positivity": "positivity",
+    "wastewater": "wastewater",
+    "rate": r"rates?|per ?(100|million|capita)\w*",
+    "beds": "beds|occupancy",
+    "active": "active",
+}
 
 # Whole words, tried in this order: "new admissions per 100k" is a rate, and "new patients" are new.
 _KIND_WORDS = (
     (
         Kind.RATE,
         r"rates?|prop|proportion|percent|percentage|pct|positivity|share|ratio|inzidenz|wastewater|"
-        r"concentration|copies|load|per ?(100|10|1|million|thousand|capita)\w*",
+        r"conc|concentration|copies|load|per ?(100|10|1|million|thousand|capita)\w*",
     ),
     (Kind.TOTAL, "cumulative|cumul|cum|to date"),
     (Kind.NEW, "new|inc|incident"),
@@ -64,7 +74,7 @@ _KIND_WORDS = (
         "in (hospital|icu|ward)",
     ),
 )
-_EVENTS = "admissions?|admitted|visits|discharges|consultations"
+_EVENTS = "admissions?|admitted|visits|discharges|consultations|(cases|deaths) by (day|week)"
 
 
 def key_of(header: str) -> str:
@@ -113,11 +123,14 @@ def means_everyone(label: str) -> bool:
 
 
 def starts_a_week(key: str) -> bool:
-    return bool(re.search("week(start|begin|commenc)|(start|beginning)ofweek", key))
+    return bool(re.search("week(start|begin|commenc)|(start|beginning)ofweek|^weekof$", key))
 
 
 def series_in_file_name(source: str) -> str | None:
     name = source.replace("\\", "/").rsplit("/", 1)[-1].casefold()
+    for series, pattern in _MEASURES_IN_FILE_NAMES.items():
+        if re.search(rf"\b({pattern})\b", _words(name)):
+            return series
     named = [series for series, pattern in _FILE_NAMES.items() if re.search(pattern, name)]
     return named[0] if len(named) == 1 else None
 
