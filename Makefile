@@ -34,6 +34,7 @@ lint: .venv/dev.installed
 bench: .venv/bench.installed
 	$(BIN)/python benchmarks/sweep_speed.py
 	$(BIN)/python benchmarks/commands.py
+	$(BIN)/python benchmarks/data_size.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/fit_speed.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/threads.py
 

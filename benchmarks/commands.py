@@ -1,8 +1,7 @@
-"""Whole commands: starting up, a million runs, and a large case file."""
+"""Whole commands: starting up, and a million runs."""
 
 import sys
 import tempfile
-from datetime import date, timedelta
 from pathlib import Path
 
 from common import COVIDSIM, report, run
@@ -51,36 +50,7 @@ def million(folder):
     report("memory of a million runs, MB", large.megabytes, at_most=1000)
 
 
-def long_table(folder):
-    days = [date(2020, 1, 1) + timedelta(day) for day in range(1000)]
-
-    def export(megabytes):
-        with (path := folder / "long.csv").open("w") as file:
-            file.write("region,date,total_cases,total_deaths\n")
-            region = 0
-            while file.tell() < megabytes * 1e6:
-                region += 1
-                file.writelines(
-                    f"Region {region},{day},{region + 977 * n},{n}\n" for n, day in enumerate(days)
-                )
-        return run(COVIDSIM, "data", "export", path, "--region", "Region 7")
-
-    small, large = export(10), export(100)
-    report(
-        "time of a 100 MB table over a 10 MB one",
-        large.seconds / small.seconds,
-        at_most=11,
-        detail=f"{large.seconds:.1f} s against {small.seconds:.2f} s",
-    )
-    report(
-        "memory of the same",
-        large.megabytes / small.megabytes,
-        at_most=11,
-        detail=f"{large.megabytes:.0f} MB against {small.megabytes:.0f} MB",
-    )
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        for benchmark in (start_up, million, long_table):
+        for benchmark in (start_up, million):
             benchmark(Path(temporary))
