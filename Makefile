@@ -39,7 +39,7 @@ bench: .venv/bench.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/threads.py
 
 studies: .venv/cluster.installed
-	for study in fit forecast refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done
+	for study in fit forecast hub refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done
 
 install: .venv/installed
 

@@ -57,3 +57,4 @@ def report(measure, value, at_least=None, at_most=None, detail=""):
         f"{sign} {bound:g}" for sign, bound in ((">=", at_least), ("<=", at_most)) if bound is not None
     )
     print(f"{'met   ' if met else 'MISSED'}  {measure}: {value:.4g} (target {target})  {detail}", flush=True)
+    return met

@@ -10,7 +10,6 @@ from covidsim.errors import ComputationError, CovidsimError, InputError
 from covidsim.version import __version__
 
 if TYPE_CHECKING:
-    from covidsim.analysis.checking import check
     from covidsim.analysis.fitting.fit import fit
     from covidsim.analysis.fitting.many import fit_regions
     from covidsim.analysis.planning import plan
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from covidsim.analysis.simulation import compare, simulate
     from covidsim.analysis.sweeping import sweep
     from covidsim.forecasting.backtest import backtest
+    from covidsim.forecasting.checking import check
     from covidsim.forecasting.forecast import forecast, forecast_regions
     from covidsim.report.saving import save
     from covidsim.scenario.loading import load_scenario
@@ -31,7 +31,7 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "analysis.checking": "check",
+    "forecasting.checking": "check",
     "analysis.fitting.fit": "fit",
     "analysis.fitting.many": "fit_regions",
     "analysis.planning": "plan",

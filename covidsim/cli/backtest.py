@@ -3,7 +3,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import covidsim
-from covidsim.cli.console import say_rows
+from covidsim.cli.console import say, say_rows
 from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, flag_date, takes
 from covidsim.cli.running import conclude_regions, produce, rows
 
@@ -15,7 +15,8 @@ def run(
     first: Annotated[str, Option("--from", metavar="DATE", help="The first day to forecast from.")],
     last: Annotated[str, Option("--to", metavar="DATE", help="The last.")],
     method: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Repeatable; by default every method.")
+        list[str] | None,
+        Option(metavar="NAME", help="Repeatable; by default all, or with a hub the scenario's."),
     ] = None,
 ) -> None:
     """Forecast from every seventh past day, and score the forecasts."""
@@ -27,4 +28,8 @@ def run(
         flags, out, lambda progress, _: covidsim.backtest(scenario, begin, end, progress=progress, **options)
     )
     say_rows(skill := sorted(rows(result, "skill"), key=lambda row: row["target"]))
-    conclude_regions(result, out, {"skill": skill})
+    if ranking := rows(result, "ranking"):
+        say("")
+        shown = ("rank", "target", "model", "relative_wis", "coverage_95", "tasks")
+        say_rows([{name: row[name] for name in shown} for row in ranking], 200)
+    conclude_regions(result, out, {"skill": skill} | ({"ranking": ranking} if ranking else {}))

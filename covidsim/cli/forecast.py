@@ -1,11 +1,22 @@
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import covidsim
-from covidsim.cli.console import say_rows
+from covidsim.cli.console import remark, say_rows
 from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
 from covidsim.cli.running import conclude, conclude_regions, produce, rows
+
+if TYPE_CHECKING:
+    from covidsim.analysis.result import Result
+
+
+def _submission(result: "Result", out: Path) -> dict[str, str]:
+    if not (name := result.record.get("submission")):
+        return {}
+    remark(f"ready to submit: {out / name}")
+    return {"submission": str(out / name)}
 
 
 @takes(*REGIONAL)
@@ -13,7 +24,7 @@ def run(
     flags: Flags,
     name: ScenarioName,
     method: Annotated[
-        str | None, Option(metavar="NAME", help="ensemble, baseline, trend, compartment or tdd-sir.")
+        str | None, Option(metavar="NAME", help="ensemble, pooled, baseline, trend, compartment or tdd-sir.")
     ] = None,
 ) -> None:
     """Forecast each series four weeks ahead, and estimate Rt."""
@@ -27,7 +38,7 @@ def run(
             out,
             lambda progress, _: covidsim.forecast_regions(scenario, progress=progress, **flags.parallel),
         )
-        return conclude_regions(many, out, {})
+        return conclude_regions(many, out, _submission(many, out))
     result = produce(flags, out, lambda *_: covidsim.forecast(scenario))
     say_rows(weeks := outlook(result))
     rt = next(reversed(rows(result, "rt")), None)
@@ -37,5 +48,6 @@ def run(
     conclude(
         result,
         out,
-        {"region": result.region, "reference_date": result.reference, "forecast": weeks, "rt": rt},
+        {"region": result.region, "reference_date": result.reference, "forecast": weeks, "rt": rt}
+        | _submission(result, out),
     )

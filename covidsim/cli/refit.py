@@ -41,7 +41,7 @@ def run(
     failed = [row["region"] for row in result.regions if row["status"] != "ok"]
     summary = f"{len(failed)} of {len(result.regions)} regions are not up to date ({listing(failed, 5)})"
     summary += f"; see {out / 'latest/status.csv'}"
-    status = "partial" if result.alarming else "ok" if result.published else "unchanged"
+    status = "partial" if result.alarming or result.refused else "ok" if result.published else "unchanged"
     warn(result.warnings + ([summary] if failed and not result.alarming else []))
     if result.published:
         say_rows(result.regions)
@@ -61,4 +61,4 @@ def run(
         )
     )
     if status == "partial":
-        fail(summary, 3)
+        fail(summary if result.alarming else result.refused, 3)

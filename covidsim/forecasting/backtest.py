@@ -1,8 +1,8 @@
-"""Forecasts from past dates, scored against what was then reported."""
+"""Forecasts from past dates, from the data as they were known then, scored against the newest."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import partial
 
@@ -11,24 +11,24 @@ import numpy as np
 from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, silently
-from covidsim.arrays import Array, Table, joined, labelled, rows_of, table_of
+from covidsim.arrays import Array, Table, joined, rows_of, table_of
 from covidsim.errors import InputError, listing, suggest
 from covidsim.forecasting.forecast import hub_table
-from covidsim.forecasting.history import (
-    HORIZONS,
-    check_series,
-    history_at,
-    reported_weeks,
-    series_to_forecast,
-)
+from covidsim.forecasting.history import HORIZONS, Quantiles, history_at, reported_weeks, series_to_forecast
+from covidsim.forecasting.hubs.replay import Replay
 from covidsim.forecasting.methods import from_reference
+from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
+from covidsim.forecasting.preparation import Briefing, checked_for_forecast
 from covidsim.forecasting.scoring import scores
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import FORECAST_METHODS
+from covidsim.surveillance.codes import Path
+from covidsim.surveillance.observations import Region
+from covidsim.surveillance.series import WEEK
 
 
 class Backtest(Regional):
-    """Tables: forecasts, scores, skill and status."""
+    """Tables: forecasts, scores, skill and status, and with a hub ranking."""
 
     command = "backtest"
 
@@ -37,6 +37,7 @@ class Backtest(Regional):
 class _RegionTest:
     forecasts: Table
     scores: Table
+    for_hub: dict[tuple[str, date], Quantiles]  # by method and day
     adjustments: dict[str, list[str]]
     warnings: list[str] = field(default_factory=list)
 
@@ -46,38 +47,46 @@ def backtest(
     first: date,
     last: date,
     *,
-    methods: Sequence[str] = FORECAST_METHODS,
+    methods: Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Progress = silently,
 ) -> Backtest:
-    """Forecast from every seventh day. The baseline is always among the methods."""
+    """Forecast from every seventh day between `first` and `last`, or with a hub for each of its rounds then.
+
+    `methods` are by default all, or with a hub the scenario's own. The baseline is always among them.
+    """
     if last < first:
         raise InputError(f"--to is {last}, which is before --from", hint="swap them")
-    for method in methods:
+    for method in methods or ():
         if method not in FORECAST_METHODS:
             raise InputError(f"{method} is not a forecasting method", hint=suggest(method, FORECAST_METHODS))
-    check_series(scenario)
+    scenario, entry = checked_for_forecast(scenario)
+    if methods is None:
+        methods = [scenario.spec.forecast.method] if entry else FORECAST_METHODS
+    methods = list(dict.fromkeys([*methods, "baseline"]))
     tasks, result = tasks_for(scenario, needs_population=False), Backtest(scenario)
     regions = [task.cases.region for task in tasks if not task.obstacle]
-    begin, end = (
-        min(region.dates[0] for region in regions).item(),
-        max(region.last_date for region in regions),
-    )
-    if first > end - timedelta(7) or last < begin + timedelta(14):
-        cause = f"no forecast from {first} to {last} can be scored: the data go from {begin} to {end}"
-        raise InputError(cause, hint="leave two weeks of data before --from, and one after it")
-    dates = [first + timedelta(days) for days in range(0, (min(last, end) - first).days + 1, 7)]
-    if last - timedelta(7) >= dates[-1]:
-        result.warnings.append(f"the data end on {end}, so the last forecast is from {dates[-1]}")
-    job = partial(_test_region, dates, list(dict.fromkeys([*methods, "baseline"])))
+    days = _every_seventh_day(regions, first, last, [] if entry else result.warnings)
+    replay = Replay(entry, regions, first, last, result.warnings) if entry else None
+    hub_weeks = replay.weeks_by_day if replay else dict.fromkeys(days)
+
+    peers = peers_of(scenario, pooled_series(scenario, methods, regions), {region.path for region in regions})
     with open_executor(jobs, scheduler) as executor:
-        tests = gather(result, job, tasks, executor, time_limit, progress)
+        pooled = dict(zip(hub_weeks, executor.map(partial(_pooled_on, scenario, peers), hub_weeks)))
+        for index, task in enumerate(tasks):
+            if not task.obstacle:
+                own = {day: found.get(task.cases.region.path, {}) for day, found in pooled.items()}
+                tasks[index] = replace(task, extra={day: Briefing(own[day], hub_weeks[day]) for day in own})
+        tests = gather(result, partial(_test_region, methods), tasks, executor, time_limit, progress)
     if tests:
         result.tables["forecasts"] = joined([test.forecasts for test in tests.values()])
         result.tables["scores"] = joined([test.scores for test in tests.values()])
         result.tables["skill"] = _skill(result.tables["scores"])
+    if tests and replay:
+        made = {name: test.for_hub for name, test in tests.items()}
+        result.tables |= replay.ranking(made, scenario.spec.forecast.method, result.warnings)
     result.record |= {
         "from": first,
         "to": last,
@@ -87,22 +96,41 @@ def backtest(
     return result
 
 
-def _test_region(dates: list[date], methods: list[str], task: Task) -> _RegionTest:
+def _every_seventh_day(regions: list[Region], first: date, last: date, warnings: list[str]) -> list[date]:
+    begin = min(region.dates[0] for region in regions).item()
+    end = max(region.last_date for region in regions)
+    if first > end - timedelta(WEEK) or last < begin + timedelta(2 * WEEK):
+        cause = f"no forecast from {first} to {last} can be scored: the data go from {begin} to {end}"
+        raise InputError(cause, hint="leave two weeks of data before --from, and one after it")
+    days = [first + timedelta(days) for days in range(0, (min(last, end) - first).days + 1, WEEK)]
+    if last - timedelta(WEEK) >= days[-1]:
+        warnings.append(f"the data end on {end}, so the last forecast is from {days[-1]}")
+    return days
+
+
+def _pooled_on(scenario: Scenario, peers: list[Region], day: date) -> dict[Path, Quantiles]:
+    return pooled_forecasts(scenario, [region.as_known_on(day) for region in peers])
+
+
+def _test_region(methods: list[str], task: Task) -> _RegionTest:
+    """`task.extra` holds a Briefing for each day to forecast from."""
     region, forecasts, skipped = task.cases.region, [], []
-    outcomes = defaultdict(list)
-    for reference in dates:
-        history = history_at(task.scenario, task.cases, reference)
+    outcomes, for_hub = defaultdict(list), {}
+    for day, briefing in task.extra.items():
+        history = history_at(task.scenario, task.cases, day, briefing.pooled)
         if not history.daily:
-            skipped.append(str(reference))
+            skipped.append(str(day))
             continue
         baseline = from_reference("baseline", history)
         for method in methods:
             quantiles = from_reference(method, history)
-            table = hub_table(region.name, reference, quantiles, history.targets)
+            table = hub_table(region.name, day, quantiles, history.targets)
             forecasts.append(table | {"method": [method] * len(table["value"])})
+            if briefing.hub_weeks is not None:
+                for_hub[method, day] = from_reference(method, history, briefing.hub_weeks)
             for series, values in quantiles.items():
                 target = history.targets[series]
-                truth = reported_weeks(region, series, target.week_ends)  # from the newest version
+                truth = reported_weeks(region, series, target.week_ends)
                 outcomes[method, target.label].append((values, truth, baseline[series]))
     rows = [
         {"method": method, "region": region.name, "target": label} | row
@@ -115,9 +143,9 @@ def _test_region(dates: list[date], methods: list[str], task: Task) -> _RegionTe
         )
     warnings = [f"too little data to forecast from {listing(reversed(skipped), 3)}"] if skipped else []
     if adjustments := history.cases.adjustments(series_to_forecast(task.scenario, region)):
-        warnings.append(f"cleaning made {len(adjustments)} adjustments by {dates[-1]}, which run.json lists")
+        warnings.append(f"cleaning made {len(adjustments)} adjustments by {day}, which run.json lists")
     return _RegionTest(
-        joined(forecasts), table_of(rows), {str(dates[-1]): adjustments}, [*region.notes, *warnings]
+        joined(forecasts), table_of(rows), for_hub, {str(day): adjustments}, [*region.notes, *warnings]
     )
 
 
@@ -140,29 +168,20 @@ def _scores_by_horizon(predicted: Array, observed: Array, baseline: Array) -> li
 
 def _skill(scored: Table) -> Table:
     """By method and target: the geometric mean over regions of the summed score over the baseline's, and coverage."""
-    sums: dict[tuple[str, str], dict[str, np.ndarray]] = defaultdict(lambda: defaultdict(lambda: np.zeros(5)))
+    sums: dict[tuple[str, str], dict[str, Array]] = defaultdict(lambda: defaultdict(lambda: np.zeros(5)))
     for row in rows_of(scored):
         parts = [1, row["wis"], row["baseline_wis"], row["coverage_50"], row["coverage_95"]]
         sums[row["method"], row["target"]][row["region"]] += row["forecasts"] * np.array(parts)
-    tables = []
+    rows = []
     for (method, target), regions in sums.items():
         count, own, flat, inner, outer = np.array(list(regions.values())).T
         usable = (own > 0) & (flat > 0)  # a region without any counts has no ratio
         ratio = np.exp(np.log(own[usable] / flat[usable]).mean()) if usable.any() else np.nan
-        columns = {
-            "regions": usable.sum(),
-            "relative_wis": ratio,
-            "coverage_50": inner.sum() / count.sum(),
-            "coverage_95": outer.sum() / count.sum(),
+        summary = {
+            "regions": int(usable.sum()),
+            "relative_wis": float(ratio),
+            "coverage_50": float(inner.sum() / count.sum()),
+            "coverage_95": float(outer.sum() / count.sum()),
         }
-        tables.append(
-            labelled(
-                {
-                    name: [value.item() if isinstance(value, np.generic) else value]
-                    for name, value in columns.items()
-                },
-                method=method,
-                target=target,
-            )
-        )
-    return joined(tables)
+        rows.append({"method": method, "target": target} | summary)
+    return table_of(rows)

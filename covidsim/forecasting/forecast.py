@@ -1,7 +1,7 @@
 """A forecast from the newest data, as tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -18,13 +18,13 @@ from covidsim.forecasting.history import (
     LEVELS,
     History,
     Quantiles,
-    check_series,
     history_of,
     reported_weeks,
     series_to_forecast,
 )
 from covidsim.forecasting.methods import from_reference
-from covidsim.forecasting.rt import rt_series, rt_table, serial_weights
+from covidsim.forecasting.preparation import Briefing, Preparation
+from covidsim.forecasting.rt import rt_series, rt_table
 from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.targets import Target
 from covidsim.scenario.scenario import Scenario
@@ -47,6 +47,7 @@ class Forecast(Result):
     title: str = ""  # the region's name in words
     targets: dict[str, Target] = field(default_factory=dict, repr=False)
     cautions: list[str] = field(default_factory=list, repr=False)  # about the newest reports
+    for_hub: Quantiles = field(default_factory=dict, repr=False)  # a row for each of the round's horizons
 
 
 class RegionalForecast(Regional):
@@ -85,9 +86,16 @@ def outlook(result: Forecast) -> list[dict[str, Any]]:
 
 
 def forecast(scenario: Scenario) -> Forecast:
-    """Each series for four weeks past `as_of`, or past the last date of the data."""
-    check_series(scenario)
-    return forecast_cases(scenario, cases_of(scenario))
+    """Each series for four weeks past `as_of`, or past the last date of the data.
+
+    With `forecast.hub`, the result also has the table to submit, under its path in the hub.
+    """
+    preparation = Preparation(scenario)
+    cases = cases_of(preparation.scenario)
+    path = cases.region.path
+    result = forecast_cases(preparation.scenario, cases, preparation.briefings([cases.region])[path])
+    preparation.add_submission(result, {path: result.for_hub})
+    return result
 
 
 def reference_date(scenario: Scenario, region: Region) -> date:
@@ -95,11 +103,10 @@ def reference_date(scenario: Scenario, region: Region) -> date:
     return scenario.spec.as_of or max((series.last_date for series in listed), default=region.last_date)
 
 
-def forecast_cases(scenario: Scenario, cases: Cases) -> Forecast:
+def forecast_cases(scenario: Scenario, cases: Cases, briefing: Briefing) -> Forecast:
     name, method = cases.region.name, scenario.spec.forecast.method
-    serial_weights(scenario)
     wanted = series_to_forecast(scenario, cases.region)
-    history = history_of(scenario, cases, reference_date(scenario, cases.region), wanted)
+    history = history_of(scenario, cases, reference_date(scenario, cases.region), wanted, briefing.pooled)
     if not history.daily:
         cause = f"{name} cannot be forecast: {'; '.join(history.skipped)}"
         raise scenario.error(("data",), cause, "check the data and --as-of")
@@ -131,6 +138,7 @@ def forecast_cases(scenario: Scenario, cases: Cases) -> Forecast:
         targets=history.targets,
         quantiles=quantiles,
         baseline=from_reference("baseline", history),
+        for_hub={} if briefing.hub_weeks is None else from_reference(method, history, briefing.hub_weeks),
         cautions=history.cases.doubts(wanted) + silences,
     )
 
@@ -168,7 +176,7 @@ def _recent(history: History) -> Table:
 
 
 def _forecast_task(task: Task) -> Forecast:
-    return forecast_cases(task.scenario, task.cases)
+    return forecast_cases(task.scenario, task.cases, task.extra)
 
 
 def forecast_regions(
@@ -180,9 +188,14 @@ def forecast_regions(
     progress: Progress = silently,
 ) -> RegionalForecast:
     """Forecast each of the scenario's `regions`."""
-    serial_weights(scenario)
-    check_series(scenario)
-    tasks, result = tasks_for(scenario, needs_population=False), RegionalForecast(scenario)
+    preparation = Preparation(scenario)
+    tasks = tasks_for(preparation.scenario, needs_population=False)
+    result = RegionalForecast(preparation.scenario)
+    regions = {task.name: task.cases.region for task in tasks if not task.obstacle}
+    briefings = preparation.briefings(list(regions.values()))
+    tasks = [
+        task if task.obstacle else replace(task, extra=briefings[task.cases.region.path]) for task in tasks
+    ]
     with open_executor(jobs, scheduler) as executor:
         forecasts = gather(result, _forecast_task, tasks, executor, time_limit, progress)
     if forecasts:
@@ -190,4 +203,6 @@ def forecast_regions(
         result.tables["rt"] = joined(
             [labelled(found.tables["rt"], region=name) for name, found in forecasts.items()]
         )
+    for_hub = {regions[name].path: found.for_hub for name, found in forecasts.items()}
+    preparation.add_submission(result, for_hub)
     return result

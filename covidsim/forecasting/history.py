@@ -25,7 +25,7 @@ FEWEST_DAYS = 14
 LONGEST_SILENCE = 34  # days
 _PAIR = ("confirmed", "deaths")
 
-# By series: (horizon, level) for the four weeks after that series' last report.
+# By series: (week, level) for four or more weeks after that series' last report.
 Quantiles = dict[str, Array]
 
 
@@ -40,6 +40,7 @@ class History:
     spec: ForecastSpec
     seed: int
     skipped: list[str]  # why other series cannot
+    pooled: Quantiles = field(default_factory=dict)  # learnt from every region, as known on the same day
     answers: dict[str, Any] = field(default_factory=dict)  # by method, so that the ensemble repeats no work
 
     def last_report(self, series: str) -> np.datetime64:
@@ -57,9 +58,7 @@ class History:
     def views(self) -> list["View"]:
         """The methods know cases, and deaths that follow them. They see every other series as cases of its own."""
         series = self.cases.region.series
-        pair = {
-            name: self.daily[name] for name in _PAIR if name in self.daily and series[name].kind.accumulates
-        }
+        pair = {name: counts for name, counts in self.daily.items() if is_case_count(series[name])}
         views = [View(replace(self, daily=pair, answers={}), {name: name for name in pair})] if pair else []
         return views + [self._as_cases(name) for name in self.daily if name not in pair]
 
@@ -84,6 +83,10 @@ class View:
 
 
 Method = Callable[[History], Quantiles]
+
+
+def is_case_count(series: Series) -> bool:
+    return series.name in _PAIR and series.kind.accumulates
 
 
 def _scale_of(series: Series) -> float:
@@ -126,14 +129,15 @@ def check_series(scenario: Scenario) -> None:
             raise scenario.error(("forecast", "series", index), cause, suggest(name, known))
 
 
-def history_at(scenario: Scenario, cases: Cases, reference: date) -> History:
+def history_at(scenario: Scenario, cases: Cases, reference: date, pooled: Quantiles | None = None) -> History:
     """From the data as they were known on a past day."""
-    return history_of(
-        scenario, cases.as_known_on(reference), reference, series_to_forecast(scenario, cases.region)
-    )
+    names = series_to_forecast(scenario, cases.region)
+    return history_of(scenario, cases.as_known_on(reference), reference, names, pooled or {})
 
 
-def history_of(scenario: Scenario, known: Cases, reference: date, names: list[str]) -> History:
+def history_of(
+    scenario: Scenario, known: Cases, reference: date, names: list[str], pooled: Quantiles
+) -> History:
     cleaned = known.prepared(scenario)
     daily, skipped = {}, []
     for name in names:
@@ -147,7 +151,7 @@ def history_of(scenario: Scenario, known: Cases, reference: date, names: list[st
         else:
             daily[name] = counts
     return History(
-        reference, known.region, cleaned, daily, scenario.spec.forecast, scenario.spec.seed, skipped
+        reference, known.region, cleaned, daily, scenario.spec.forecast, scenario.spec.seed, skipped, pooled
     )
 
 

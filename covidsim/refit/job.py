@@ -9,23 +9,24 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from covidsim.analysis.executor import open_executor
 from covidsim.analysis.fitting.fit import check_fit
 from covidsim.analysis.regional import TIME_LIMIT, Attempt, Task, attempt_each, tasks_for
 from covidsim.analysis.result import Progress, silently
 from covidsim.errors import CovidsimError, InputError, listing
-from covidsim.forecasting.history import check_series
-from covidsim.forecasting.rt import serial_weights
+from covidsim.forecasting.preparation import Briefing, Preparation
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import folder_names
 from covidsim.refit import freshness
-from covidsim.refit.region import STATE, carry_over, update, write_region
+from covidsim.refit.region import STATE, Start, carry_over, update, write_region
 from covidsim.refit.store import Store, read_json
 from covidsim.refit.summary import Entry, write_summary
 from covidsim.refit.versions import version_file
 from covidsim.report.folder import RECORD, write_failure
 from covidsim.report.record import json_text, run_record
-from covidsim.report.saving import write_text
+from covidsim.report.saving import write_table, write_text
 from covidsim.scenario.overlay import with_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.writing import resolved
@@ -39,6 +40,7 @@ class Refit:
     regions: list[dict[str, Any]]  # the rows of status.csv
     warnings: list[str] = field(default_factory=list)
     alarming: bool = False  # some region has just failed, or is still too old
+    refused: str = ""  # why the hub would not take this run's forecasts
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ def _finished(folder: Path) -> dict[str, Any]:
 
 class _Run:
     def __init__(self, scenario: Scenario, store: Store, settings: Settings) -> None:
-        self.scenario, self.store, self.settings = scenario, store, settings
+        self.preparation = Preparation(scenario, needs_a_round=False)
+        self.scenario, self.store, self.settings = self.preparation.scenario, store, settings
         self.previous, self.record = store.latest, store.latest_record()
         self.dataset = scenario.dataset
         self.stock = freshness.inventory(self.dataset)
@@ -103,13 +106,14 @@ class _Run:
 
     def fingerprint(self) -> str:
         """Of all that decides the results. Where the data came from does not."""
-        data = with_sources(self.scenario.document.tree["data"], lambda keys, source: "")
+        data = with_sources(self.scenario.document.tree.get("data") or {}, lambda keys, source: "")
         described = resolved(self.scenario) | {"data": data}
         parts = [
             described,
             sorted(self.dataset.checksums.values()),
             __version__,
             self.settings.plots,
+            self.preparation.round and self.preparation.round.reference,
             self.settings.time_limit,
         ]
         return hashlib.sha256(json_text(parts).encode()).hexdigest()
@@ -128,6 +132,8 @@ class _Run:
 
         folder, run = store.workspace(fingerprint), store.next_id(freshness.last_date(self.stock))
         entries = self.work_through(tasks, folder)
+        warnings = [*self.dataset.notes, *self.preparation.warnings]
+        submission, refused = self.write_submission(entries, folder, warnings)
         rows = write_summary(
             folder, run, scenario.name, entries, self.previous, freshness.last_date(self.stock)
         )
@@ -137,6 +143,7 @@ class _Run:
             "fingerprint": fingerprint,
             "data_checksums": self.dataset.checksums,
             "regions": rows,
+            "submission": submission,
             "folders": {entry.name: entry.folder for entry in entries},
             "adjustments": [text for entry in entries for text in entry.state.get("adjustments", ())],
             "too_old": aged,
@@ -145,12 +152,32 @@ class _Run:
             "unfinished": self.dataset.unfinished,
             "inventory": self.remembered_inventory(),
         }
-        write_text(folder / RECORD, json_text(run_record("refit", scenario, self.dataset.notes, extra)))
+        write_text(folder / RECORD, json_text(run_record("refit", scenario, warnings, extra)))
         read = [task.cases.region for task in tasks if task.cases]
         store.publish(folder, run, self.today, version_file(read))
         dropped = [name for name in self.record.get("folders", ()) if name not in extra["folders"]]
         notes = [f"latest/ no longer has {listing(dropped, 5)}, which this run left out"] if dropped else []
-        return Refit(run, True, rows, self.dataset.notes + notes, any(row["status"] != "ok" for row in rows))
+        return Refit(run, True, rows, warnings + notes, any(row["status"] != "ok" for row in rows), refused)
+
+    def write_submission(
+        self, entries: list[Entry], folder: Path, warnings: list[str]
+    ) -> tuple[str | None, str]:
+        """Returns the file's path in the run, or else why the hub would refuse it. A stale forecast is left out."""
+        forecasts = {
+            entry.region.path: {
+                name: np.array(values, float) for name, values in entry.state["for_hub"].items()
+            }
+            for entry in entries
+            if entry.region and entry.status == "ok"
+        }
+        try:
+            found = self.preparation.submission(forecasts, warnings)
+        except InputError as error:  # the forecasts themselves are still worth publishing
+            warnings.append(error.one_line)
+            return None, error.one_line
+        if found:
+            write_table(folder / found[0], found[1])
+        return found[0] if found else None, ""
 
     def remembered_inventory(self) -> freshness.Inventory:
         """A series that has gone is remembered, so that its region stays stale and does not quietly lose it."""
@@ -160,8 +187,6 @@ class _Run:
     def tasks(self) -> list[Task]:
         scenario, settings = self.scenario, self.settings
         tasks = tasks_for(scenario, needs_population=scenario.spec.fit is not None)
-        serial_weights(scenario)
-        check_series(scenario)
         if scenario.spec.fit:
             check_fit(next(task.scenario for task in tasks if not task.obstacle))
         before = {} if settings.force else self.record.get("inventory", {})
@@ -207,6 +232,7 @@ class _Run:
                 task.name, names[task.name], region, old, read_json(old / STATE) if old else {}
             )
         remaining = []
+        briefings = self.preparation.briefings([task.cases.region for task in tasks if not task.obstacle])
         for task in tasks:
             entry, own = entries[task.name], folder / "regions" / names[task.name]
             if not task.obstacle and (state := _finished(own)).get("fingerprint") == folder.name:
@@ -215,11 +241,11 @@ class _Run:
                 if own.is_dir():  # out of sight first, so that half of it cannot pass for finished
                     shutil.rmtree(own.rename(folder / "discarded"))
                 estimates = {row["parameter"]: row["estimate"] for row in entry.before.get("estimates", ())}
-                remaining.append(
-                    replace(
-                        task, extra={a: x for a, x in estimates.items() if x is not None and math.isfinite(x)}
-                    )
-                )
+                usable = {
+                    address: x for address, x in estimates.items() if x is not None and math.isfinite(x)
+                }
+                briefing = Briefing() if task.obstacle else briefings[task.cases.region.path]
+                remaining.append(replace(task, extra=Start(usable, briefing)))
         with open_executor(settings.jobs, settings.scheduler) as executor:
             attempts = attempt_each(update, remaining, executor, settings.time_limit)
             for done, (task, attempt) in enumerate(zip(remaining, attempts), len(tasks) - len(remaining) + 1):

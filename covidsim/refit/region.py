@@ -10,6 +10,7 @@ from covidsim.analysis.fitting.fit import Fit, fit_cases
 from covidsim.analysis.regional import Attempt, Task
 from covidsim.arrays import rows_of
 from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
+from covidsim.forecasting.preparation import Briefing
 from covidsim.refit.review import open_rows
 from covidsim.report.record import json_text, plain
 from covidsim.report.saving import write_files, write_table, write_text
@@ -23,10 +24,18 @@ class Update:
     forecast: Forecast
 
 
+@dataclass(frozen=True)
+class Start:
+    """What a region's task takes along, as its `extra`."""
+
+    estimates: dict[str, float]  # the last run's, if there are any
+    briefing: Briefing
+
+
 def update(task: Task) -> Update:
-    """`task.extra` holds the last run's estimates, if there are any."""
-    fit = fit_cases(task.scenario, task.cases, previous=task.extra) if task.scenario.spec.fit else None
-    return Update(fit, forecast_cases(task.scenario, task.cases))
+    start: Start = task.extra
+    fit = fit_cases(task.scenario, task.cases, previous=start.estimates) if task.scenario.spec.fit else None
+    return Update(fit, forecast_cases(task.scenario, task.cases, start.briefing))
 
 
 def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dict[str, Any]:
@@ -50,6 +59,7 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dic
             else []
         ),
         "outlook": outlook(forecast),
+        "for_hub": forecast.for_hub,
         "open_forecasts": open_rows(forecast),
         "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
         "silences": forecast.cautions,

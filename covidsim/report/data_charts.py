@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covidsim.arrays import chosen
+from covidsim.arrays import chosen, rows_of
 from covidsim.forecasting.history import MEDIAN
 from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.targets import title_of_label, title_of_series
@@ -115,3 +115,26 @@ def backtest_chart(backtest: "Backtest") -> Chart:
             ),
         ]
     return Chart(f"Backtest from {backtest.record['from']} to {backtest.record['to']}", panels, 2)
+
+
+def ranking_chart(backtest: "Backtest") -> Chart:
+    rows, panels = list(rows_of(backtest.tables["ranking"])), []
+    targets = {row["target"]: [x for x in rows if x["target"] == row["target"]] for row in rows}
+    for target, models in targets.items():
+        names = [f"{row['rank']}. {row['model']}" if row["rank"] else f"({row['model']})" for row in models]
+        lines = [
+            # Each line has a bar for every model, so that they stay in the order of their ranks.
+            Line(
+                label,
+                names,
+                [row["relative_wis"] if row["covidsim"] == own else np.nan for row in models],
+                "bars",
+            )
+            for label, own in (("covidsim", True), ("the hub's models", False))
+            if any(row["covidsim"] == own for row in models)
+        ]
+        panels.append(
+            Panel(target, "", f"interval score / {models[0]['baseline']}'s (lower is better)", lines, level=1)
+        )
+    title = f"Rank in the hub, {backtest.record['from']} to {backtest.record['to']}"
+    return Chart(title, panels, panel_height=1.2 + 0.3 * max(map(len, targets.values())))

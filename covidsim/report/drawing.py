@@ -115,7 +115,7 @@ def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any
     if line.style == "bars":
         bars = [other for other in panel.lines if other.style == "bars"]
         names = list(dict.fromkeys(name for other in bars for name in other.x))
-        sharing = [other for other in bars if set(other.x) & set(line.x)]
+        sharing = [other for other in bars if other is line or _shown_bars(other) & _shown_bars(line)]
         height, slot = 0.8 / len(sharing), [other is line for other in sharing].index(True)
         places = np.array([names.index(name) for name in line.x]) - 0.4 + height * (slot + 0.5)
         axes.set_yticks(range(len(names)), [shorten(printable(name), 44) for name in names])
@@ -165,6 +165,10 @@ def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any
         **looks[line.style],
     )[0]
     return (handle, drawn) if handle else drawn
+
+
+def _shown_bars(line: Line) -> set[Any]:
+    return {name for name, value in zip(line.x, line.y) if not np.isnan(value)}
 
 
 def _surface(figure: Figure, axes: Axes, surface: Surface) -> None:

@@ -32,6 +32,7 @@ def table_writer(path: Path) -> Callable[[Table], None]:
 
 
 def write_table(path: Path, table: Table) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.unlink(missing_ok=True)
     for first in range(0, max(length(table), 1), _ROWS_AT_ONCE):
         table_writer(path)({name: column[first : first + _ROWS_AT_ONCE] for name, column in table.items()})
@@ -63,7 +64,8 @@ def charts_of(result: Any) -> dict[str, Chart]:
         case "Forecast":
             return {"forecast": data_charts.forecast_chart(result)}
         case "Backtest" if "scores" in result.tables:
-            return {"backtest": data_charts.backtest_chart(result)}
+            ranking = {"ranking": data_charts.ranking_chart(result)} if "ranking" in result.tables else {}
+            return {"backtest": data_charts.backtest_chart(result)} | ranking
     return {}
 
 

@@ -61,6 +61,10 @@ def normalised(document: Document) -> Document:
         tree["capacity"] = {name: {"limit": x} if isinstance(x, str) else x for name, x in limits.items()}
     if isinstance(data := tree.get("data"), dict):
         tree["data"] = with_sources(data, lambda keys, source: anchored(source, document.origin(keys).folder))
+    if isinstance(forecast := tree.get("forecast"), dict) and isinstance(forecast.get("hub"), str):
+        tree["forecast"] = forecast | {
+            "hub": anchored(forecast["hub"], document.origin(("forecast", "hub")).folder)
+        }
     if isinstance(model := tree.get("model"), str) and re.search(r"\.ya?ml$|[/\\]", model, re.I):
         tree["model"] = os.path.abspath(document.origin(("model",)).folder / os.path.expanduser(model))
     return replace(document, tree=tree)

@@ -19,10 +19,12 @@ from covidsim.scenario.overlay import document_of, keys_of, overlay
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.scenario.values import Value, ValueTable, stands_in
 from covidsim.surveillance.calendar import NOMINAL_DAY_ZERO
+from covidsim.surveillance.hub_data import is_hub, load_hub
 from covidsim.surveillance.loading import load_observations
-from covidsim.surveillance.manifest import manifest
+from covidsim.surveillance.manifest import manifest, provided
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.populations import look_up, population_in
+from covidsim.surveillance.spec import DataSpec
 
 
 class Scenario:
@@ -30,7 +32,7 @@ class Scenario:
 
     def __init__(self, document: Document, parent: "Scenario | None" = None) -> None:
         self.document = document
-        self.spec = validate(ScenarioSpec, document)
+        self.spec = _spec_of(document)
         if len(given := [key for key in REGION_KEYS if getattr(self.spec, key)]) > 1:
             hint = "keep one; a province of a country is written `region: Ontario, Canada`"
             raise document.error((given[1],), f"{given[0]} and {given[1]} both name the region", hint)
@@ -66,7 +68,7 @@ class Scenario:
         beneath = min(layers, key=layers.__getitem__)
         kept = {name: text for name, text in self.document.tree["parameters"].items() if name != beneath}
         self.document = replace(self.document, tree=self.document.tree | {"parameters": kept})
-        self.spec = validate(ScenarioSpec, self.document)
+        self.spec = _spec_of(self.document)
 
     def error(self, keys: Keys, cause: str, hint: str = "") -> InputError:
         return self.document.error(keys, cause, hint)
@@ -109,11 +111,22 @@ class Scenario:
             raise self.error(
                 (), "data is missing", "add `data:` with a dataset name or a file, or pass --data"
             )
+        if (hub := self.spec.forecast.hub) and self.spec.data.source == hub:
+            self.check_hub()
         try:
+            if is_hub(self.spec.data.source):
+                return load_hub(self.spec.data, self.spec.as_of)
             return load_observations(self.spec.data, self.spec.as_of, self.start)
         except InputError as error:
             place = error.place or self.document.origin(("data", "source")).place
             raise type(error)(error.cause, place, error.hint) from None
+
+    def check_hub(self) -> None:
+        if not is_hub(hub := self.spec.forecast.hub):
+            hint = "clone the hub's repository, and give its folder; a relative path starts at this file's"
+            raise self.error(
+                ("forecast", "hub"), f"forecast.hub is {hub}, which has no hub-config/tasks.json", hint
+            )
 
     def find_region(self) -> Region:
         return checked(self.document, (self.region_key,), self.dataset.find, self.region)
@@ -190,6 +203,20 @@ class Scenario:
             if written:
                 return checked(self.document, keys_of(address), split_condition, written).with_level(value)
         return value
+
+
+def _spec_of(document: Document) -> ScenarioSpec:
+    """With a hub, the data and the regions are by default the hub's own."""
+    spec = validate(ScenarioSpec, document)
+    if (given := spec.forecast.hub) is None:
+        return spec
+    hub = str(provided(given) or given) if not is_hub(given) else given
+    defaults: dict[str, Any] = {"forecast": spec.forecast.model_copy(update={"hub": hub})}
+    if spec.data is None:
+        defaults["data"] = DataSpec.model_validate(hub)
+    if not (spec.regions or spec.region or spec.province or spec.country):
+        defaults["regions"] = ["all"]
+    return spec.model_copy(update=defaults)
 
 
 def as_text(value: Any) -> Any:

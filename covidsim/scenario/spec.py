@@ -1,9 +1,11 @@
 """The keys of a scenario file. docs/scenarios.md explains them."""
 
+import re
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from covidsim.errors import BadValueError, shorten
 from covidsim.inputs import limits
 from covidsim.inputs.schema import (
     Date,
@@ -25,7 +27,7 @@ from covidsim.surveillance.spec import DataSpec, SeriesName
 REGION_KEYS = ("region", "province", "country")
 LOSSES = ("negative-binomial", "poisson", "squared", "absolute", "eastman")
 NOISES = ("negative-binomial", "poisson", "log-normal")
-FORECAST_METHODS = ("ensemble", "baseline", "tdd-sir", "compartment", "trend")
+FORECAST_METHODS = ("ensemble", "baseline", "tdd-sir", "compartment", "trend", "pooled")
 
 
 class InterventionSpec(Section):
@@ -171,9 +173,20 @@ class FilterSpec(Section):
         return self.r_penalty is None and self.a_penalty is None and self.since is None
 
 
+def _model_id(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_]+-[A-Za-z0-9_]+", name):
+        hint = "write TEAM-MODEL, with one hyphen and otherwise only letters, digits and _"
+        raise BadValueError(f"is {shorten(name)}, which no hub accepts", hint)
+    return name
+
+
 class ForecastSpec(Section):
     method: Annotated[str, one_of(*FORECAST_METHODS)] = "ensemble"
     series: Names | None = None  # by default every one but `recovered`
+    holidays: bool = True
+    hub: Text | None = None
+    target: Names | None = None
+    model_id: Annotated[Text, AfterValidator(_model_id)] | None = None
     serial_interval: SerialIntervalSpec = Field(default_factory=SerialIntervalSpec)
     rt_window: Annotated[Whole, within(1, 60)] = 7
     prior_mean: Positive = 5.0

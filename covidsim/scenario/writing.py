@@ -38,7 +38,7 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
             tree["parameters"] = {
                 name[11:]: x for name, x in numbers.items() if name.startswith("parameters.")
             }
-    if scenario.spec.data:
+    if tree.get("data"):
         data = with_sources(tree["data"], lambda _, source: public_name(source))
         tree["data"] = data["source"] if data.keys() == {"source"} else data
     return _typed({key: tree[key] for key in ScenarioSpec.model_fields if tree.get(key) is not None})

@@ -1,10 +1,18 @@
-"""Forecasting methods. Each is one file with a `forecast(History) -> Quantiles`."""
+"""Forecasting methods. Each is one file with a `forecast(History) -> Quantiles`.
+
+`pooled` is the exception: it works on all regions at once, so a History arrives with its answer.
+"""
 
 from importlib import import_module
 
 import numpy as np
+from scipy.special import ndtri
 
-from covidsim.forecasting.history import HORIZONS, MEDIAN, History, Method, Quantiles
+from covidsim.arrays import Array
+from covidsim.forecasting.history import LEVELS, MEDIAN, History, Method, Quantiles, View, is_case_count
+from covidsim.surveillance.series import WEEK, Kind
+
+_LEAST_REVISION = 0.04  # the standard deviation of the logarithm of a week that has just been reported
 
 
 def answer(name: str, history: History) -> Quantiles:
@@ -14,18 +22,41 @@ def answer(name: str, history: History) -> Quantiles:
     return history.answers[name]
 
 
-def from_reference(name: str, history: History) -> Quantiles:
-    """For the four weeks after the reference date: ordered, and not negative.
+def _answer_for(name: str, history: History, view: View) -> Quantiles:
+    """On the view's scale. For a series other than cases and deaths, the ensemble is the pooled method."""
+    is_cases = all(is_case_count(history.reported.series[series]) for series in view.names.values())
+    if name == "pooled" or (name == "ensemble" and not is_cases):
+        known = {seen_as: series for seen_as, series in view.names.items() if series in history.pooled}
+        return {seen_as: history.pooled[series] * view.scale for seen_as, series in known.items()}
+    return answer(name, view.history)
+
+
+def from_reference(name: str, history: History, week_ends: Array | None = None) -> Quantiles:
+    """For these weeks, by default each target's four: ordered, and not negative.
 
     A few silent days need no shift, since the same days will be silent next week. Whole weeks do.
     """
     result = {}
     for view in history.views:
-        for seen_as, quantiles in answer(name, view.history).items():
+        for seen_as, quantiles in _answer_for(name, history, view).items():
             series = view.names[seen_as]
-            ahead = HORIZONS + history.silence(series) // 7
-            known = np.minimum(ahead, HORIZONS[-1])
+            ends = history.targets[series].week_ends if week_ends is None else week_ends
+            ahead = (ends - history.last_report(series)).astype(int) // WEEK
+            known = np.clip(ahead, 1, len(quantiles))
             logs = np.log1p(np.sort(np.maximum(quantiles, 0.0), axis=1))[known - 1]
-            widened = logs[:, [MEDIAN]] + (logs - logs[:, [MEDIAN]]) * np.sqrt(ahead / known)[:, None]
-            result[series] = np.round(np.maximum(np.expm1(widened), 0.0), 3) / view.scale
+            widening = np.sqrt(np.maximum(ahead, 1) / known)[:, None]
+            values = np.expm1(logs[:, [MEDIAN]] + (logs - logs[:, [MEDIAN]]) * widening)
+            if (past := ahead < 1).any():
+                values[past] = _after_revision(history, series, ends[past]) * view.scale
+            result[series] = np.round(np.maximum(values, 0.0), 3) / view.scale
     return result
+
+
+def _after_revision(history: History, name: str, week_ends: Array) -> Array:
+    """Quantiles of weeks that are already reported: about the cleaned value, and wider if cleaning changed it."""
+    series = history.cases.region.series[name]
+    cleaned, reported = series.weeks(week_ends), history.reported.series[name].weeks(week_ends)
+    correction = np.nan_to_num(np.abs(cleaned - reported) / np.maximum(cleaned, 1e-300))
+    chance = 0.0 if series.kind is Kind.RATE else 0.5 / np.sqrt(cleaned + 1)
+    spread = np.sqrt(_LEAST_REVISION**2 + np.minimum(correction, 1) ** 2 + chance**2)
+    return cleaned[:, None] * np.exp(spread[:, None] * ndtri(LEVELS))
