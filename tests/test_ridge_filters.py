@@ -86,14 +86,16 @@ def test_stalled_recoveries_do_not_inflate_the_default_forecast(cli):
     rows = [f"{date},{1000 * day},{total}" for date, day, total in zip(dates, days, recovered)]
     write("cases.csv", "\n".join(["date,total_cases,total_recovered", *rows]))
 
-    def fourth_week(filters):
+    def fourth_week(filters, *flags):
         write("s.yaml", f"data: cases.csv\nforecast: {{method: tdd-sir, filters: {filters}}}")
-        cli("forecast", "s.yaml", "--out", "out", "--no-plots")
+        cli("forecast", "s.yaml", "--out", "out", "--no-plots", *flags)
         return table("out/forecast.csv").query("output_type_id == 0.5 and horizon == 4")["value"].item()
 
     assert fourth_week("{}") == pytest.approx(7000, rel=0.02)
     assert fourth_week("{from: 2020-07-20, choose: true}") == pytest.approx(7000, rel=0.05)
-    assert fourth_week("{r_penalty: 0.03}") > 14_000
+    # Fixed filters use the reported recoveries, unless cleaning has found them frozen.
+    assert fourth_week("{r_penalty: 0.03}", "--no-clean") > 14_000
+    assert fourth_week("{r_penalty: 0.03}") == pytest.approx(7000, rel=0.02)
 
 
 def test_what_is_not_stated_is_chosen():

@@ -17,7 +17,7 @@ _WEEKS_TO_KNOW_THE_LEVEL = 26
 _NEW_YEAR_WIDTH = 1.3  # weeks
 _FEWEST_PEERS = 5  # for one region's week to stand out from the others'
 _USUAL_DEPARTURE = 0.12  # of a large region's weekly growth from that of all
-_PLAUSIBLE_DEPARTURES = 2.0
+_PLAUSIBLE_DEPARTURES = 1.5
 
 
 @dataclass(frozen=True)
