@@ -31,7 +31,9 @@ def panels():
         for name in dict.fromkeys(name for region in regions for name in region.series):
             every = [region.series[name] for region in regions if name in region.series]
             whole = Panel.of(every, max(series.dates[-1] for series in every))
-            kept = whole.week_ends >= FIRST_WEEK
+            kept = (whole.week_ends >= FIRST_WEEK) & (
+                whole.week_ends <= np.datetime64(regression.LEARNT_UNTIL)
+            )
             found.append(Panel(whole.week_ends[kept], whole.counts[:, kept], whole.scales))
     return found
 

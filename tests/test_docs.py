@@ -53,9 +53,14 @@ def test_the_readme(cli):
 
 @pytest.mark.parametrize(
     ("page", "made"),
-    [("forecasting", "results/ontario-now/backtest/scores.csv"), ("refit", "store/latest/index.html")],
+    [
+        ("forecasting", "results/ontario-now/backtest/scores.csv"),
+        ("hubs", "results/flu/backtest/ranking.png"),
+        ("refit", "store/latest/index.html"),
+    ],
 )
 def test_pages_that_need_data(cli, real_data, page, made):
+    Path("FluSight-forecast-hub").symlink_to(real_data / "hubs/flu")
     follow(cli, f"docs/{page}.md")
     assert Path(made).exists()
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import covidsim
-from covidsim.cli.console import remark, say_rows
+from covidsim.cli.console import say_rows
 from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
 from covidsim.cli.running import conclude, conclude_regions, produce, rows
 
@@ -13,10 +13,8 @@ if TYPE_CHECKING:
 
 
 def _submission(result: "Result", out: Path) -> dict[str, str]:
-    if not (name := result.record.get("submission")):
-        return {}
-    remark(f"ready to submit: {out / name}")
-    return {"submission": str(out / name)}
+    name = result.record.get("submission")
+    return {"submission": str(out / name)} if name else {}
 
 
 @takes(*REGIONAL)

@@ -48,6 +48,9 @@ def run(
     say(
         f"published {out / 'runs' / result.run}" if result.published else f"nothing is new since {result.run}"
     )
+    submission = {"submission": str(out / "latest" / result.submission)} if result.submission else {}
+    if submission:
+        say(f"ready to submit: {submission['submission']}")
     emit(
         plain(
             {
@@ -57,6 +60,7 @@ def run(
                 "run": result.run,
                 "regions": result.regions,
                 "warnings": result.warnings,
+                **submission,
             }
         )
     )

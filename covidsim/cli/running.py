@@ -67,6 +67,8 @@ def conclude(result: "Result", out: Path, payload: dict[str, Any], failure: str 
         )
     )
     remark(f"wrote {out}")
+    if "submission" in payload:
+        remark(f"ready to submit: {payload['submission']}")
     if failure:
         fail(failure, code)
 

@@ -18,6 +18,7 @@ from covidsim.forecasting.history import HORIZONS, Quantiles, history_at, report
 from covidsim.forecasting.hubs.replay import Replay
 from covidsim.forecasting.methods import from_reference
 from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
+from covidsim.forecasting.pooling.regression import LEARNT_UNTIL
 from covidsim.forecasting.preparation import Briefing, checked_for_forecast
 from covidsim.forecasting.scoring import scores
 from covidsim.scenario.scenario import Scenario
@@ -84,6 +85,13 @@ def backtest(
         result.tables["forecasts"] = joined([test.forecasts for test in tests.values()])
         result.tables["scores"] = joined([test.scores for test in tests.values()])
         result.tables["skill"] = _skill(result.tables["scores"])
+    if adjusted := [name for name, test in tests.items() if any(test.adjustments.values())]:
+        result.warnings.append(f"cleaning adjusted the data of {listing(adjusted, 5)}; run.json says how")
+    if replay and peers and first <= LEARNT_UNTIL:
+        result.warnings.append(
+            f"the pooled method's prior was learnt from US and Ontario hospital data up to {LEARNT_UNTIL}, so "
+            "its rank on those data is a little flattering; the manual has scores with each season held out"
+        )
     if tests and replay:
         made = {name: test.for_hub for name, test in tests.items()}
         result.tables |= replay.ranking(made, scenario.spec.forecast.method, result.warnings)
@@ -142,8 +150,7 @@ def _test_region(methods: list[str], task: Task) -> _RegionTest:
             f"no forecast can be scored: {'; '.join(history.skipped) or 'the data end too early'}"
         )
     warnings = [f"too little data to forecast from {listing(reversed(skipped), 3)}"] if skipped else []
-    if adjustments := history.cases.adjustments(series_to_forecast(task.scenario, region)):
-        warnings.append(f"cleaning made {len(adjustments)} adjustments by {day}, which run.json lists")
+    adjustments = history.cases.adjustments(series_to_forecast(task.scenario, region))
     return _RegionTest(
         joined(forecasts), table_of(rows), for_hub, {str(day): adjustments}, [*region.notes, *warnings]
     )

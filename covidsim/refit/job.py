@@ -41,6 +41,7 @@ class Refit:
     warnings: list[str] = field(default_factory=list)
     alarming: bool = False  # some region has just failed, or is still too old
     refused: str = ""  # why the hub would not take this run's forecasts
+    submission: str | None = None  # the path of the file for the hub, within the run
 
 
 @dataclass(frozen=True)
@@ -157,7 +158,8 @@ class _Run:
         store.publish(folder, run, self.today, version_file(read))
         dropped = [name for name in self.record.get("folders", ()) if name not in extra["folders"]]
         notes = [f"latest/ no longer has {listing(dropped, 5)}, which this run left out"] if dropped else []
-        return Refit(run, True, rows, warnings + notes, any(row["status"] != "ok" for row in rows), refused)
+        alarming = any(row["status"] != "ok" for row in rows)
+        return Refit(run, True, rows, warnings + notes, alarming, refused, submission)
 
     def write_submission(
         self, entries: list[Entry], folder: Path, warnings: list[str]

@@ -6,7 +6,7 @@
 from importlib import import_module
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
 from covidsim.arrays import Array
 from covidsim.forecasting.history import LEVELS, MEDIAN, History, Method, Quantiles, View, is_case_count
@@ -58,5 +58,7 @@ def _after_revision(history: History, name: str, week_ends: Array) -> Array:
     cleaned, reported = series.weeks(week_ends), history.reported.series[name].weeks(week_ends)
     correction = np.nan_to_num(np.abs(cleaned - reported) / np.maximum(cleaned, 1e-300))
     chance = 0.0 if series.kind is Kind.RATE else 0.5 / np.sqrt(cleaned + 1)
-    spread = np.sqrt(_LEAST_REVISION**2 + np.minimum(correction, 1) ** 2 + chance**2)
-    return cleaned[:, None] * np.exp(spread[:, None] * ndtri(LEVELS))
+    spread = np.sqrt(_LEAST_REVISION**2 + np.minimum(correction, 0.3) ** 2 + chance**2)
+    # Most revisions are small and a few are large, and late reports add more often than they take away.
+    shape = stdtrit(3, LEVELS) * np.where(LEVELS > 0.5, 1.5, 0.7)
+    return cleaned[:, None] * np.exp(spread[:, None] * shape)

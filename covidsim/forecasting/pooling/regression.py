@@ -6,6 +6,7 @@ prior: a series with a short history leans on them, and one with a long history 
 
 import json
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from covidsim.arrays import Array
 from covidsim.forecasting.pooling.panel import OFFSET, Panel
 
 PRIOR = Path(__file__).with_name("prior.json")
+LEARNT_UNTIL = date(2026, 4, 25)  # the last week that the prior has seen
 WEEKS_AHEAD = 8  # four, and as many again for a region whose last report is old
 
 _PRIOR_WORTH = 250.0  # in weights of examples: about a season of fifty regions, or five years of one
