@@ -9,18 +9,22 @@ from typing import Any
 from covidsim.errors import BadValueError, shorten, suggest
 from covidsim.inputs import limits
 
-FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max")
+FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "if")
+COMPARISONS = (">", ">=", "==", "!=")  # `a < b` is kept as `b > a`
 IDENTIFIER = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?%?)"
-    rf"|(?P<name>{IDENTIFIER})|(?P<symbol>\*\*|\S))"
+    rf"|(?P<name>{IDENTIFIER})|(?P<symbol>\*\*|[<>=!]=|\S))"
 )
-_TYPOGRAPHY = str.maketrans("−–×·", "--**")
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
 
 
 @dataclass(frozen=True)
 class Operation:
-    """One of + - * / ^, `neg`, or a function. Sums, `min` and `max` take any number of operands."""
+    """One of + - * / ^, `neg`, a comparison or a function. Sums, `min` and `max` take any number of operands.
+
+    A comparison is 1 where it holds, and otherwise 0. `if` takes a comparison, and then its two values.
+    """
 
     operator: str
     operands: tuple["Expression", ...]
@@ -31,6 +35,10 @@ Expression = float | str | Operation  # a number, a name, or an operation
 
 def apply(operator: str, *operands: Expression) -> Operation:
     return Operation(operator, operands)
+
+
+def is_comparison(expression: Expression) -> bool:
+    return isinstance(expression, Operation) and expression.operator in COMPARISONS
 
 
 def running_total(flow: str) -> str:
@@ -64,7 +72,7 @@ def parse(text: str) -> Expression:
         cause = f"is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters"
         raise BadValueError(cause, "name parts of it under `define`")
     parser = _Parser(text.translate(_TYPOGRAPHY))
-    tree = parser.sum(0)
+    tree = parser.comparison(0)
     if parser.kind != "end":
         raise parser.unexpected("an operator such as * is missing, or a bracket is extra")
     return tree
@@ -84,9 +92,23 @@ class _Parser:
         return taken
 
     def unexpected(self, hint: str) -> BadValueError:
+        if self.token in ("and", "or", "&", "|"):
+            hint = "multiply comparisons for `and`, as in (t > 30) * (t < 60), and take their max() for `or`"
+        elif self.token == "=":
+            hint = "write == to compare, or >= or <="
         return BadValueError(
             "ends too early" if self.kind == "end" else f"has an unexpected {self.token!r}", hint
         )
+
+    def comparison(self, depth: int) -> Expression:
+        signs = (*COMPARISONS, "<", "<=")
+        left = self.sum(depth)
+        if self.token not in signs:
+            return left
+        sign, right = self.take(), self.sum(depth)
+        if self.token in signs:
+            raise BadValueError("has two comparisons in a row", "multiply them, as in (30 < t) * (t < 60)")
+        return apply(sign, left, right) if sign in COMPARISONS else apply(sign.replace("<", ">"), right, left)
 
     def sum(self, depth: int) -> Expression:
         terms = [self.product(depth)]
@@ -131,9 +153,9 @@ class _Parser:
             name = self.take()
             return self.call(name, depth + 1) if self.token == "(" else math.pi if name == "pi" else name
         if self.token != "(":
-            raise self.unexpected("expressions hold numbers, names, + - * / ^, brackets and functions")
+            raise self.unexpected("expressions hold numbers, names, + - * / ^, comparisons, brackets and functions")
         self.take()
-        inner = self.sum(depth + 1)
+        inner = self.comparison(depth + 1)
         self.close()
         return inner
 
@@ -143,11 +165,13 @@ class _Parser:
                 f"calls the unknown function {shorten(name)}", suggest(name, (*FUNCTIONS, "cumulative"))
             )
         self.take()
-        operands = [self.sum(depth)]
+        operands = [self.comparison(depth)]
         while self.token == ",":
             self.take()
-            operands.append(self.sum(depth))
+            operands.append(self.comparison(depth))
         self.close()
+        if name == "if":
+            return _choice(operands)
         if (len(operands) > 1) != (name in ("min", "max")):
             wanted = "two or more values" if name in ("min", "max") else "one value"
             raise BadValueError(f"gives {name} {len(operands)} value(s)", f"{name} takes {wanted}")
@@ -158,6 +182,14 @@ class _Parser:
                 "needs a flow's name in cumulative()", "give the flow a `name`, and use it here"
             )
         return running_total(operands[0])
+
+
+def _choice(operands: list[Expression]) -> Operation:
+    if len(operands) != 3:
+        hint = "write the condition and two values, as in if(t < 30, 0.5, 0.2)"
+        raise BadValueError(f"gives if {len(operands)} value(s)", hint)
+    condition, if_true, if_false = operands
+    return apply("if", condition if is_comparison(condition) else apply("!=", condition, 0.0), if_true, if_false)
 
 
 def _height(expression: Expression) -> int:

@@ -17,6 +17,11 @@ def _pick(wins: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     )
 
 
+def _compare(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """NumPy breaks a tie by the imaginary part. So `I > 0` holds for the derivative at I = 0, as R0 needs."""
+    return lambda a, b: holds(a, b).astype(float)
+
+
 OPERATORS: dict[str, Callable[..., Any]] = {
     "number": np.float64,
     "+": lambda *terms: reduce(operator.add, terms),
@@ -32,6 +37,11 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "abs": lambda value: np.where(np.real(value) < 0, -value, value),
     "min": _pick(operator.lt),
     "max": _pick(operator.gt),
+    ">": _compare(np.greater),
+    ">=": _compare(np.greater_equal),
+    "==": _compare(np.equal),
+    "!=": _compare(np.not_equal),
+    "if": np.where,
 }
 
 

@@ -53,11 +53,19 @@ class Curve:
         edges += [grid[-1]] if above[-1] else []
         return list(zip(edges[::2], edges[1::2]))
 
+    def just_above_zero(self, low: float, high: float) -> float:
+        """The first moment of a spell at which the curve is surely above zero, and not merely at it."""
+        nudge = 1e-12
+        while low + nudge < high and not self.at(low + nudge) > 0:
+            nudge *= 4
+        return min(low + nudge, max(high, low + 1e-12), self.grid[-1])
+
     def _crossing(self, low: float, high: float) -> float:
         first, last = self.at(low), self.at(high)
         if first * last < 0:
             return brentq(self.at, low, high, xtol=1e-12)
-        return high if abs(last) < abs(first) else low  # the curve touches zero at a grid point
+        # The curve touches zero at a grid point, or rests at zero for a part of the way.
+        return high if abs(last) < abs(first) else low
 
     def area(self, low: float, high: float) -> float:
         edges = np.concatenate([[low], self.grid[(self.grid > low) & (self.grid < high)], [high]])

@@ -1,6 +1,6 @@
 """Finding the line of a model file that made a rate undefined."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,24 +12,44 @@ from covidsim.solver.problem import ModelError
 
 
 def undefined_rate(model: Model, values: Mapping[str, Any]) -> ModelError | None:
-    """The first fault in the flows' rates at these values, if there is one."""
+    """The first fault in the flows' rates at these values. The branch that an `if` does not take may have one."""
     known = dict(values)
     with np.errstate(all="ignore"):
         for name in model.definitions_for(flow.rate for flow in model.flows):
-            expression = model.definitions[name]
-            if any(used not in known for used in names_in(expression)):
-                continue  # it belongs to a state that is not being integrated
-            if fault := _fault(expression, known):
+            # A definition with an unknown name belongs to a state that is not being integrated.
+            if all(used in known for used in names_in(model.definitions[name])):
+                known[name] = evaluate(model.definitions[name], known, OPERATORS)
+        needed = {flow.rate for flow in model.flows if flow.rate in known}
+        for name in reversed(model.definitions):
+            if name in needed:
+                needed.update(_names_in_force(model.definitions[name], known))
+        for name, expression in model.definitions.items():
+            if name in needed and (fault := _fault(expression, known)):
                 cause = f"{name} {fault[0]} on day {float(known['t']):.6g}"
                 return ModelError(cause, model.places[name], fault[1])
-            known[name] = evaluate(expression, known, OPERATORS)
     return None
 
 
+def _operands_in_force(operation: Operation, known: Mapping[str, Any]) -> tuple[Expression, ...]:
+    if operation.operator != "if":
+        return operation.operands
+    condition, if_true, if_false = operation.operands
+    return condition, if_true if evaluate(condition, known, OPERATORS) else if_false
+
+
+def _names_in_force(expression: Expression, known: Mapping[str, Any]) -> Iterator[str]:
+    if isinstance(expression, str):
+        yield expression
+    elif isinstance(expression, Operation):
+        for operand in _operands_in_force(expression, known):
+            yield from _names_in_force(operand, known)
+
+
 def _fault(expression: Expression, known: Mapping[str, Any]) -> tuple[str, str] | None:
+    """The cause and the remedy."""
     if not isinstance(expression, Operation):
         return None
-    for operand in expression.operands:
+    for operand in _operands_in_force(expression, known):
         if fault := _fault(operand, known):
             return fault
     if np.isfinite(evaluate(expression, known, OPERATORS)):

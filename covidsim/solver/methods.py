@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from covidsim.solver import dop853
+
 Weights = tuple[float, ...]
 
 
@@ -12,7 +14,10 @@ class Method:
     # Runge-Kutta: each row combines the slopes so far into the next stage; the last gives the new state.
     stages: tuple[Weights, ...] = ()
     error: Weights = ()  # embedded estimate, over every slope and that of the new state
-    dense: Weights = ()  # the quartic term that improves on cubic Hermite interpolation
+    rough_error: Weights = ()  # a second estimate of lower order, which tells how far to trust the first
+    # Interpolation within a step is cubic Hermite, plus one term of higher degree for each row of `dense`.
+    dense: tuple[Weights, ...] = ()
+    dense_stages: tuple[Weights, ...] = ()  # further stages that only those terms need
     # Multistep: the weights of past slopes, newest first, for the first, second, ... step.
     history: tuple[Weights, ...] = ()
 
@@ -51,7 +56,7 @@ DOPRI5 = Method(
         (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
     ),
     error=(71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
-    dense=(
+    dense=((
         -12715105075 / 11282082432,
         0,
         87487479700 / 32700410799,
@@ -59,9 +64,19 @@ DOPRI5 = Method(
         701980252875 / 199316789632,
         -1453857185 / 822651844,
         69997945 / 29380423,
-    ),
+    ),),
+)
+
+DOP853 = Method(
+    "dop853",
+    8,
+    stages=dop853.STAGES,
+    error=dop853.FIFTH_ORDER_ERROR,
+    rough_error=dop853.THIRD_ORDER_ERROR,
+    dense=dop853.DENSE,
+    dense_stages=dop853.DENSE_STAGES,
 )
 
 LSODA = Method("lsoda", 12)  # SciPy's, which varies its order up to this
 
-METHODS = {method.name: method for method in (EULER, RK4, ADAMS_BASHFORTH, DOPRI5, LSODA)}
+METHODS = {method.name: method for method in (EULER, RK4, ADAMS_BASHFORTH, DOPRI5, DOP853, LSODA)}

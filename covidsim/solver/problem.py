@@ -11,9 +11,13 @@ from covidsim.arrays import Array
 from covidsim.errors import ComputationError
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
+from covidsim.solver.system import System, build_system
 
 # A compartment further below zero than this share of the population fails the run.
 NEGATIVE_SHARE = 1e-6
+# A run fails if its comparisons flip more often than this many times a day, after a first burst.
+FLIPS_A_DAY = 20.0
+FLIPS_AT_ONCE = 50.0
 
 
 class RunError(ComputationError):
@@ -98,27 +102,11 @@ class Problem:
         return self.model.states_for(wanted)
 
     @cached_property
-    def infected(self) -> int:
-        """How many of the states, which list them first, are infected."""
-        return sum(state in self.model.infected for state in self.states)
-
-    @cached_property
-    def longest_step(self) -> float:
-        """Error control sees only the states, so it could step over something that depends on the day alone."""
-        followed = [
-            *(self.model.derivatives[state] for state in self.states),
-            *(w.expression for w in self.watches),
-        ]
-        return 0.5 if "t" in self.model.depends_on(followed) else 10.0
-
-    @cached_property
-    def ramped(self) -> Counter[int]:
-        """The constants that change between switches, with their degree as polynomials in time."""
-        return Counter(effect.constant for rule in self.rules if rule.ramps for effect in rule.effects)
-
-    @property
-    def degree(self) -> int:
-        return max(self.ramped.values(), default=0)
+    def system(self) -> System:
+        ramped = Counter(effect.constant for rule in self.rules if rule.ramps for effect in rule.effects)
+        degrees = {name: ramped[index] for index, name in enumerate(self.constants)}
+        watched = [watch.expression for watch in self.watches]
+        return build_system(self.model, self.states, degrees, self.samples, watched)
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ class Schedule:
             RuleState(rule, timing, [next(values) for _ in rule.effects])
             for rule, timing in zip(problem.rules, run.timing[0])
         ]
-        self.base = np.zeros((problem.degree + 1, len(problem.constants)))
+        self.base = np.zeros((problem.system.degree + 1, len(problem.constants)))
         self.base[0] = run.constants[0]
         self.days = float(run.days[0])
         self.switches: list[Switch] = []

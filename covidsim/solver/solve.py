@@ -1,21 +1,33 @@
 """A batch of runs, solved on either path."""
 
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from covidsim.solver.deadline import check_deadline
 from covidsim.solver.problem import Batch, Outcome, Problem, RunError
 
+if TYPE_CHECKING:
+    from covidsim.solver.kernel.launch import Launcher
+
 # Fewer runs than this finish on SciPy before a kernel could compile.
 FEW_RUNS = 32
+
+
+@lru_cache(maxsize=64)
+def _launcher(problem: Problem) -> "Launcher | None":
+    from covidsim.solver.kernel.launch import Launcher
+
+    return Launcher(problem)
 
 
 def solve(problem: Problem, batch: Batch, compiled: bool) -> Outcome:
     """Runs that the kernel gives up on, as stiff or broken, go to SciPy for an answer or a reason."""
     check_deadline()
-    if compiled and problem.method != "lsoda":
-        from covidsim.solver.kernel.launch import launch
-
-        outcome, unsolved = launch(problem, batch)
+    launcher = _launcher(problem) if compiled and problem.method != "lsoda" else None
+    if launcher:
+        outcome, unsolved = launcher.solve(batch)
     else:
         outcome, unsolved = Outcome.blank(problem, batch), np.arange(len(batch))
     for run in unsolved.tolist():

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import LSODA, RK45, OdeSolution
+from scipy.integrate import DOP853, LSODA, RK45, OdeSolution, OdeSolver
 from scipy.interpolate import CubicHermiteSpline
 
 from covidsim.arrays import Array
@@ -16,8 +16,9 @@ from covidsim.solver.problem import Problem
 
 Rates = Callable[[float, Array], list[float]]
 
+_RUNGE_KUTTA = {"dopri5": RK45, "dop853": DOP853}
 # Local errors add up over the tens of e-foldings of an outbreak; these keep the sum within tolerance.
-_LOCAL_SHARE = {RK45: 1e-3, LSODA: 1e-4}
+_LOCAL_SHARE = {RK45: 1e-3, DOP853: 1e-3, LSODA: 1e-4}
 # Infected compartments can fall through many orders of magnitude and grow back.
 _INFECTED_FLOOR = 1e-60
 
@@ -38,9 +39,9 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
     if method and method.fixed_step:
         return _fixed_steps(method, rates, start, length, problem.step)
     floors = np.full(len(start), 1e-3 * seed)
-    strict = np.where(np.arange(len(start)) < problem.infected, _INFECTED_FLOOR, floors)
+    strict = np.where(np.arange(len(start)) < problem.system.infected, _INFECTED_FLOOR, floors)
     # A run that is stiff moves on to LSODA; one with a kink at zero needs an absolute tolerance.
-    attempts = [(RK45, strict, 2000 + 50 * length)] if problem.method == "dopri5" else []
+    attempts = [(_RUNGE_KUTTA[problem.method], strict, 2000 + 50 * length)] if problem.method in _RUNGE_KUTTA else []
     attempts += [(LSODA, strict, 10_000 + 100 * length), (LSODA, floors, 50_000 + 100 * length)]
     for kind, floor, most_steps in attempts:
         rtol = max(problem.tolerance * _LOCAL_SHARE[kind], 3e-14)
@@ -54,14 +55,14 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
             rtol=rtol,
             atol=rtol * floor,
             first_step=first,
-            max_step=problem.longest_step,
+            max_step=problem.system.longest_step,
         )
         if (stretch := _adaptive_steps(solver, most_steps)).complete:
             break
     return stretch
 
 
-def _adaptive_steps(solver: LSODA | RK45, most_steps: float) -> Stretch:
+def _adaptive_steps(solver: OdeSolver, most_steps: float) -> Stretch:
     grid, states, interpolants = [0.0], [solver.y.copy()], []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the status says the same
@@ -74,7 +75,7 @@ def _adaptive_steps(solver: LSODA | RK45, most_steps: float) -> Stretch:
             states.append(solver.y.copy())
             interpolants.append(solver.dense_output())
     dense = OdeSolution(grid, interpolants) if interpolants else np.zeros_like
-    name = "lsoda" if isinstance(solver, LSODA) else "dopri5"
+    name = next((name for name, kind in _RUNGE_KUTTA.items() if isinstance(solver, kind)), "lsoda")
     return Stretch(np.array(grid), np.array(states).T, dense, grid[-1] == solver.t_bound, name)
 
 
@@ -102,5 +103,6 @@ def _fixed_steps(method: Method, rates: Rates, start: Array, length: float, step
     sound = (np.abs(states) < 1e150).all(axis=1) & (np.abs(slopes) < 1e150).all(axis=1)
     if not sound.all():
         good = max(1, int(sound.argmin()))
-        return Stretch(grid[:good], states[:good].T, np.zeros_like, False, method.name)
-    return Stretch(grid, states.T, CubicHermiteSpline(grid, states.T, slopes.T, axis=1), True, method.name)
+        grid, states, slopes = grid[:good], states[:good], slopes[:good]
+    dense = CubicHermiteSpline(grid, states.T, slopes.T, axis=1) if len(grid) > 1 else np.zeros_like
+    return Stretch(grid, states.T, dense, bool(sound.all()), method.name)

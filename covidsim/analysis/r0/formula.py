@@ -4,13 +4,20 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import sympy
 
-from covidsim.models.expressions import Expression, Operation, evaluate
+from covidsim.models.expressions import COMPARISONS, Expression, Operation, evaluate
 from covidsim.models.model import Model
 from covidsim.models.next_generation import infection_terms, starting
+
+
+def _indicator(sign: str, left: Any, right: Any) -> Any:
+    """A comparison that the symbols leave open raises TypeError, and the model then has no formula."""
+    return sympy.Integer(int(bool(sympy.Rel(left, right, sign))))
+
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "number": lambda value: (
@@ -24,6 +31,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "abs": sympy.Abs,
     "min": sympy.Min,
     "max": sympy.Max,
+    **{sign: partial(_indicator, sign) for sign in COMPARISONS},
+    "if": lambda holds, if_true, if_false: holds * if_true + (1 - holds) * if_false,
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
 }
 # Past these, SymPy can take minutes over a formula that nobody could read.

@@ -1,5 +1,8 @@
-"""The batch kernel: a block of runs side by side, each with its own time and step size.
+"""The batch kernel: several runs side by side in the processor's vector lanes, each with its own time and step.
 
-`generate` writes the part that depends on the model, `build` compiles it with the rest (`driver`,
-`stepping`, `events`, `switching`) through Numba, `cache` keeps the machine code, and `launch` calls it.
+The Python here runs once for a model, and what it does is emit machine code that does the same for every run.
+
+The means:   values (arithmetic), emitter (loops, masks and routines), memory (records and arrays).
+The method:  driver (the main loop), equations, stepping, control (step sizes), rules, curves and samples.
+Running it:  machine (LLVM), cache and launch.
 """

@@ -1,75 +1,44 @@
-"""Machine code for a kernel: from memory, from disk, or compiled afresh."""
+"""A kernel's machine code: from memory, from disk, or compiled afresh."""
 
 import contextlib
-import ctypes
 import hashlib
-import os
-import signal
-import subprocess
-import sys
 import threading
-from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import llvmlite
-import llvmlite.binding as llvm
-
-from covidsim.errors import ComputationError
 from covidsim.inputs.files import write_atomically
-from covidsim.inputs.locations import PACKAGE, cache_folder
+from covidsim.inputs.locations import cache_folder
 from covidsim.solver.deadline import clock_stopped
+from covidsim.solver.kernel import machine
+from covidsim.solver.kernel.driver import emit_kernel
+from covidsim.solver.kernel.records import Blueprint
 
-ENTRY = "covidsim_run_block"
+_SEAL_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Kernel:
+    code: machine.Loaded
+    workspace_bytes: int
+
 
 _lock = threading.Lock()
-_loaded: dict[str, tuple[Callable[..., None], Any]] = {}  # each function, and the engine that owns its code
+_kernels: dict[tuple[Blueprint, machine.Processor], Kernel] = {}
 
 
-@cache
-def _processor() -> tuple[str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+def kernel_for(blueprint: Blueprint, processor: machine.Processor) -> Kernel:
+    with clock_stopped(), _lock:
+        if (kernel := _kernels.get((blueprint, processor))) is None:
+            source = emit_kernel(blueprint)
+            code = machine.load(_machine_code(source.text, processor), processor)
+            kernel = _kernels[blueprint, processor] = Kernel(code, source.workspace_bytes)
+        return kernel
 
 
-def host_machine() -> llvm.TargetMachine:
-    name, features = _processor()
-    if "+avx2" in features:
-        features += ",+prefer-no-gather,+prefer-no-scatter"  # for one lane's states, plain loads are faster
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
-
-
-@cache
-def _environment() -> bytes:
-    """Everything besides the model that the machine code depends on."""
-    own_source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(
-        own_source + repr((llvmlite.__version__, sys.platform, _processor())).encode()
-    ).digest()
-
-
-def compile_source(source: str, *flags: str) -> bytes:
-    # Numba would optimise each function and then each caller again; `build` does it once instead.
-    settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    settings |= {"NUMBA_OPT": "0", "OPENBLAS_NUM_THREADS": "1"}
-    start = "import gc, sys; gc.disable(); sys.path.append(sys.argv[1]);"
-    start += "import covidsim.solver.kernel.build as b; b.main()"
-    command = [sys.executable, "-P", "-c", start, str(PACKAGE.parent), *flags]
-    done = subprocess.run(command, input=source.encode(), capture_output=True, env=settings, check=False)
-    if done.returncode not in (0, -signal.SIGINT, -signal.SIGTERM) and "--plain" not in flags:
-        return compile_source(source, *flags, "--plain")
-    if done.returncode:
-        reason = done.stderr.decode(errors="replace").strip().splitlines() or [f"exit code {done.returncode}"]
-        hint = "reinstall numba, or set solver.engine to scipy"
-        raise ComputationError(f"the kernel did not compile: {reason[-1]}", hint=hint)
-    return done.stdout
-
-
-def _machine_code(source: str) -> bytes:
-    key = hashlib.sha256(_environment() + source.encode())
+def _machine_code(text: str, processor: machine.Processor) -> bytes:
+    """The key holds the whole IR, which is emitted anew each time. So no edit or upgrade can meet stale code."""
+    compiler = Path(machine.__file__).read_bytes()
+    key = hashlib.sha256(compiler + processor.fingerprint.encode() + text.encode())
     path = cache_folder() / "kernels" / f"{key.hexdigest()[:32]}.bin"
 
     def seal(code: bytes) -> bytes:
@@ -78,22 +47,9 @@ def _machine_code(source: str) -> bytes:
     # The cache only saves time, so an entry that is absent, damaged or unwritable is no error.
     with contextlib.suppress(OSError):
         entry = path.read_bytes()
-        if entry[:32] == seal(entry[32:]):
-            return entry[32:]
-    code = compile_source(source)
+        if entry[:_SEAL_BYTES] == seal(entry[_SEAL_BYTES:]):
+            return entry[_SEAL_BYTES:]
+    code = machine.machine_code(text, processor)
     with contextlib.suppress(OSError):
         write_atomically(path, seal(code) + code)
     return code
-
-
-def kernel_function(source: str) -> Callable[..., None]:
-    """The compiled `driver.run_block`, after two pointers for Numba's result and error. Calling it releases the GIL."""
-    with clock_stopped(), _lock:
-        if source not in _loaded:
-            code = _machine_code(source)
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-            signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6)
-            _loaded[source] = signature(engine.get_function_address(ENTRY)), engine
-        return _loaded[source][0]

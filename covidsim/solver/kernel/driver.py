@@ -1,86 +1,163 @@
-"""The kernel's main loop. A lane takes the next run as soon as it finishes one, so none waits.
+"""The kernel's main loop.
 
-A run's output is 1 if it was solved, then its samples, its watches' summaries and its rules' days active.
+The lanes take a group of runs, and go through them stretch by stretch. A stretch lasts from one switch to the
+next, so its equations are smooth. Each lane has its own stretches and steps; one that is done waits for the rest.
 """
 
 import math
+from dataclasses import dataclass
 
-from covidsim.solver.kernel import current as model
-from covidsim.solver.kernel import layout as at
-from covidsim.solver.kernel.compiler import compiled, whole
-from covidsim.solver.kernel.current import Memory
-from covidsim.solver.kernel.events import examine
-from covidsim.solver.kernel.layout import LANES
-from covidsim.solver.kernel.stepping import attempt, commit, judge
-from covidsim.solver.kernel.switching import locate, record_of, settle
+from llvmlite import ir
 
-
-@compiled
-def load(w: Memory, lane: int, run: int, inputs: Memory, times: Memory) -> None:
-    record, width = record_of(w, lane), whole(w[at.INPUT_WIDTH])
-    for k in range(width):
-        w[record + k] = inputs[run * width + k]
-    for row in range(model.N_STATES):
-        w[row * LANES + lane + model.STATE] = w[record + width - model.N_STATES + row]
-    for rule in range(whole(w[at.RULES])):
-        row, timing, state = locate(w, lane, rule)
-        start = w[timing + at.START] if w[timing + at.START] < w[timing + at.STOP] else math.inf
-        w[state + at.ON] = w[state + at.DAYS_ACTIVE] = 0.0
-        w[state + at.SWITCHED] = -math.inf
-        w[state + at.DUE], w[state + at.ARMED] = (
-            (start, math.inf) if w[row + at.WHEN] < 0.0 else (math.inf, start)
-        )
-    for watch in range(model.N_WATCHES):
-        i = model.WATCHED + watch * at.WATCH_WIDTH + lane
-        w[i + at.PEAK] = -math.inf
-        w[i + at.PEAK_DAY] = w[i + at.LAST_DAY_ABOVE] = math.nan
-        w[i + at.DAYS_ABOVE] = w[i + at.AREA_ABOVE] = 0.0
-    w[lane + at.RUN] = run
-    w[lane + at.TIME] = w[lane + at.EFFORT] = w[lane + at.SAMPLES_TAKEN] = w[lane + at.SWITCHES] = 0.0
-    w[lane + at.WANTED_STEP] = 0.1
-    w[lane + at.FLOOR], w[lane + at.NEGATIVE_LIMIT] = (
-        w[record + at.RUN_FLOOR],
-        w[record + at.RUN_NEGATIVE_LIMIT],
-    )
-    w[lane + at.NEXT_SAMPLE] = times[run * whole(w[at.TIMES_STRIDE])] if w[at.TIMES] else math.inf
+from covidsim.solver.kernel.control import Controller
+from covidsim.solver.kernel.curves import Curves
+from covidsim.solver.kernel.emitter import ENTRY, Emitter
+from covidsim.solver.kernel.equations import Equations
+from covidsim.solver.kernel.memory import Record, gather, scatter
+from covidsim.solver.kernel.records import Blueprint, Job, Lanes
+from covidsim.solver.kernel.rules import Rules
+from covidsim.solver.kernel.samples import Samples
+from covidsim.solver.kernel.stepping import Stepper
+from covidsim.solver.kernel.values import Mask, Real, Whole, choose, minimum, where
+from covidsim.solver.problem import FLIPS_A_DAY, FLIPS_AT_ONCE
 
 
-@compiled
-def finish(w: Memory, lane: int, output: Memory) -> None:
-    first = whole(w[lane + at.RUN] * w[at.OUTPUT_WIDTH])
-    output[first] = 1.0
-    first += 1 + whole(w[at.TIMES]) * model.N_SAMPLES
-    for k in range(model.N_WATCHES * at.SUMMARIES):
-        row = model.WATCHED + k // at.SUMMARIES * at.WATCH_WIDTH + at.SUMMARY + k % at.SUMMARIES * LANES
-        output[first + k] = w[row + lane]
-    for rule in range(whole(w[at.RULES])):
-        output[first + model.N_WATCHES * at.SUMMARIES + rule] = w[locate(w, lane, rule)[2] + at.DAYS_ACTIVE]
+@dataclass(frozen=True)
+class KernelSource:
+    text: str  # LLVM IR
+    workspace_bytes: int
 
 
-def run_block(w: Memory, inputs: Memory, times: Memory, output: Memory) -> None:
-    """`launch` marks every lane as stopping with a failure, which makes each take its first run."""
-    runs, started, idle = whole(w[at.RUNS]), 0, 0
-    while True:
-        for lane in range(LANES):
-            if w[lane + at.STOPPING] == 0.0:
-                continue
-            going = w[lane + at.STOPPING] > 0.0
-            if going and w[lane + at.TIME] >= w[record_of(w, lane) + at.DAYS]:
-                finish(w, lane, output)
-                going = False
-            while not (going and settle(w, lane)):
-                if started == runs:
-                    w[lane + at.RUN] = -1.0
-                    w[lane + at.END] = w[lane + at.TIME]
-                    idle += 1
-                    break
-                load(w, lane, started, inputs, times)
-                started, going = started + 1, True
-        if idle == LANES:
+def emit_kernel(blueprint: Blueprint) -> KernelSource:
+    kernel = Emitter(blueprint.lanes)
+    with kernel.function(ENTRY, ir.VoidType(), []):
+        _Driver(kernel, blueprint).solve_all()
+        kernel.builder.ret_void()
+    return KernelSource(str(kernel.module), kernel.workspace_bytes)
+
+
+class _Memory(Record):
+    flips_left: Real  # before the held comparisons count as chattering
+
+
+class _Driver:
+    def __init__(self, kernel: Emitter, blueprint: Blueprint) -> None:
+        self.kernel, self.blueprint = kernel, blueprint
+        self.job = job = Job(kernel, lambda: kernel.job)
+        self.lanes = lanes = Lanes(kernel)
+        self.own = _Memory(kernel)
+        self.equations = Equations(kernel, blueprint.system, lanes)
+        self.stepper = Stepper(kernel, blueprint.method, self.equations, lanes)
+        self.controller = Controller(kernel, job, lanes, self.stepper)
+        self.rules = Rules(kernel, job, lanes, self.equations)
+        self.curves = Curves(kernel, job, lanes, self.stepper, blueprint.details)
+        self.samples = Samples(kernel, job, lanes, self.stepper)
+
+    def solve_all(self) -> None:
+        kernel, lanes = self.kernel, self.lanes
+        with kernel.each(0, self.job.groups) as group:
+            self._begin_runs(group)
+            with kernel.repeat_while(lambda: lanes.sound & (lanes.time < lanes.days)):
+                self._begin_stretch()
+                steps_taken = kernel.variable(kernel.whole(0))
+                with kernel.repeat_while(lambda: lanes.sound & (lanes.time < lanes.end)):
+                    self._step(steps_taken.value)
+                    steps_taken.value += 1
+            with kernel.only(lanes.sound):
+                self._end_runs()
+
+    def _step(self, steps_taken: Whole) -> None:
+        kernel, stepper, controller, curves = self.kernel, self.stepper, self.controller, self.curves
+        controller.propose()
+        stepper.attempt(steps_taken)
+        curves.measure(self.lanes.new_time, stepper.new_state, stepper.new_slope)
+        accepted = controller.judge(controller.squared_error(), too_coarse=curves.turns_twice())
+        with kernel.only(accepted):
+            eventful = curves.eventful()
+            with kernel.only(eventful | self.samples.due()):
+                stepper.prepare_to_interpolate()
+                with kernel.only(eventful):
+                    self._look_into_step()
+                self.samples.take()
+            curves.advance()
+            stepper.advance()
+
+    def _look_into_step(self) -> None:
+        kernel, lanes, curves = self.kernel, self.lanes, self.curves
+        curves.find_turns()
+        if not (self.blueprint.has_triggers or self.blueprint.system.held):
+            curves.follow(kernel.real(1.0))
             return
-        attempt(w)
-        judge(w)
-        for lane in range(LANES):
-            if w[lane + at.EVENTFUL] > 0.0:
-                examine(w, lane, times, output)
-        commit(w)
+        limit = self._first_switch()
+        curves.follow(minimum(limit, 1.0))
+        with kernel.only(limit < 1.0):
+            curves.cut_short(limit)
+            self.stepper.interpolate(limit)
+            self.stepper.new_state.copy_from(self.stepper.between)
+        with kernel.only(limit < math.inf):
+            lanes.end = lanes.new_time = self._day_at(limit)
+
+    def _day_at(self, x: Real) -> Real:
+        lanes = self.lanes
+        return where(x < 1.0, minimum(lanes.time + x * lanes.step, lanes.new_time), lanes.new_time)
+
+    def _first_switch(self) -> Real:
+        """Where within the step a held comparison flips or a trigger fires, or infinity. The trigger is fired."""
+        kernel, curves, own = self.kernel, self.curves, self.own
+        first = kernel.variable(kernel.real(math.inf))
+        if self.blueprint.system.held:
+            with kernel.each(curves.watch_count, curves.count) as guard:
+                first.value = minimum(curves.first_rise(guard, kernel.active), first.value)
+            with kernel.only(first.value < math.inf):
+                own.flips_left -= 1.0
+        if self.blueprint.has_triggers:
+            winner = kernel.variable(Whole.of(kernel.builder, -1, kernel.lanes))
+            for rule, watch in self.rules.armed_triggers():
+                rise = curves.first_rise(watch, kernel.active)
+                winner.value = choose(Whole, rise < first.value, rule, winner.value)
+                first.value = minimum(rise, first.value)
+            for rule, _ in self.rules.armed_triggers():
+                with kernel.only(winner.value.equals(rule)):
+                    self.rules.fire(rule, self._day_at(first.value))
+        return first.value
+
+    def _begin_stretch(self) -> None:
+        """Switch rules until none is due and no armed condition already holds."""
+        kernel, lanes, stepper, own = self.kernel, self.lanes, self.stepper, self.own
+        if self.blueprint.system.held:
+            own.flips_left = minimum(own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin), FLIPS_AT_ONCE)
+            lanes.sound = own.flips_left >= 0.0
+        lanes.origin = lanes.time
+        unsettled = kernel.variable(kernel.active)
+        with kernel.repeat_while(lambda: unsettled.value & lanes.sound):
+            self.rules.advance()
+            self.rules.set_constants()
+            self.equations.begin_stretch(stepper.state)
+            stepper.restart()
+            self.curves.measure(lanes.time, stepper.state, stepper.slopes[0])
+            unsettled.value = Mask.of(kernel.builder, False, None)
+            for rule, watch in self.rules.armed_triggers() if self.blueprint.has_triggers else ():
+                with kernel.only(self.curves[watch].new_height > 0.0):
+                    self.rules.fire(rule, lanes.time)
+                    unsettled.value = Mask.of(kernel.builder, True, None)
+        self.curves.begin_stretch()
+        self.controller.begin_stretch()
+
+    def _begin_runs(self, group: Whole) -> None:
+        kernel, lanes, job, size = self.kernel, self.lanes, self.job, self.stepper.size
+        run = group * kernel.lanes + kernel.lane_numbers
+        # Lanes beyond the last run repeat it, and write the same answer.
+        lanes.run = choose(Whole, run < job.runs, run, job.runs - 1)
+        lanes.sound = kernel.active
+        lanes.days = gather(kernel, job.days, lanes.run)
+        lanes.time = lanes.origin = kernel.real(0.0)
+        self.own.flips_left = kernel.real(FLIPS_AT_ONCE)
+        with kernel.each(0, size) as row:
+            self.stepper.state[row] = gather(kernel, job.initial, lanes.run * size + row)
+        for part in (self.controller, self.rules, self.curves, self.samples):
+            part.begin_run()
+
+    def _end_runs(self) -> None:
+        for part in (self.rules, self.curves, self.samples):
+            part.end_run()
+        scatter(self.kernel, self.job.solved, self.lanes.run, 1.0)

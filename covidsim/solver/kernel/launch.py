@@ -1,80 +1,115 @@
-"""Packs a batch for the kernel, runs it, and unpacks the answer."""
+"""Hands a batch to the kernel, and takes its answer."""
 
-from functools import lru_cache
+import itertools
+import math
 
 import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.inputs import limits
-from covidsim.solver.kernel import layout as at
-from covidsim.solver.kernel.cache import kernel_function
-from covidsim.solver.kernel.generate import kernel_source
-from covidsim.solver.problem import NEGATIVE_SHARE, Batch, Outcome, Problem, Summary
+from covidsim.solver.kernel import machine
+from covidsim.solver.kernel.cache import kernel_for
+from covidsim.solver.kernel.emitter import NUMBER_BYTES
+from covidsim.solver.kernel.records import Blueprint, EffectRow, Job, RuleRow, RuleState, TriggerRow
+from covidsim.solver.methods import DOP853, DOPRI5, METHODS, Method
+from covidsim.solver.problem import NEGATIVE_SHARE, Batch, Outcome, Problem
 
 # Local errors add up over an outbreak; this share of the tolerance keeps their sum within it.
-_LOCAL_SHARE = 0.03
+_LOCAL_SHARE = {DOPRI5.name: 0.03, DOP853.name: 0.03}
+_CACHE_LINE = 64  # bytes
 
 
-@lru_cache(maxsize=64)
-def _fixed_part(problem: Problem) -> Array:
-    """The workspace up to the lanes' records, with all that does not depend on the batch filled in."""
-    offsets = kernel_source(problem).offsets
-    rules: list[float] = []
-    effects: list[float] = []
-    for rule in problem.rules:
-        first = len(effects) // at.EFFECT_WIDTH
-        conditions = (-1 if watch is None else watch for watch in (rule.when, rule.until))
-        rules += [*conditions, rule.beneath, first, first + len(rule.effects)]
-        effects += [field for effect in rule.effects for field in (effect.constant, effect.scales)]
-    w = np.concatenate([np.zeros(offsets["TABLES"]), rules, effects])
-    w[offsets["DETAILS"] :][: len(problem.watches)] = [watch.detail for watch in problem.watches]
-    w[at.RULES], w[at.RECORDS] = len(problem.rules), len(w)
-    w[at.RULE_TABLE], w[at.EFFECT_TABLE] = offsets["TABLES"], offsets["TABLES"] + len(rules)
-    w[at.TOLERANCE], w[at.FIXED_STEP] = _LOCAL_SHARE * problem.tolerance, problem.step
-    # A run that needs more steps than this is stiff, and LSODA will be quicker.
-    strictness = max(1.0, (1e-6 / problem.tolerance) ** 0.2)
-    w[at.STEPS_AT_ONCE], w[at.STEPS_A_DAY] = 2000 * strictness, 40 * strictness
-    w[at.LONGEST_STEP] = problem.longest_step
-    w[at.MOST_SWITCHES] = limits.SWITCHES + 2 * len(problem.rules)
-    w[at.STOPPING :][: at.LANES] = -1.0
-    return w
+def blueprint_of(problem: Problem, lanes: int) -> Blueprint:
+    details = tuple(watch.detail for watch in problem.watches)
+    has_triggers = any((rule.when, rule.until) != (None, None) for rule in problem.rules)
+    return Blueprint(problem.system, _method_for(problem), details, has_triggers, lanes)
 
 
-def _workspace(problem: Problem, record_width: int) -> Array:
-    """Aligned to a cache line, so that no vector load straddles two."""
-    fixed = _fixed_part(problem)
-    memory = np.zeros(len(fixed) + at.LANES * record_width + 8)
-    w = memory[-memory.ctypes.data % 64 // 8 :]
-    w[: len(fixed)] = fixed
-    w[at.RECORD_WIDTH] = record_width
-    return w
+def _method_for(problem: Problem) -> Method:
+    """A high order pays only with long steps, and its error estimate is less to be trusted at a kink."""
+    if problem.method in METHODS:
+        return METHODS[problem.method]
+    return DOPRI5 if problem.system.has_kinks or problem.system.longest_step < 1 else DOP853
 
 
-def launch(problem: Problem, batch: Batch) -> tuple[Outcome, Array]:
-    """The outcome, and the runs that the kernel gave up on."""
-    run_block = kernel_function(kernel_source(problem).text)
-    runs, count = len(batch), batch.times.shape[1]
-    negative_limit = -NEGATIVE_SHARE * batch.constants[:, problem.constants.index("N")]
-    timing = batch.timing.reshape(runs, len(problem.rules) * at.TIMING_WIDTH)
-    scales = (batch.days, 1e-3 * batch.seeds(), negative_limit)
-    inputs = np.ascontiguousarray(
-        np.column_stack([*scales, timing, batch.effects, batch.constants, batch.initial])
-    )
-    times = np.ascontiguousarray(batch.times, dtype=float)
-    ends = np.cumsum(
-        [1, count * len(problem.samples), len(problem.watches) * len(Summary), len(problem.rules)]
-    )
-    output = np.empty((runs, ends[-1]))
-    output[:, 0] = 0.0
+class Launcher:
+    """A Problem's kernel and its tables of rules. Several threads may use one at once."""
 
-    w = _workspace(problem, inputs.shape[1] + len(problem.rules) * at.RULE_STATE_WIDTH)
-    w[at.RUNS], w[at.INPUT_WIDTH], w[at.OUTPUT_WIDTH] = runs, inputs.shape[1], ends[-1]
-    w[at.TIMES], w[at.TIMES_STRIDE] = count, count * (len(times) > 1)
-    unused = np.zeros((2, 8))
-    run_block(*(array.ctypes.data for array in [*unused, w, inputs, times, output]))
+    def __init__(self, problem: Problem) -> None:
+        processor = machine.host()
+        self.problem = problem
+        self.blueprint = blueprint_of(problem, processor.lanes)
+        self.kernel = kernel_for(self.blueprint, processor)
+        ends = itertools.accumulate(len(rule.effects) for rule in problem.rules)
+        self.rules = RuleRow.pack(
+            [
+                {
+                    "beneath": rule.beneath,
+                    "has_when": rule.when is not None,
+                    "has_until": rule.until is not None,
+                    "first_effect": end - len(rule.effects),
+                    "end_effect": end,
+                }
+                for rule, end in zip(problem.rules, ends)
+            ]
+        )
+        self.effects = EffectRow.pack([vars(effect) for rule in problem.rules for effect in rule.effects])
+        self.triggers = TriggerRow.pack(
+            [
+                {"rule": index, "watch": watch, "switches_off": switches_off}
+                for index, rule in enumerate(problem.rules)
+                for switches_off, watch in ((False, rule.when), (True, rule.until))
+                if watch is not None
+            ]
+        )
 
-    unsolved = np.flatnonzero(output[:, 0] == 0.0)
-    output[unsolved] = np.nan
-    samples = output[:, 1 : ends[1]].reshape(runs, count, len(problem.samples))
-    watched = output[:, ends[1] : ends[2]].reshape(runs, len(problem.watches), len(Summary))
-    return Outcome(samples, watched, output[:, ends[2] :], {}), unsolved
+    def solve(self, batch: Batch) -> tuple[Outcome, Array]:
+        """The outcome, and the runs that the kernel gave up on."""
+        problem, lanes = self.problem, self.blueprint.lanes
+        outcome, solved = Outcome.blank(problem, batch), np.zeros(len(batch))
+        inputs = {
+            "days": batch.days,
+            "initial": batch.initial,
+            "constants": batch.constants,
+            "timing": batch.timing,
+            "effect_values": batch.effects,
+            "times": batch.times if batch.times.size else np.zeros(1),
+            "seeds": batch.seeds(),
+            "negative_limits": -NEGATIVE_SHARE * batch.constants[:, problem.constants.index("N")],
+        }
+        strictness = max(1.0, (1e-6 / problem.tolerance) ** 0.2)
+        fields = {name: np.ascontiguousarray(array, float) for name, array in inputs.items()} | {
+            "runs": len(batch),
+            "groups": math.ceil(len(batch) / lanes),
+            "time_count": batch.times.shape[1],
+            "times_per_run": batch.times.shape[1] if len(batch.times) > 1 else 0,
+            "samples": outcome.samples,
+            "watched": outcome.watched,
+            "days_active": outcome.days_active,
+            "solved": solved,
+            "rules": self.rules,
+            "rule_count": len(self.rules),
+            "effects": self.effects,
+            "effect_count": len(self.effects),
+            "triggers": self.triggers,
+            "trigger_count": len(self.triggers),
+            "rule_states": _room(len(self.rules) * RuleState.size(lanes)),
+            "effect_states": _room(len(self.effects) * lanes * NUMBER_BYTES),
+            "tolerance": _LOCAL_SHARE.get(self.blueprint.method.name, 1.0) * problem.tolerance,
+            "fixed_step": problem.step,
+            "longest_step": problem.system.longest_step,
+            "steps_at_once": 2000 * strictness,
+            "steps_a_day": 40 * strictness,
+            "most_switches": limits.SWITCHES + 2 * len(problem.rules),
+        }
+        job, workspace = Job.pack([fields]), _room(self.kernel.workspace_bytes)
+        self.kernel.code.call(job.ctypes.data, workspace.ctypes.data)
+        unsolved = np.flatnonzero(solved == 0)
+        outcome.samples[unsolved] = np.nan  # those that were taken before the run went wrong
+        return outcome, unsolved
+
+
+def _room(size: int) -> Array:
+    """Zeroed, and aligned to a cache line so that no vector straddles two."""
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :]

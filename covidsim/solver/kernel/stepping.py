@@ -1,112 +1,140 @@
-"""What every lane does on every step. These loops have no branches, so they vectorise."""
+"""One step of an explicit Runge-Kutta or Adams-Bashforth method, and the solution within that step.
 
+The coefficients are tables that a loop reads, so a method with more stages is no more code.
+"""
+
+import itertools
 import math
+from collections.abc import Iterator
 
-from covidsim.solver.kernel import current as model
-from covidsim.solver.kernel import layout as at
-from covidsim.solver.kernel.compiler import compiled
-from covidsim.solver.kernel.current import Memory
-from covidsim.solver.kernel.layout import LANES
+from covidsim.solver.kernel.emitter import Address, Emitter, routine
+from covidsim.solver.kernel.equations import Equations
+from covidsim.solver.kernel.memory import Grid, Rows, Table
+from covidsim.solver.kernel.records import Lanes
+from covidsim.solver.kernel.values import Real, Whole, choose
+from covidsim.solver.methods import Method
 
-
-@compiled
-def attempt(w: Memory) -> None:
-    """Try a step that ends no later than the lane's stretch, and measure its error."""
-    for lane in range(LANES):
-        time, end, wanted = w[lane + at.TIME], w[lane + at.END], w[lane + at.WANTED_STEP]
-        arrives = time + 1.001 * wanted >= end
-        w[lane + at.STEP] = end - time if arrives else wanted
-        w[lane + at.NEW_TIME] = end if arrives else time + wanted
-        w[lane + at.INFECTED_FLOOR] = 1e-250
-        w[lane + at.ERROR] = w[lane + at.LOWEST] = w[lane + at.EVENTFUL] = 0.0
-    model.stages(w)
-    # The infected can fall through many orders of magnitude and grow back, so their floor follows them.
-    for row in range(model.N_INFECTED):
-        for lane in range(LANES):
-            w[lane + at.INFECTED_FLOOR] += 1e-9 * abs(w[row * LANES + lane + model.STAGE])
-    for row in range(model.N_STATES):
-        for lane in range(LANES):
-            i = row * LANES + lane
-            old, new = abs(w[i + model.STATE]), w[i + model.STAGE]
-            infected_floor, floor, lowest = (
-                w[lane + at.INFECTED_FLOOR],
-                w[lane + at.FLOOR],
-                w[lane + at.LOWEST],
-            )
-            scale = (old if old > abs(new) else abs(new)) + (
-                infected_floor if row < model.N_INFECTED else floor
-            )
-            # Multiplying by zero carries a NaN or an infinity into the error of a fixed step too.
-            error = model.local_error(w, i) / scale if model.ADAPTIVE else 0.0 * (new + w[i + model.RATE])
-            w[lane + at.ERROR] += error * error
-            w[lane + at.LOWEST] = new if new < lowest else lowest
+_SUMS_IN_REGISTERS = 8  # at once; a larger model's states are taken in turns of this many
 
 
-@compiled
-def judge(w: Memory) -> None:
-    """Accept or reject each step, choose the next size, and mark the lanes that need more than that."""
-    for lane in range(LANES):
-        model.watch(w, lane, model.STAGE, w[lane + at.NEW_TIME], 0.0, at.AFTER)
-        model.watch(w, lane, model.STAGE, w[lane + at.NEW_TIME], at.NUDGE, at.SLOPE_AFTER)
-    for watch in range(model.N_WATCHES):
-        detail = w[watch + model.DETAILS]
-        for lane in range(LANES):
-            i = model.WATCHED + watch * at.WATCH_WIDTH + lane
-            w[i + at.SLOPE_AFTER] -= w[i + at.AFTER]
-            rose, rises = w[i + at.SLOPE_BEFORE] > 0.0, w[i + at.SLOPE_AFTER] > 0.0
-            was_above, above = w[i + at.BEFORE] > 0.0, w[i + at.AFTER] > 0.0
-            of_level = (rose != rises) | (was_above != above) | (above & (detail == 2.0))
-            w[lane + at.EVENTFUL] += (rose > rises) | (of_level & (detail > 0.0))
-            w[i + at.STEP_ABOVE] = w[lane + at.STEP] * above
-    tolerance, at_once, a_day = w[at.TOLERANCE], w[at.STEPS_AT_ONCE], w[at.STEPS_A_DAY]
-    longest = w[at.LONGEST_STEP]
-    for lane in range(LANES):
-        step, wanted, new_time = w[lane + at.STEP], w[lane + at.WANTED_STEP], w[lane + at.NEW_TIME]
-        squared = w[lane + at.ERROR] * step * step * (1.0 / (tolerance * tolerance))
-        busy = w[lane + at.RUN] >= 0.0
-        accepted = (squared <= 1.0) & busy
-        arrived = accepted & (new_time >= w[lane + at.END])
-        if model.ADAPTIVE:
-            # The error's fourth root stands in for its fifth, since square roots vectorise and pow does not.
-            factor = 0.92 / math.sqrt(math.sqrt(math.sqrt(squared)))
-            factor = factor if factor > 0.2 else 0.2
-            proposal = step * (factor if factor < 4.0 else 4.0)
-            w[lane + at.WANTED_STEP] = wanted if arrived else (proposal if proposal < longest else longest)
-            w[lane + at.EFFORT] += 1.0
-            stuck = w[lane + at.EFFORT] > at_once + a_day * w[lane + at.TIME]
+class Stepper:
+    def __init__(self, kernel: Emitter, method: Method, equations: Equations, lanes: Lanes) -> None:
+        self.kernel, self.method, self.equations, self.lanes = kernel, method, equations, lanes
+        self.size = len(equations.system.states)
+        self._turns = math.ceil(self.size / _SUMS_IN_REGISTERS)
+        self._turn_size = math.ceil(self.size / self._turns)
+        padded = self._turns * self._turn_size
+
+        self.state = Rows(kernel, padded)  # at lanes.time
+        self.new_state = Rows(kernel, padded)  # at lanes.new_time
+        self.between = Rows(kernel, padded)  # where `interpolate` last looked
+        # slopes[0] is at the state. The stages' slopes follow, or a multistep method's older ones.
+        self._last = len(method.stages or method.history)  # that of the new state
+        self.slopes = Grid(kernel, self._last + 1 + len(method.dense_stages), padded)
+        self.errors = Grid(kernel, 2, padded)  # from the method's `error` and `rough_error`
+        self._polynomial = Grid(kernel, 3 + len(method.dense), padded)
+
+        # One sparse table holds every row of weights.
+        self._estimates = [weights for weights in (method.error, method.rough_error) if weights]
+        stages = [*(method.stages or method.history), *method.dense_stages]
+        rows = [*stages, *self._estimates, *method.dense]
+        entries = [[(slope, weight) for slope, weight in enumerate(row) if weight] for row in rows]
+        self._first_estimate = len(stages)
+        self._row_starts = Table(kernel, Whole, [0, *itertools.accumulate(map(len, entries))])
+        self._slope_of = Table(kernel, Whole, [slope for row in entries for slope, _ in row])
+        self._weight_of = Table(kernel, Real, [weight for row in entries for _, weight in row])
+        self._nodes = Table(kernel, Real, [round(math.fsum(row), 14) for row in stages])
+
+    @property
+    def new_slope(self) -> Rows:
+        return self.slopes[self._last]
+
+    @routine
+    def restart(self) -> None:
+        """At the start of a stretch, where the slope may have jumped."""
+        self.equations.rates(self.lanes.time, self.state, self.slopes[0])
+
+    def attempt(self, steps_taken: Whole) -> None:
+        """Fill in the new state, its slope and the error estimates. `steps_taken` counts from the restart."""
+        kernel = self.kernel
+        if self.method.history:
+            self._adams_bashforth(choose(Whole, steps_taken < self._last, steps_taken, self._last - 1))
         else:
-            stuck = not accepted
-        failed = busy & (stuck | (accepted & (w[lane + at.LOWEST] < w[lane + at.NEGATIVE_LIMIT])))
-        w[lane + at.ACCEPTED] = accepted
-        w[lane + at.STOPPING] = -1.0 if failed else 1.0 * arrived
-        w[lane + at.EVENTFUL] = accepted * (
-            w[lane + at.EVENTFUL] + 0.5 * (new_time >= w[lane + at.NEXT_SAMPLE])
-        )
+            self._runge_kutta(kernel.whole(0), kernel.whole(self._last), self.new_state.place())
+        for index in range(len(self._estimates)):
+            self._combine(kernel.whole(self._first_estimate + index), self.errors[index].place())
 
+    @routine
+    def _runge_kutta(self, first: Whole, end: Whole, room: Address) -> None:
+        """Each stage steps from the state along a weighted sum of the slopes so far, and finds the slope there."""
+        time, step = self.lanes.time, self.lanes.step
+        trial = Rows(self.kernel, self.size, lambda: room)
+        with self.kernel.each(first, end) as stage:
+            for row, slope in self._weighted_slopes(stage):
+                trial[row] = self.state[row] + step * slope
+            self.equations.rates(time + self._nodes[stage] * step, trial, self.slopes[stage + 1])
 
-@compiled
-def commit(w: Memory) -> None:
-    """Move the accepted lanes to the end of their step."""
-    block = model.N_STATES * LANES
-    for row in range(model.N_STATES):
-        for lane in range(LANES):
-            i = row * LANES + lane
-            for age in range(model.N_HISTORY, 0, -1):
-                w[i + model.SLOPES + age * block] = w[i + model.SLOPES + (age - 1) * block]
-            if w[lane + at.ACCEPTED] > 0.0:
-                w[i + model.STATE], w[i + model.SLOPES] = w[i + model.STAGE], w[i + model.RATE]
-    for watch in range(model.N_WATCHES):
-        for lane in range(LANES):
-            i, time = model.WATCHED + watch * at.WATCH_WIDTH + lane, w[lane + at.NEW_TIME]
-            value, slope, above = w[i + at.AFTER], w[i + at.SLOPE_AFTER], w[i + at.STEP_ABOVE]
-            if w[lane + at.ACCEPTED] > 0.0:
-                w[i + at.BEFORE], w[i + at.SLOPE_BEFORE] = value, slope
-                w[i + at.DAYS_ABOVE] += above
-                if value > w[i + at.PEAK]:
-                    w[i + at.PEAK], w[i + at.PEAK_DAY] = value, time
-                if value > 0.0:
-                    w[i + at.LAST_DAY_ABOVE] = time
-    for lane in range(LANES):
-        if w[lane + at.ACCEPTED] > 0.0:
-            w[lane + at.TIME] = w[lane + at.NEW_TIME]
-        w[lane + at.AGE] += 1.0
+    @routine
+    def _adams_bashforth(self, formula: Whole) -> None:
+        for row, slope in self._weighted_slopes(formula):
+            self.new_state[row] = self.state[row] + self.lanes.step * slope
+        self.equations.rates(self.lanes.new_time, self.new_state, self.new_slope)
+
+    def _weighted_slopes(self, weights: Whole) -> Iterator[tuple[Whole | int, Real]]:
+        """For each state, the sum of its slopes by one row of weights."""
+        kernel, size = self.kernel, self._turn_size
+        with kernel.each(0, self._turns) as turn:
+            first = turn * size if self._turns > 1 else 0
+            sums = [kernel.variable(kernel.real(0.0)) for _ in range(size)]
+            with kernel.each(self._row_starts[weights], self._row_starts[weights + 1]) as entry:
+                weight = kernel.real(self._weight_of[entry])
+                slope = self.slopes[self._slope_of[entry]].part(first, size)
+                for row, total in enumerate(sums):
+                    total.value += weight * slope[row]
+            for row, total in enumerate(sums):
+                yield first + row, total.value
+
+    @routine
+    def _combine(self, weights: Whole, room: Address) -> None:
+        change, step = Rows(self.kernel, self.size, lambda: room), self.lanes.step
+        for row, slope in self._weighted_slopes(weights):
+            change[row] = step * slope
+
+    @routine
+    def prepare_to_interpolate(self) -> None:
+        """Once for a step. Most steps hold nothing of interest, and do without."""
+        kernel, method, step = self.kernel, self.method, self.lanes.step
+        if method.dense_stages:
+            self._runge_kutta(kernel.whole(self._last), kernel.whole(self._first_estimate), self.between.place())
+        terms = [self._polynomial[index] for index in range(3)]
+        old_slope, new_slope = self.slopes[0], self.new_slope
+        with kernel.each(0, self.size) as row:  # cubic Hermite interpolation
+            change = self.new_state[row] - self.state[row]
+            bend = step * old_slope[row] - change
+            terms[0][row] = change
+            terms[1][row] = bend
+            terms[2][row] = change - step * new_slope[row] - bend
+        with kernel.each(0, len(method.dense)) as index:
+            weights = index + self._first_estimate + len(self._estimates)
+            self._combine(weights, self._polynomial[index + 3].place())
+
+    @routine
+    def interpolate(self, x: Real) -> None:
+        """Set `between` to the state at a fraction x of the step: y + x (c0 + (1 - x) (c1 + x (c2 + ...)))."""
+        terms = [self._polynomial[index] for index in range(3 + len(self.method.dense))]
+        factors = (x, 1.0 - x)
+        with self.kernel.each(0, self.size) as row:
+            nested = terms[-1][row]
+            for index in reversed(range(len(terms) - 1)):
+                nested = terms[index][row] + factors[(index + 1) % 2] * nested
+            self.between[row] = self.state[row] + x * nested
+
+    def advance(self) -> None:
+        """Move the active lanes to the end of their step."""
+        self.lanes.time = self.lanes.new_time
+        for age in reversed(range(1, len(self.method.history))):
+            self.slopes[age].copy_from(self.slopes[age - 1])
+        slope, new_slope = self.slopes[0], self.new_slope
+        with self.kernel.each(0, self.size) as row:
+            self.state[row] = self.new_state[row]
+            slope[row] = new_slope[row]

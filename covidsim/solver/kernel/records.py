@@ -1,0 +1,118 @@
+"""What the kernel is compiled for, what it is given when it runs, and what each lane keeps."""
+
+from dataclasses import dataclass
+
+from covidsim.solver.kernel.emitter import Address
+from covidsim.solver.kernel.memory import Record, Shared
+from covidsim.solver.kernel.values import Mask, Real, Whole
+from covidsim.solver.methods import Method
+from covidsim.solver.problem import Detail
+from covidsim.solver.system import System
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """All that the machine code depends on, besides the processor. The rules are data, and not part of it."""
+
+    system: System
+    method: Method
+    details: tuple[Detail, ...]  # of each watch
+    has_triggers: bool
+    lanes: int
+
+
+class Job(Shared):
+    runs: Whole
+    groups: Whole  # of as many runs as there are lanes
+
+    # The Batch's arrays, and one number for each run.
+    days: Address
+    initial: Address
+    constants: Address
+    timing: Address
+    effect_values: Address
+    times: Address
+    time_count: Whole
+    times_per_run: Whole  # 0 if all runs share their times
+    seeds: Address
+    negative_limits: Address
+
+    # The Outcome's arrays, and 1 for each run that was solved.
+    samples: Address
+    watched: Address
+    days_active: Address
+    solved: Address
+
+    rules: Address  # RuleRow
+    rule_count: Whole
+    effects: Address  # EffectRow
+    effect_count: Whole
+    triggers: Address  # TriggerRow
+    trigger_count: Whole
+    rule_states: Address  # room for a RuleState for each rule
+    effect_states: Address  # room for a value in each lane for each effect
+
+    tolerance: Real  # of one step
+    fixed_step: Real
+    longest_step: Real
+    # A run that tries more steps than this at once, plus so many a day, is stiff.
+    steps_at_once: Real
+    steps_a_day: Real
+    most_switches: Whole
+
+
+class RuleRow(Shared):
+    beneath: Mask
+    has_when: Mask
+    has_until: Mask
+    first_effect: Whole
+    end_effect: Whole
+
+
+class EffectRow(Shared):
+    constant: Whole
+    scales: Mask
+
+
+class TriggerRow(Shared):
+    """A rule's `when` or its `until`."""
+
+    rule: Whole
+    watch: Whole
+    switches_off: Mask
+
+
+class RuleState(Record):
+    # The run's Timing, under the same names.
+    start: Real
+    stop: Real
+    ease_in: Real
+    ease_out: Real
+    delay: Real
+    min_duration: Real
+    duration: Real
+
+    on: Mask
+    began: Real  # the day on which it last switched on
+    switched: Real  # the day of its last switch either way
+    strength_then: Real
+    due: Real  # the day of its next switch
+    armed: Real  # the day from which its condition counts
+    days_active: Real
+    # For the present stretch.
+    strength: Real  # from 0 for off to 1 for fully on
+    slope: Real  # the strength's change per day
+    turn: Real  # when it began, until it has been applied; then infinite
+
+
+class Lanes(Record):
+    run: Whole
+    sound: Mask  # false once the kernel has given the run up
+    days: Real
+    time: Real
+    # The present stretch, within which the equations are smooth.
+    origin: Real
+    end: Real
+    # The step that is being tried.
+    step: Real
+    new_time: Real

@@ -1,0 +1,153 @@
+"""Interventions and dated changes: when each switches, and what the constants then are.
+
+solver/schedule.py does the same for one run on the SciPy path, and the tests hold the two together.
+"""
+
+import math
+from collections.abc import Iterator
+
+from covidsim.solver.kernel.emitter import Emitter, routine
+from covidsim.solver.kernel.equations import Equations
+from covidsim.solver.kernel.memory import Record, Records, Rows, gather, scatter
+from covidsim.solver.kernel.records import EffectRow, Job, Lanes, RuleRow, RuleState, TriggerRow
+from covidsim.solver.kernel.values import Mask, Real, Whole, choose, maximum, minimum, where
+from covidsim.solver.problem import Timing
+
+
+class _Memory(Record):
+    switches: Whole
+
+
+class Rules:
+    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes, equations: Equations) -> None:
+        self.kernel, self.job, self.lanes, self.equations = kernel, job, lanes, equations
+        self.own = _Memory(kernel)
+        self._rows = Records(kernel, RuleRow, lambda: job.rules)
+        self._states = Records(kernel, RuleState, lambda: job.rule_states)
+        self._effects = Records(kernel, EffectRow, lambda: job.effects)
+        self._effect_values = Rows(kernel, 0, lambda: job.effect_states)
+        self._triggers = Records(kernel, TriggerRow, lambda: job.triggers)
+        self._own_constants = Rows(kernel, len(equations.system.constants))
+        self._degree = equations.system.degree
+
+    def begin_run(self) -> None:
+        kernel, job, run = self.kernel, self.job, self.lanes.run
+        self.own.switches = kernel.whole(0)
+        for rows, array, count in (
+            (self._own_constants, job.constants, self._own_constants.count),
+            (self._effect_values, job.effect_values, job.effect_count),
+        ):
+            with kernel.each(0, count) as row:
+                rows[row] = gather(kernel, array, run * count + row)
+        with kernel.each(0, job.rule_count) as index:
+            rule, first = self._states[index], (run * job.rule_count + index) * len(Timing)
+            for field in Timing:
+                setattr(rule, field.name.lower(), gather(kernel, job.timing, first + field.value))
+            start = where(rule.start < rule.stop, rule.start, math.inf)
+            triggered = self._rows[index].has_when
+            rule.due = where(triggered, math.inf, start)
+            rule.armed = where(triggered, start, math.inf)
+            rule.on = Mask.of(kernel.builder, False, None)
+            rule.switched = kernel.real(-math.inf)
+            rule.days_active = kernel.real(0.0)
+
+    def end_run(self) -> None:
+        job = self.job
+        with self.kernel.each(0, job.rule_count) as index:
+            position = self.lanes.run * job.rule_count + index
+            scatter(self.kernel, job.days_active, position, self._states[index].days_active)
+
+    def advance(self) -> None:
+        """Make every switch that is due, and end the stretch on the next day that any rule changes anything."""
+        kernel, lanes, now = self.kernel, self.lanes, self.lanes.time
+        end = kernel.variable(lanes.days)
+        with kernel.each(0, self.job.rule_count) as index:
+            rule = self._states[index]
+            with kernel.repeat_while(lambda: rule.due <= now):
+                self._switch(rule, self._rows[index])
+            strength, slope, ramp_end = self._strength(rule, now)
+            with kernel.all_lanes():
+                rule.strength, rule.slope = strength, slope
+                rule.turn = where((strength > 0.0) | (slope > 0.0), rule.began, math.inf)
+                for day in (rule.due, rule.armed, ramp_end):
+                    end.value = where(day > now, minimum(day, end.value), end.value)
+        lanes.end = end.value
+        lanes.sound = self.own.switches <= self.job.most_switches
+
+    def _strength(self, rule: RuleState, day: Real) -> tuple[Real, Real, Real]:
+        """How far the rule is on, the change of that per day, and the day on which its ramp ends."""
+        target = where(rule.on, 1.0, 0.0)
+        if not self._degree:
+            return target, self.kernel.real(0.0), day
+        ease = where(rule.on, rule.ease_in, rule.ease_out)
+        ramp_end = rule.switched + ease
+        slope = (target - rule.strength_then) / ease
+        ramping = day < ramp_end
+        strength = where(ramping, rule.strength_then + slope * (day - rule.switched), target)
+        return strength, where(ramping, slope, 0.0), ramp_end
+
+    def _switch(self, rule: RuleState, row: RuleRow) -> None:
+        day, on = rule.due, ~rule.on
+        rule.strength_then = self._strength(rule, day)[0]
+        rule.on = on
+        rule.switched = day
+        rule.began = where(on, day, rule.began)
+        rule.due = where(on, minimum(rule.stop, day + rule.duration), math.inf)
+        has_condition = (on & row.has_until) | (~on & row.has_when)
+        held_for = where(on, maximum(rule.min_duration - rule.delay, 0.0), 0.0)
+        rule.armed = where(has_condition & (day < rule.stop), day + held_for, math.inf)
+        # It counts as active to the end of the run, and switching off takes the rest back.
+        remaining = self.lanes.days - maximum(day, 0.0)
+        rule.days_active += where(on, remaining, -remaining)
+        self.own.switches += 1
+
+    def set_constants(self) -> None:
+        """The run's own values, then what the rules in force set, and last what they scale."""
+        kernel, rule_count = self.kernel, self.job.rule_count
+        with kernel.each(0, self._own_constants.count) as index:
+            coefficients = self.equations.constants[index]
+            for power in range(self._degree + 1):
+                coefficients[power] = 0.0 if power else self._own_constants[index]
+        # Dated changes come first, and then interventions. Within each, the one that began last wins.
+        with kernel.each(0, 2) as layer:
+            now_applying = kernel.variable(kernel.real(-math.inf))
+            with kernel.repeat_while(lambda: now_applying.value < math.inf):
+                following = kernel.variable(kernel.real(math.inf))
+                with kernel.each(0, rule_count) as index, kernel.only(self._rows[index].beneath ^ (layer > 0)):
+                    turn = self._states[index].turn
+                    with kernel.only(turn.equals(now_applying.value)):
+                        self._apply(index, Mask.of(kernel.builder, False, None), kernel.active)
+                    with kernel.all_lanes():
+                        following.value = where(turn > now_applying.value, minimum(turn, following.value), following.value)
+                now_applying.value = following.value
+        with kernel.each(0, rule_count) as index, kernel.only(self._states[index].turn < math.inf):
+            self._apply(index, Mask.of(kernel.builder, True, None), kernel.active)
+
+    @routine
+    def _apply(self, index: Whole, scaling: Mask, active: Mask) -> None:
+        """Those of a rule's effects that scale, or those that set. A ramp blends the old value with the new."""
+        kernel, row, rule = self.kernel, self._rows[index], self._states[index]
+        with kernel.only(active), kernel.each(row.first_effect, row.end_effect) as position:
+            effect, value = self._effects[position], self._effect_values[position]
+            with kernel.only(~(effect.scales ^ scaling)):
+                coefficients = self.equations.constants[effect.constant]
+                from_lower_power: Real | float = 0.0
+                for power in range(self._degree + 1):
+                    old = coefficients[power]
+                    target = where(scaling, old * value, 0.0 if power else value)
+                    coefficients[power] = (1.0 - rule.strength) * old + rule.strength * target + from_lower_power
+                    from_lower_power = rule.slope * (target - old)
+
+    def armed_triggers(self) -> Iterator[tuple[Whole, Whole]]:
+        """Each trigger's rule and watch, with the lanes narrowed to those in which it could fire now."""
+        with self.kernel.each(0, self.job.trigger_count) as index:
+            trigger = self._triggers[index]
+            rule = self._states[trigger.rule]
+            with self.kernel.only((rule.armed <= self.lanes.origin) & ~(rule.on ^ trigger.switches_off)):
+                yield trigger.rule, trigger.watch
+
+    def fire(self, index: Whole, day: Real) -> None:
+        rule = self._states[index]
+        due = day + rule.delay
+        rule.armed = self.kernel.real(math.inf)
+        rule.due = where(due < rule.stop, minimum(due, rule.due), rule.due)
