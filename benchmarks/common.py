@@ -1,6 +1,9 @@
 """Timing and reporting. A target is a ratio of two measurements from one run."""
 
 import os
+import platform
+import re
+import statistics
 import subprocess
 import sys
 import time
@@ -10,17 +13,25 @@ from pathlib import Path
 COVIDSIM = str(Path(sys.executable).with_name("covidsim"))
 # Without bytecode files, every command would compile its own source first.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+MISSED = []
 
 
-def best_of(repeats, *jobs):
-    """The least seconds of each job. They take turns, so that a slow spell of the machine hits them alike."""
+def medians(repeats, *jobs):
+    """The median seconds of each job. They take turns, so that a slow spell of the machine hits them alike."""
     times = [[] for _ in jobs]
     for _ in range(repeats):
         for job, own in zip(jobs, times):
             began = time.perf_counter()
             job()
             own.append(time.perf_counter() - began)
-    return [min(own) for own in times]
+    return [statistics.median(own) for own in times]
+
+
+def processor_name():
+    described = Path("/proc/cpuinfo").read_text()
+    name = re.search(r"model name\s*: (.*)", described)
+    vectors = [kind for kind in ("avx2", "avx512f", "asimd") if kind in described.split()]
+    return f"{name[1] if name else platform.machine()} ({', '.join(vectors)})"
 
 
 @dataclass
@@ -57,4 +68,11 @@ def report(measure, value, at_least=None, at_most=None, detail=""):
         f"{sign} {bound:g}" for sign, bound in ((">=", at_least), ("<=", at_most)) if bound is not None
     )
     print(f"{'met   ' if met else 'MISSED'}  {measure}: {value:.4g} (target {target})  {detail}", flush=True)
+    if not met:
+        MISSED.append(measure)
     return met
+
+
+def finish():
+    """Exit 1 if any target was missed."""
+    sys.exit(f"missed: {'; '.join(MISSED)}" if MISSED else 0)

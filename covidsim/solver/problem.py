@@ -18,6 +18,8 @@ NEGATIVE_SHARE = 1e-6
 # A run fails if its comparisons flip more often than this many times a day, after a first burst.
 FLIPS_A_DAY = 20.0
 FLIPS_AT_ONCE = 50.0
+# A trigger can cut several waves off at one height. The first is the peak, unless another is this share higher.
+PEAK_TIE = 1e-9
 
 
 class RunError(ComputationError):

@@ -17,7 +17,7 @@ from covidsim.models.numeric import OPERATORS
 from covidsim.solver.curves import Curve
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
-from covidsim.solver.problem import FLIPS_A_DAY, FLIPS_AT_ONCE, NEGATIVE_SHARE, Batch, Detail, ModelError, Problem, RunError, Summary
+from covidsim.solver.problem import FLIPS_A_DAY, FLIPS_AT_ONCE, NEGATIVE_SHARE, PEAK_TIE, Batch, Detail, ModelError, Problem, RunError, Summary
 from covidsim.solver.schedule import RuleState, Schedule, Switch
 from covidsim.solver.source import python_rates
 from covidsim.solver.steppers import Stretch, integrate
@@ -94,7 +94,7 @@ class Solution:
                 curve = piece.curve(expression)
                 if watch.detail == Detail.PEAK:
                     elapsed, height = curve.peak()
-                    if height > summary[Summary.PEAK]:
+                    if height - PEAK_TIE * abs(height) > summary[Summary.PEAK]:
                         summary[Summary.PEAK], summary[Summary.PEAK_DAY] = height, piece.start + elapsed
                     continue
                 for low, high in curve.spells_above_zero():

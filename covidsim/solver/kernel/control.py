@@ -11,7 +11,7 @@ from covidsim.solver.kernel.stepping import Stepper
 from covidsim.solver.kernel.values import Mask, Real, intrinsic, maximum, minimum, sqrt, where
 
 _FIRST_STEP = 0.1  # days
-_SAFETY = 0.9
+_SAFETY = 0.8
 _MOST_SHRINKING = 0.2
 _MOST_GROWTH = 4.0
 _STRETCHING = 1.001  # a step may be this much longer than wanted, if that reaches the end of the stretch

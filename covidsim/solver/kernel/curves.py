@@ -14,7 +14,7 @@ from covidsim.solver.kernel.memory import Record, Records, Rows, Table, reserved
 from covidsim.solver.kernel.records import Job, Lanes
 from covidsim.solver.kernel.stepping import Stepper
 from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, minimum, where
-from covidsim.solver.problem import Detail, Summary
+from covidsim.solver.problem import PEAK_TIE, Detail, Summary
 
 _NUDGE = 1e-5  # days; a curve's slope is its rise over this long
 _SLOPE_SPREAD = 1e-4  # of a step; likewise within one
@@ -33,6 +33,7 @@ class _Curve(Record):
     new_slope: Real
     turn: Real  # where within the step its slope changes sign, or else 1
     days_above_in_step: Real
+    earlier_peak: Real  # before the present stretch
 
     # Its Summary so far, under the same names.
     peak: Real
@@ -102,10 +103,11 @@ class Curves:
         for _, curve in self._each():
             curve.height, curve.slope = curve.new_height, curve.new_slope
         for _, curve in self._each(Detail.PEAK):
+            curve.earlier_peak = curve.peak
             self._note_peak(curve, self.lanes.time, curve.height)
 
     def _note_peak(self, curve: _Curve, day: Real, height: Real) -> None:
-        higher = height > curve.peak
+        higher = (height > curve.peak) & (height - PEAK_TIE * abs(height) > curve.earlier_peak)
         curve.peak_day = where(higher, day, curve.peak_day)
         curve.peak = where(higher, height, curve.peak)
 

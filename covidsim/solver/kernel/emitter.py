@@ -24,6 +24,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 class Address(Value):
     element = POINTER
 
+    @staticmethod
+    def in_memory(given: Any) -> float:
+        return given.ctypes.data
+
     def plus(self, offset: Whole | int) -> "Address":
         """So many bytes further on."""
         if isinstance(offset, int) and offset == 0:
@@ -88,21 +92,18 @@ class Emitter:
         return self.workspace_bytes - size
 
     def load(self, kind: type[V], address: Address, per_lane: bool) -> V:
-        element = Whole.element if kind is Mask else kind.element
-        shape = ir.VectorType(element, self.lanes) if per_lane else element
-        loaded = self.builder.load(address.llvm, typ=shape, align=NUMBER_BYTES)
-        return cast(V, Whole(self.builder, loaded) < 0) if kind is Mask else kind(self.builder, loaded)
+        shape = ir.VectorType(kind.element, self.lanes) if per_lane else kind.element
+        return kind(self.builder, self.builder.load(address.llvm, typ=shape, align=NUMBER_BYTES))
 
     def store(self, kind: type[V], address: Address, value: V | float, per_lane: bool) -> None:
         new = kind.of(self.builder, value, self.lanes if per_lane else None)
         if per_lane and (mask := self._frames[-1].mask) is not None:
             new = choose(kind, mask, new, self.load(kind, address, per_lane))
-        stored = choose(Whole, new, -1, 0) if isinstance(new, Mask) else new
-        self.builder.store(stored.llvm, address.llvm, align=NUMBER_BYTES)
+        self.builder.store(new.llvm, address.llvm, align=NUMBER_BYTES)
 
     def variable(self, initial: V) -> "Variable[V]":
         """It lives in a register. Within `only`, it starts with this value in every lane."""
-        room = self._frames[-1].locals.alloca(ir.VectorType(Whole.element, initial.lanes or 1))
+        room = self._frames[-1].locals.alloca(initial.llvm.type)
         room.type = POINTER
         variable = Variable(self, type(initial), Address(self.builder, room), bool(initial.lanes))
         with self.all_lanes():
@@ -120,19 +121,19 @@ class Emitter:
         """Lifts the conditions, for scratch values that the other lanes will not read."""
         return self._masked(None)
 
-    def _narrowed(self, condition: Mask) -> tuple[Mask | None, Mask]:
+    def _narrowed(self, condition: Mask) -> tuple[Mask | None, ir.Value]:
         """The mask within a condition, and whether any lane is left in it."""
         outer = self._frames[-1].mask
         if not condition.lanes:
-            return outer, condition
+            return outer, condition.any_bit()
         mask = condition if outer is None else outer & condition
-        return mask, mask.any()
+        return mask, mask.any_bit()
 
     @contextmanager
     def only(self, condition: Mask) -> Iterator[None]:
         """The block is skipped if the condition holds in no lane."""
         mask, needed = self._narrowed(condition)
-        with self.builder.if_then(needed.llvm), self._masked(mask):
+        with self.builder.if_then(needed), self._masked(mask):
             yield
 
     @contextmanager
@@ -143,7 +144,7 @@ class Emitter:
         builder.branch(test)
         builder.position_at_end(test)
         mask, needed = self._narrowed(condition())
-        builder.cbranch(needed.llvm, body, done)
+        builder.cbranch(needed, body, done)
         builder.position_at_end(body)
         with self._masked(mask):
             yield
@@ -158,14 +159,14 @@ class Emitter:
             yield start
             return
         before, body, done = builder.block, builder.append_basic_block(), builder.append_basic_block()
-        builder.cbranch((start < stop).llvm, body, done)
+        builder.cbranch(builder.icmp_signed("<", start.llvm, stop.llvm), body, done)
         builder.position_at_end(body)
         index = builder.phi(Whole.element)
         index.add_incoming(start.llvm, before)
         yield Whole(builder, index)
         following = Whole(builder, index) + 1
         index.add_incoming(following.llvm, builder.block)
-        builder.cbranch((following < stop).llvm, body, done)
+        builder.cbranch(builder.icmp_signed("<", following.llvm, stop.llvm), body, done)
         builder.position_at_end(done)
 
     @contextmanager

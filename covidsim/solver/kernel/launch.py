@@ -15,7 +15,7 @@ from covidsim.solver.methods import DOP853, DOPRI5, METHODS, Method
 from covidsim.solver.problem import NEGATIVE_SHARE, Batch, Outcome, Problem
 
 # Local errors add up over an outbreak; this share of the tolerance keeps their sum within it.
-_LOCAL_SHARE = {DOPRI5.name: 0.03, DOP853.name: 0.03}
+_LOCAL_SHARE = {DOPRI5.name: 0.03, DOP853.name: 0.04}
 _CACHE_LINE = 64  # bytes
 
 

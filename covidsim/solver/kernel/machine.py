@@ -10,7 +10,7 @@ import llvmlite.binding as llvm
 
 from covidsim.solver.kernel.emitter import ENTRY
 
-_OPTIMISATION = 2  # of the code generator
+_OPTIMISATION = 1  # of the code generator; 2 takes longer and gains nothing
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,6 @@ def optimised(text: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module.verify()
     passes = llvm.create_new_module_pass_manager()
     passes.add_sroa_pass()
-    passes.add_instruction_combine_pass()
     passes.add_simplify_cfg_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
     return module

@@ -96,13 +96,9 @@ class Shared(Record):
     @classmethod
     def pack(cls, rows: Sequence[dict[str, Any]]) -> np.ndarray:
         """As the kernel reads them. The caller keeps any arrays alive."""
-
-        def stored(kind: type, value: Any) -> Any:
-            return value.ctypes.data if kind is Address else -int(value) if kind is Mask else value
-
         fields = {name: kind for name, (_, kind) in cls.fields().items()}
         layout = np.dtype([(name, np.float64 if kind is Real else np.int64) for name, kind in fields.items()])
-        return np.array([tuple(stored(kind, row[name]) for name, kind in fields.items()) for row in rows], layout)
+        return np.array([tuple(kind.in_memory(row[name]) for name, kind in fields.items()) for row in rows], layout)
 
 
 R = TypeVar("R", bound=Record)
@@ -123,7 +119,7 @@ class Table(Generic[V]):
         self._kernel, self._kind = kernel, kind
         shape = ir.ArrayType(kind.element, len(numbers))
         self._global = ir.GlobalVariable(kernel.module, shape, kernel.module.get_unique_name("table"))
-        self._global.initializer = shape([float(x) if kind is Real else int(x) for x in numbers])
+        self._global.initializer = shape([kind.in_memory(x) for x in numbers])
         self._global.global_constant = True
         self._global.linkage = "private"
         self._global.type = POINTER

@@ -31,13 +31,18 @@ class Value:
     def of(cls, builder: ir.IRBuilder, given: "Value | float", lanes: int | None) -> Self:
         """`given` as this type, copied to every lane if it is not yet a vector."""
         if not isinstance(given, Value):
-            return cls(builder, _constant(cls.element, lanes, float(given) if cls is Real else int(given)))
+            return cls(builder, _constant(cls.element, lanes, cls.in_memory(given)))
         if not isinstance(given, cls):
             raise TypeError(f"expected a {cls.__name__}, but got a {type(given).__name__}")
         if given.lanes or not lanes:
             return given
         first = builder.insert_element(zero := _constant(cls.element, lanes, 0), given.llvm, INT32(0))
         return cls(builder, builder.shuffle_vector(first, zero, _constant(INT32, lanes, 0)))
+
+    @staticmethod
+    def in_memory(given: Any) -> float:
+        """A Python value as the number that stands for it."""
+        return int(given)
 
     @property
     def lanes(self) -> int | None:
@@ -55,9 +60,24 @@ class Value:
 
 
 class Mask(Value):
-    """True or false. Combine masks with &, | and ~."""
+    """True or false. Combine masks with &, | and ~.
 
-    element = ir.IntType(1)
+    True is a word with every bit set, as AVX2 and NEON have it. Single bits would be packed and unpacked at every use.
+    """
+
+    element = ir.IntType(64)
+
+    @staticmethod
+    def in_memory(given: Any) -> float:
+        return -1 if given else 0
+
+    @classmethod
+    def from_bits(cls, builder: ir.IRBuilder, bits: ir.Value) -> "Mask":
+        is_vector = isinstance(bits.type, ir.VectorType)
+        return cls(builder, builder.sext(bits, ir.VectorType(cls.element, bits.type.count) if is_vector else cls.element))
+
+    def bits(self) -> ir.Value:
+        return self.builder.icmp_signed("<", self.llvm, _constant(self.element, self.lanes, 0))
 
     def __and__(self, other: "Mask") -> "Mask":
         return self._binary(self.builder.and_, other)
@@ -71,11 +91,12 @@ class Mask(Value):
     def __invert__(self) -> "Mask":
         return self ^ True
 
-    def any(self) -> "Mask":
+    def any_bit(self) -> ir.Value:
+        """Whether it holds in any lane, as a branch takes it."""
         if not self.lanes:
-            return self
-        bits = self.builder.bitcast(self.llvm, ir.IntType(self.lanes))
-        return Mask(self.builder, self.builder.icmp_unsigned("!=", bits, bits.type(0)))
+            return self.bits()
+        packed = self.builder.bitcast(self.bits(), ir.IntType(self.lanes))
+        return self.builder.icmp_unsigned("!=", packed, packed.type(0))
 
 
 class _Ordered(Value):
@@ -104,7 +125,7 @@ class Whole(_Ordered):
     element = ir.IntType(64)
 
     def compare(self, sign: str, other: "Whole | float") -> Mask:
-        return Mask(self.builder, self.builder.icmp_signed(sign, *self._operands(other)))
+        return Mask.from_bits(self.builder, self.builder.icmp_signed(sign, *self._operands(other)))
 
     def __add__(self, other: "Whole | int") -> "Whole":
         return self if isinstance(other, int) and other == 0 else self._binary(self.builder.add, other)
@@ -124,8 +145,12 @@ class Real(_Ordered):
 
     element = ir.DoubleType()
 
+    @staticmethod
+    def in_memory(given: Any) -> float:
+        return float(given)
+
     def compare(self, sign: str, other: "Real | float") -> Mask:
-        return Mask(self.builder, self.builder.fcmp_ordered(sign, *self._operands(other)))
+        return Mask.from_bits(self.builder, self.builder.fcmp_ordered(sign, *self._operands(other)))
 
     def __add__(self, other: "Real | float") -> "Real":
         return self._binary(self.builder.fadd, other, flags=_FUSABLE)
@@ -176,7 +201,7 @@ def choose(kind: type[V], condition: Mask, if_true: V | float, if_false: V | flo
     lanes = max(x.lanes or 0 for x in given) or None
     builder = condition.builder
     choices = (kind.of(builder, x, lanes).llvm for x in (if_true, if_false))
-    return kind(builder, builder.select(condition.llvm, *choices))
+    return kind(builder, builder.select(condition.bits(), *choices))
 
 
 def where(condition: Mask, if_true: Real | float, if_false: Real | float) -> Real:
