@@ -35,7 +35,8 @@ machine.host = lambda: processor
 
 def unpack_release(folder, for_avx2):
     archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True, check=True).stdout
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     if for_avx2:  # it compiles in a process of its own, so its source must change
         path = folder / "covidsim/solver/kernel/cache.py"
         host = "llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()"
@@ -64,15 +65,26 @@ def sweeper(stack, script, folder, settings):
 def main_sweep(folder, for_avx2):
     release = unpack_release(folder / f"release-{for_avx2}", for_avx2)
     numba_target = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": "+avx2"} if for_avx2 else {}
-    if for_avx2:  # Numba marks each function with its own idea of the processor, and the release hides its settings
+    if (
+        for_avx2
+    ):  # Numba marks each function with its own idea of the processor, and the release hides its settings
         path = release / "covidsim/solver/kernel/cache.py"
-        path.write_text(path.read_text().replace('settings |= {"NUMBA_OPT"', f'settings |= {numba_target} | {{"NUMBA_OPT"'))
+        path.write_text(
+            path.read_text().replace(
+                'settings |= {"NUMBA_OPT"', f'settings |= {numba_target} | {{"NUMBA_OPT"'
+            )
+        )
     with ExitStack() as stack:
         ours = sweeper(stack, (OURS_FOR_AVX2 if for_avx2 else "") + WORKER, folder, environment(ROOT, folder))
         theirs = sweeper(stack, WORKER, folder, environment(release, folder))
         new, old = medians(31, ours, theirs)
     name = "with AVX2" if for_avx2 else "with all that this processor has"
-    report(f"times the release's sweep, {name}", old / new, at_least=2 if for_avx2 else 1, detail=f"{new:.3f} s against {old:.3f} s")
+    report(
+        f"times the release's sweep, {name}",
+        old / new,
+        at_least=2 if for_avx2 else 1,
+        detail=f"{new:.3f} s against {old:.3f} s",
+    )
 
 
 def command(folder, repeats, *arguments):
@@ -86,7 +98,12 @@ def command(folder, repeats, *arguments):
         return run
 
     new, old = medians(repeats, job(ROOT), job(folder / "release-False"))
-    report(f"`{' '.join(arguments)}` over the release's", new / old, at_most=1, detail=f"{new:.2f} s against {old:.2f} s")
+    report(
+        f"`{' '.join(arguments)}` over the release's",
+        new / old,
+        at_most=1,
+        detail=f"{new:.2f} s against {old:.2f} s",
+    )
 
 
 def main(folder):

@@ -1,5 +1,7 @@
 """Seeded random models and scenarios, which between them use every feature of the solver."""
 
+from itertools import pairwise
+
 import numpy as np
 
 
@@ -28,7 +30,10 @@ def random_scenario(seed):
     )
     flows = [
         {"name": "infection", "from": "S", "to": "I0", "rate": f"beta * ({contacts}) * S * infected / N"},
-        *({"from": a, "to": b, "rate": f"{between(0.15, 0.6) * len(stages)} * {a}"} for a, b in zip(stages, stages[1:])),
+        *(
+            {"from": a, "to": b, "rate": f"{between(0.15, 0.6) * len(stages)} * {a}"}
+            for a, b in pairwise(stages)
+        ),
         {"from": last, "to": "R", "rate": f"alpha * {last}"},
         {"from": last, "to": "D", "rate": f"{between(0.001, 0.02)} * {last}"},
     ]
@@ -43,7 +48,12 @@ def random_scenario(seed):
     closure = {"start": between(5, 80), "duration": between(10, 150), "scale": {"beta": between(0.1, 0.8)}}
     eased = closure | {"ease_in": between(1, 30), "ease_out": between(1, 60)}
     triggered = {"when": f"infected > {level}", "until": f"infected < {level / 3}", "scale": {"beta": 0.2}}
-    care = {"start": between(5, 80), "duration": between(10, 90), "ease_in": 9, "set": {"alpha": between(0.2, 0.5)}}
+    care = {
+        "start": between(5, 80),
+        "duration": between(10, 90),
+        "ease_in": 9,
+        "set": {"alpha": between(0.2, 0.5)},
+    }
     days = round(between(120, 500))
     return {
         "model": {

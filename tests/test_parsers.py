@@ -19,6 +19,10 @@ ARITHMETIC = st.recursive(
         st.builds("{}({})".format, st.sampled_from(["", "-", "abs", "cos"]), inner),
         st.builds("max({}, {})".format, inner, inner),
         st.builds("-{}".format, inner),
+        st.builds(
+            "(1.0 * ({} {} {}))".format, inner, st.sampled_from(["<", "<=", ">", ">=", "==", "!="]), inner
+        ),
+        st.builds("if({}, {}, {})".format, inner, inner, inner),
     ),
     max_leaves=8,
 )
@@ -27,7 +31,9 @@ ARITHMETIC = st.recursive(
 @given(ARITHMETIC)
 def test_expressions_mean_what_python_means(text):
     try:
-        expected = eval(text, {"x": 1.7, "cos": math.cos})
+        expected = eval(
+            text.replace("if", "pick"), {"x": 1.7, "cos": math.cos, "pick": lambda c, a, b: a if c else b}
+        )
     except (ArithmeticError, TypeError):
         expected = math.nan
     with np.errstate(all="ignore"):

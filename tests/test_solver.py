@@ -65,7 +65,7 @@ def test_the_default_is_within_1e_6(case, compiled):
     assert measured(seird(*case), compiled) == pytest.approx(seird_reference(*case), rel=1e-6)
 
 
-@pytest.mark.parametrize("method", ["dopri5", "lsoda"])
+@pytest.mark.parametrize("method", ["dopri5", "dop853", "lsoda"])
 def test_each_adaptive_method(method):
     found = measured(seird(1e6, 10, 30) | {"solver": method}, False)
     assert found == pytest.approx(seird_reference(1e6, 10, 30), rel=1e-6)

@@ -1,5 +1,4 @@
 import os
-import re
 import signal
 import time
 from pathlib import Path
@@ -9,9 +8,6 @@ import pytest
 from support import contents, dask_cluster, spawn, table, write
 
 import covidsim
-from covidsim.scenario.metrics import Measure
-from covidsim.solver.kernel import cache
-from covidsim.solver.kernel.generate import kernel_source
 
 # Deaths at the stop, deaths after two years and peak infected, from separate SciPy scripts.
 CHECKED = {
@@ -123,50 +119,6 @@ def test_ctrl_c_leaves_nothing():
     process.send_signal(signal.SIGINT)
     message = process.communicate(timeout=30)[1]
     assert (process.returncode, os.listdir()) == (130, []) and "Traceback" not in message
-
-
-@pytest.mark.parametrize("flags", [(), ("--plain",)], ids=["with shortcuts", "without"])
-def test_the_stepping_loops_use_vector_instructions(flags, monkeypatch):
-    builds = []
-    monkeypatch.setattr(
-        cache.subprocess, "run", lambda *a, run=cache.subprocess.run, **k: builds.append(a) or run(*a, **k)
-    )
-    source = kernel_source(Measure(covidsim.load_scenario("ontario")).runs.problem).text
-    assembly = cache.compile_source(source, "--assembly", *flags).decode()
-    assert len(builds) == 1
-    assert len(re.findall(r"(?:mul|fmadd\d+)pd\s|(?:fmul|fmla)\S*\s.*2d", assembly)) > 50
-
-
-def test_the_cache_survives_a_race_damage_an_edit_and_being_unwritable():
-    def sweeps(*outs, folder="cache"):
-        environment = os.environ | {"COVIDSIM_CACHE": folder}
-        for process in [
-            spawn("sweep", "s.yaml", "--no-plots", "--out", out, env=environment) for out in outs
-        ]:
-            assert process.wait() == 0, process.stderr.read()
-        return [table(f"{out}/sweep.csv") for out in outs]
-
-    model = (covidsim.inputs.locations.MODELS / "sir.yaml").read_text()
-    write("m.yaml", model)
-    write("s.yaml", SMALL.replace("sir", "m.yaml"))
-    first, second = sweeps("a", "b")
-    (entry,) = Path("cache/kernels").iterdir()
-    entry.write_bytes(entry.read_bytes()[:-100] + bytes(100))
-    assert (
-        first.equals(second)
-        and first.equals(*sweeps("c"))
-        and first.equals(*sweeps("d", folder="s.yaml/cache"))
-    )
-    write("m.yaml", model.replace("rate: alpha * I", "rate: 2 * alpha * I"))
-    assert (sweeps("e")[0]["cases"] < first["cases"]).all()
-
-
-def test_an_upgrade_gets_a_kernel_of_its_own(monkeypatch, tmp_path):
-    monkeypatch.setenv("COVIDSIM_CACHE", str(tmp_path))
-    for release in (b"old", b"new"):
-        monkeypatch.setattr(cache, "_environment", lambda release=release: release)
-        monkeypatch.setattr(cache, "compile_source", lambda source, release=release: release)
-        assert cache._machine_code("source") == release
 
 
 def test_a_cluster_gives_the_same_rows_even_if_a_worker_dies(tmp_path):

@@ -51,7 +51,7 @@ class _Block:
 def _solve_block(block: _Block) -> Table:
     size = len(block.variants)
     table: Table = {}
-    status = np.full(size, "ok", object)
+    status = np.array(["ok"] * size, object)
     for variant, measure in block.measures.items():
         rows = np.flatnonzero(block.variants == variant)
         varied = {address: values[rows] for address, values in block.varied.items()}

@@ -153,7 +153,9 @@ class _Parser:
             name = self.take()
             return self.call(name, depth + 1) if self.token == "(" else math.pi if name == "pi" else name
         if self.token != "(":
-            raise self.unexpected("expressions hold numbers, names, + - * / ^, comparisons, brackets and functions")
+            raise self.unexpected(
+                "expressions hold numbers, names, + - * / ^, comparisons, brackets and functions"
+            )
         self.take()
         inner = self.comparison(depth + 1)
         self.close()
@@ -189,7 +191,9 @@ def _choice(operands: list[Expression]) -> Operation:
         hint = "write the condition and two values, as in if(t < 30, 0.5, 0.2)"
         raise BadValueError(f"gives if {len(operands)} value(s)", hint)
     condition, if_true, if_false = operands
-    return apply("if", condition if is_comparison(condition) else apply("!=", condition, 0.0), if_true, if_false)
+    return apply(
+        "if", condition if is_comparison(condition) else apply("!=", condition, 0.0), if_true, if_false
+    )
 
 
 def _height(expression: Expression) -> int:

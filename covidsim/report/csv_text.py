@@ -1,4 +1,4 @@
-"""Tables as CSV text."""
+"""Tables as CSV text. This is not left to pandas, whose import alone takes longer than most commands' work."""
 
 import math
 import re
@@ -31,18 +31,25 @@ def _cell(value: Any) -> str:
     return "" if value is None or not math.isfinite(value) else f"{value + 0.0:.12g}"
 
 
+def _column(column: Any) -> tuple[str, list[Any]]:
+    """A %-format, and the values for it."""
+    kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
+    if kind == "M":
+        return "%s", column.astype(str).tolist()
+    if kind in "fi":
+        # A sweep's axes repeat a few values, and formatting a number is most of the cost of writing it.
+        distinct, positions = np.unique(column, return_inverse=True)
+        if 2 * len(distinct) < len(column):
+            return "%s", np.array([_cell(value) for value in distinct.tolist()], object)[positions].tolist()
+        if np.isfinite(distinct).all():
+            return "%.12g", (column + 0).tolist()
+    values = column.tolist() if isinstance(column, np.ndarray) else column
+    return "%s", list(map(_text if set(map(type, values)) == {str} else _cell, values))
+
+
 def csv_text(table: Table, header: bool = True) -> str:
     """Numbers have 12 significant digits, and an undefined one is an empty cell."""
-    formats, columns = [], []
-    for column in table.values():
-        kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
-        plain = kind in "fi" and bool(np.isfinite(column).all())
-        formats.append("%.12g" if plain else "%s")
-        if plain or kind == "M":
-            columns.append((column + 0 if plain else column.astype(str)).tolist())
-        else:
-            columns.append([_cell(value) for value in (column if kind == "O" else column.tolist())])
-    row = ",".join(formats) + "\n"
-    return (",".join(map(_text, table)) + "\n" if header else "") + "".join(
-        [row % cells for cells in zip(*columns)]
-    )
+    formatted = [_column(column) for column in table.values()]
+    row = ",".join(form for form, _ in formatted) + "\n"
+    rows = "".join([row % cells for cells in zip(*(values for _, values in formatted))])
+    return (",".join(map(_text, table)) + "\n" if header else "") + rows

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import bisect, brentq, minimize_scalar
 
 from covidsim.arrays import Array
 
@@ -64,8 +64,10 @@ class Curve:
         first, last = self.at(low), self.at(high)
         if first * last < 0:
             return brentq(self.at, low, high, xtol=1e-12)
-        # The curve touches zero at a grid point, or rests at zero for a part of the way.
-        return high if abs(last) < abs(first) else low
+        if (first > 0) == (last > 0):  # by rounding; it touches zero at a grid point
+            return high if abs(last) < abs(first) else low
+        # It is exactly zero at one end, and may rest there for a part of the way.
+        return bisect(lambda time: 1.0 if self.at(time) > 0 else -1.0, low, high, xtol=1e-12)
 
     def area(self, low: float, high: float) -> float:
         edges = np.concatenate([[low], self.grid[(self.grid > low) & (self.grid < high)], [high]])

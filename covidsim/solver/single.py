@@ -17,7 +17,18 @@ from covidsim.models.numeric import OPERATORS
 from covidsim.solver.curves import Curve
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
-from covidsim.solver.problem import FLIPS_A_DAY, FLIPS_AT_ONCE, NEGATIVE_SHARE, PEAK_TIE, Batch, Detail, ModelError, Problem, RunError, Summary
+from covidsim.solver.problem import (
+    FLIPS_A_DAY,
+    FLIPS_AT_ONCE,
+    NEGATIVE_SHARE,
+    PEAK_TIE,
+    Batch,
+    Detail,
+    ModelError,
+    Problem,
+    RunError,
+    Summary,
+)
 from covidsim.solver.schedule import RuleState, Schedule, Switch
 from covidsim.solver.source import python_rates
 from covidsim.solver.steppers import Stretch, integrate
@@ -52,7 +63,9 @@ class Piece:
         kept = self.stretch.grid < length
         grid = np.append(self.stretch.grid[kept], length)
         states = np.column_stack([self.stretch.states[:, kept], self.stretch.dense(grid[-1:])])
-        return replace(self, stretch=replace(self.stretch, grid=grid, states=states, complete=True), fault=None)
+        return replace(
+            self, stretch=replace(self.stretch, grid=grid, states=states, complete=True), fault=None
+        )
 
 
 def _named(system: System, day: Any, states: Any, constants: Any) -> dict[str, Any]:
@@ -138,7 +151,9 @@ def solve_one(problem: Problem, run: Batch) -> Solution:
         if isinstance(cause, Held) and flips_left < 0:
             raise _chatter(problem.model, cause, end)
         # A comparison that has just flipped often does so again soon.
-        look_ahead = min(max(4 * elapsed, 1.0) if isinstance(cause, Held) else 4 * look_ahead, _LOOK_AHEAD_DAYS)
+        look_ahead = min(
+            max(4 * elapsed, 1.0) if isinstance(cause, Held) else 4 * look_ahead, _LOOK_AHEAD_DAYS
+        )
         _check(piece, population)
         if end > day:
             pieces.append(piece)

@@ -1,5 +1,6 @@
 """A batch of runs, solved on either path."""
 
+import warnings
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -15,11 +16,35 @@ if TYPE_CHECKING:
 FEW_RUNS = 32
 
 
+class SlowPathWarning(UserWarning):
+    """The kernel cannot be had, so runs are solved one at a time."""
+
+
+_fallback_warnings: list[str] = []
+
+
+def fallback_warnings() -> list[str]:
+    """One warning if this process has wanted the kernel and had to do without, and otherwise none."""
+    return _fallback_warnings[:1]
+
+
 @lru_cache(maxsize=64)
 def _launcher(problem: Problem) -> "Launcher | None":
-    from covidsim.solver.kernel.launch import Launcher
+    try:
+        from covidsim.solver.kernel.launch import Launcher
 
-    return Launcher(problem)
+        return Launcher(problem)
+    # llvmlite is missing or of another version, the system forbids generated code, or LLVM refuses it.
+    except (ImportError, AttributeError, TypeError, OSError, RuntimeError) as error:
+        reason = next(iter(str(error).splitlines()), "no reason given")
+        text = (
+            f"the kernel is not available ({reason}), so SciPy solves the runs, hundreds of times more slowly; "
+            "reinstalling covidsim may mend it"
+        )
+        if not _fallback_warnings:
+            _fallback_warnings.append(text)
+            warnings.warn(text, SlowPathWarning, stacklevel=1)
+        return None
 
 
 def solve(problem: Problem, batch: Batch, compiled: bool) -> Outcome:

@@ -11,7 +11,9 @@ from typing import Any
 from covidsim.models.expressions import COMPARISONS, evaluate
 from covidsim.solver.system import System
 
-_UNARY = {"neg": "-{}", "abs": "abs({})"} | {name: f"math.{name}({{}})" for name in ("exp", "log", "sqrt", "sin", "cos")}
+_UNARY = {"neg": "-{}", "abs": "abs({})"} | {
+    name: f"math.{name}({{}})" for name in ("exp", "log", "sqrt", "sin", "cos")
+}
 _BINARY = {
     "+": "{} + {}",
     "*": "{} * {}",
@@ -43,7 +45,9 @@ def python_rates(system: System) -> Callable[[float, Sequence[float], Sequence[f
         **{name: partial(chain, template) for name, template in _BINARY.items()},
     }
     states = {name: f"y{i}" for i, name in enumerate(system.states)}
-    constants = {name: f"c{i}" for i, name in enumerate([*system.constants, *(one.name for one in system.held)])}
+    constants = {
+        name: f"c{i}" for i, name in enumerate([*system.constants, *(one.name for one in system.held)])
+    }
     known = states | constants | {"t": "t"}
     for name, expression in system.definitions_for(system.derivatives):
         known[name] = evaluate(expression, known, operators)

@@ -41,7 +41,9 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
     floors = np.full(len(start), 1e-3 * seed)
     strict = np.where(np.arange(len(start)) < problem.system.infected, _INFECTED_FLOOR, floors)
     # A run that is stiff moves on to LSODA; one with a kink at zero needs an absolute tolerance.
-    attempts = [(_RUNGE_KUTTA[problem.method], strict, 2000 + 50 * length)] if problem.method in _RUNGE_KUTTA else []
+    attempts = (
+        [(_RUNGE_KUTTA[problem.method], strict, 2000 + 50 * length)] if problem.method in _RUNGE_KUTTA else []
+    )
     attempts += [(LSODA, strict, 10_000 + 100 * length), (LSODA, floors, 50_000 + 100 * length)]
     for kind, floor, most_steps in attempts:
         rtol = max(problem.tolerance * _LOCAL_SHARE[kind], 3e-14)

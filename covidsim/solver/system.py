@@ -186,4 +186,6 @@ def _needed(
 def _uses(expression: Expression, operators: Sequence[str]) -> bool:
     if not isinstance(expression, Operation):
         return False
-    return expression.operator in operators or any(_uses(operand, operators) for operand in expression.operands)
+    return expression.operator in operators or any(
+        _uses(operand, operators) for operand in expression.operands
+    )

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
 from covidsim.arrays import Array
 from covidsim.surveillance.series import WEEK, Kind, Series
@@ -170,9 +169,13 @@ def _lagged(values: Array, weeks: int) -> Array:
 
 
 def _rolling_sum(values: Array) -> Array:
-    return lfilter(np.ones(_MEMORY), 1, values, axis=1)
+    totals = np.cumsum(values, axis=1)
+    totals[:, _MEMORY:] -= totals[:, :-_MEMORY].copy()
+    return totals
 
 
 def _fading_mean(values: Array, half_life: float) -> Array:
-    decay = [1, -(0.5 ** (1 / half_life))]
-    return lfilter([1], decay, values, axis=1) / lfilter([1], decay, np.ones(values.shape[1]))
+    """As a matrix product, since importing scipy.signal would take longer than the whole forecast."""
+    weeks = np.arange(values.shape[1])
+    weights = np.triu(0.5 ** (np.abs(weeks - weeks[:, None]) / half_life))
+    return values @ weights / weights.sum(axis=0)

@@ -27,7 +27,6 @@ class _Memory(Record):
     effort: Real  # steps tried
     floor: Real
     negative_limit: Real
-    lowest: Real  # of the new state's values
 
 
 class Controller:
@@ -63,31 +62,28 @@ class Controller:
         """Of the step, relative to the tolerance. It is NaN if the new state or its slope is not finite."""
         kernel, stepper, infected = self.kernel, self.stepper, self.stepper.equations.system.infected
         zero = kernel.real(0.0)
-        infected_sum, lowest, error, rough_error = (kernel.variable(zero) for _ in range(4))
+        infected_sum, error, rough_error = (kernel.variable(zero) for _ in range(3))
         with kernel.each(0, infected) as row:
             infected_sum.value += abs(stepper.new_state[row])
         floors = _LEAST_FLOOR + _INFECTED_FLOOR * infected_sum.value, self.own.floor
-        estimates, new_slope = [stepper.errors[0], stepper.errors[1]], stepper.new_slope
+        estimates = [stepper.errors[index] for index in range(len(stepper.estimates))]
+        new_slope = stepper.new_slope
         with kernel.each(0, stepper.size) as row:
             new = stepper.new_state[row]
-            lowest.value = minimum(new, lowest.value)
             if self.method.fixed_step:
-                error.value += 0.0 * (new + new_slope[row])
+                error.value += 0.0 * (new + new_slope[row])  # there is no estimate, but a NaN gets through
             else:
                 weight = 1.0 / (maximum(abs(stepper.state[row]), abs(new)) + where(row < infected, *floors))
                 for total, estimate in zip((error, rough_error), estimates):
                     relative = estimate[row] * weight
                     total.value += relative * relative
-                    if not self.method.rough_error:
-                        break
-        self.own.lowest = lowest.value
         squared = error.value
-        if self.method.rough_error:
+        if self.method.rough_error:  # the two estimates together imply the error at the method's own order
             squared = squared * squared / (squared + 0.01 * rough_error.value + _LEAST_FLOOR)
         return squared * (1.0 / (self.job.tolerance * self.job.tolerance))
 
     def judge(self, squared_error: Real, too_coarse: Mask) -> Mask:
-        """Whether to keep the step. It also chooses the next, and gives up a run that is stiff or has gone wrong."""
+        """Whether to keep the step. It also chooses the next, and gives up a run that is stiff or undefined."""
         lanes, own, job = self.lanes, self.own, self.job
         accepted = squared_error <= 1.0
         if self.method.fixed_step:
@@ -101,8 +97,15 @@ class Controller:
             own.wanted_step = where(arrived, own.wanted_step, minimum(lanes.step * factor, job.longest_step))
             own.effort += 1.0
             stuck = own.effort > job.steps_at_once + job.steps_a_day * lanes.time
-        lanes.sound = ~(stuck | (accepted & (own.lowest < own.negative_limit)))
+        lanes.sound = ~stuck
         return accepted
+
+    def refuse_negative_states(self) -> None:
+        """Only once the step is final: before a switch cuts it short, it may well overshoot zero."""
+        lowest = self.kernel.variable(self.kernel.real(0.0))
+        with self.kernel.all_lanes(), self.kernel.each(0, self.stepper.size) as row:
+            lowest.value = minimum(self.stepper.state[row], lowest.value)
+        self.lanes.sound &= lowest.value >= self.own.negative_limit
 
     def _root(self, squared_error: Real) -> Real:
         """The error's root of the method's order. Square roots are far faster than pow, so a fifth becomes a fourth."""

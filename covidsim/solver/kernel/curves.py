@@ -44,7 +44,9 @@ class _Curve(Record):
 
 
 class Curves:
-    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes, stepper: Stepper, details: tuple[Detail, ...]) -> None:
+    def __init__(
+        self, kernel: Emitter, job: Job, lanes: Lanes, stepper: Stepper, details: tuple[Detail, ...]
+    ) -> None:
         self.kernel, self.job, self.lanes, self.stepper = kernel, job, lanes, stepper
         self.equations = stepper.equations
         self.watch_count = len(details)
@@ -82,7 +84,9 @@ class Curves:
         with self.kernel.each(0, self.watch_count) as index:
             curve, first = self[index], (self.lanes.run * self.watch_count + index) * len(Summary)
             for field in Summary:
-                scatter(self.kernel, self.job.watched, first + field.value, getattr(curve, field.name.lower()))
+                scatter(
+                    self.kernel, self.job.watched, first + field.value, getattr(curve, field.name.lower())
+                )
 
     def measure(self, time: Real, state: Rows, slope: Rows) -> None:
         """Set each curve's new height and slope."""
@@ -115,11 +119,13 @@ class Curves:
     def turns_twice(self) -> Mask:
         """Whether the cubic through a curve's ends turns and turns back. The ends alone would not show that."""
         step = self.lanes.step
-        found = self.kernel.variable(Mask.of(self.kernel.builder, False, self.kernel.lanes))
+        found = self.kernel.variable(self.kernel.mask(False))
         for _, curve in self._each():
             first, last = step * curve.slope, step * curve.new_slope
             middle = 1.5 * (curve.new_height - curve.height) - 0.25 * (first + last)
-            found.value |= (first * last > 0.0) & (first * middle < 0.0) & (abs(middle) > _WIGGLE * abs(curve.height))
+            found.value |= (
+                (first * last > 0.0) & (first * middle < 0.0) & (abs(middle) > _WIGGLE * abs(curve.height))
+            )
         return found.value & (step > _SHORTEST_STEP_FOR_A_WIGGLE)
 
     def _may_peak(self, curve: _Curve) -> Mask:
@@ -133,7 +139,7 @@ class Curves:
     @routine
     def eventful(self) -> Mask:
         """Whether the step must be looked into. If not, each curve is above zero for all of it or for none."""
-        found = self.kernel.variable(Mask.of(self.kernel.builder, False, self.kernel.lanes))
+        found = self.kernel.variable(self.kernel.mask(False))
         for _, curve in self._each(Detail.PEAK):
             found.value |= self._may_peak(curve)
         for index, curve in self._each(Detail.CROSSINGS, Detail.AREA):
@@ -147,7 +153,9 @@ class Curves:
     @routine
     def _height_at(self, index: Whole, x: Real) -> Real:
         self.stepper.interpolate(x)
-        self.equations.curve_heights(self.lanes.time + x * self.lanes.step, self.stepper.between, self._heights)
+        self.equations.curve_heights(
+            self.lanes.time + x * self.lanes.step, self.stepper.between, self._heights
+        )
         return self._heights[index]
 
     @routine
@@ -156,12 +164,21 @@ class Curves:
         spread = where(of_slope, _SLOPE_SPREAD, 0.0)
         value = self.kernel.variable(self._height_at(index, x + spread))
         with self.kernel.only(of_slope):
-            value.value = (value.value - self._height_at(index, x - spread)) / (2 * _SLOPE_SPREAD * self.lanes.step)
+            value.value = (value.value - self._height_at(index, x - spread)) / (
+                2 * _SLOPE_SPREAD * self.lanes.step
+            )
         return value.value
 
     @routine
     def _sign_change(
-        self, index: Whole, of_slope: Mask, first: Real, last: Real, at_first: Real, at_last: Real, active: Mask
+        self,
+        index: Whole,
+        of_slope: Mask,
+        first: Real,
+        last: Real,
+        at_first: Real,
+        at_last: Real,
+        active: Mask,
     ) -> Real:
         """Just past where the gauge changes sign, by the Illinois variant of regula falsi."""
         kernel, precision = self.kernel, where(of_slope, _TURN_PRECISION, _CROSSING_PRECISION)
@@ -175,7 +192,8 @@ class Curves:
             # Keeping clear of both ends closes the bracket as soon as a guess is within the precision.
             x = minimum(maximum(guess, low.value + precision), high.value - precision)
             value = self._gauge(index, of_slope, x)
-            is_past = ~((value > 0.0) ^ ends_above)
+            is_past = (value > 0.0).agrees(ends_above)
+            # Halving the value at an end that stays put twice in a row keeps it from staying for ever.
             damping = where((is_past ^ moved_high.value) | tries.value.equals(0), 1.0, 0.5)
             low.value = where(is_past, low.value, x)
             high.value = where(is_past, x, high.value)
@@ -185,8 +203,10 @@ class Curves:
             tries.value += 1
         return high.value
 
-    def _root(self, index: Whole, of_slope: bool, bracket: tuple[Real, Real], values: tuple[Real, Real]) -> Real:
-        flag = Mask.of(self.kernel.builder, of_slope, None)
+    def _root(
+        self, index: Whole, of_slope: bool, bracket: tuple[Real, Real], values: tuple[Real, Real]
+    ) -> Real:
+        flag = self.kernel.flag(of_slope)
         return self._sign_change(index, flag, *bracket, *values, self.kernel.active)
 
     def find_turns(self) -> None:
@@ -208,7 +228,10 @@ class Curves:
         early = at_turn > 0.0
         with kernel.only(active & (early | (curve.new_height > 0.0))):
             bracket = where(early, 0.0, curve.turn), where(early, curve.turn, 1.0)
-            values = where(early, minimum(curve.height, 0.0), at_turn), where(early, at_turn, curve.new_height)
+            values = (
+                where(early, minimum(curve.height, 0.0), at_turn),
+                where(early, at_turn, curve.new_height),
+            )
             found.value = self._root(index, False, bracket, values)
         return found.value
 
@@ -217,7 +240,9 @@ class Curves:
         lanes = self.lanes
         for index, curve in self._each(Detail.PEAK):
             with self.kernel.only(curve.turn < limit):
-                self._note_peak(curve, lanes.time + curve.turn * lanes.step, self._height_at(index, curve.turn))
+                self._note_peak(
+                    curve, lanes.time + curve.turn * lanes.step, self._height_at(index, curve.turn)
+                )
         if set(self._details[: self.watch_count]) - {Detail.PEAK}:
             for index, curve in self._each(Detail.CROSSINGS, Detail.AREA):
                 turn = minimum(curve.turn, limit)
@@ -241,11 +266,19 @@ class Curves:
             curve.days_above_in_step += days
             curve.last_day_above = lanes.time + high * lanes.step
             if Detail.AREA in self._details:
-                nodes, weights = np.polynomial.legendre.leggauss(5)
-                node_of, weight_of = Table(kernel, Real, (nodes + 1) / 2), Table(kernel, Real, weights / 2)
-                with kernel.only(self._detail_of[index].equals(Detail.AREA)), kernel.each(0, len(nodes)) as node:
-                    height = self._height_at(index, low + node_of[node] * (high - low))
-                    curve.area_above += weight_of[node] * days * height
+                with kernel.only(self._detail_of[index].equals(Detail.AREA)):
+                    curve.area_above += days * self._mean_height(index, low, high)
+
+    def _mean_height(self, index: Whole, low: Real, high: Real) -> Real:
+        """By Gauss-Legendre quadrature, which with five nodes is exact for the interpolant itself."""
+        kernel = self.kernel
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        position_of = Table(kernel, Real, ((nodes + 1) / 2).tolist())
+        weight_of = Table(kernel, Real, (weights / 2).tolist())
+        mean = kernel.variable(kernel.real(0.0))
+        with kernel.each(0, len(nodes)) as node:
+            mean.value += weight_of[node] * self._height_at(index, low + position_of[node] * (high - low))
+        return mean.value
 
     def cut_short(self, limit: Real) -> None:
         for index, curve in self._each():

@@ -18,7 +18,7 @@ from covidsim.solver.kernel.records import Blueprint, Job, Lanes
 from covidsim.solver.kernel.rules import Rules
 from covidsim.solver.kernel.samples import Samples
 from covidsim.solver.kernel.stepping import Stepper
-from covidsim.solver.kernel.values import Mask, Real, Whole, choose, minimum, where
+from covidsim.solver.kernel.values import Real, Whole, choose, minimum, where
 from covidsim.solver.problem import FLIPS_A_DAY, FLIPS_AT_ONCE
 
 
@@ -81,6 +81,7 @@ class _Driver:
                 self.samples.take()
             curves.advance()
             stepper.advance()
+            controller.refuse_negative_states()
 
     def _look_into_step(self) -> None:
         kernel, lanes, curves = self.kernel, self.lanes, self.curves
@@ -125,7 +126,9 @@ class _Driver:
         """Switch rules until none is due and no armed condition already holds."""
         kernel, lanes, stepper, own = self.kernel, self.lanes, self.stepper, self.own
         if self.blueprint.system.held:
-            own.flips_left = minimum(own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin), FLIPS_AT_ONCE)
+            own.flips_left = minimum(
+                own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin), FLIPS_AT_ONCE
+            )
             lanes.sound = own.flips_left >= 0.0
         lanes.origin = lanes.time
         unsettled = kernel.variable(kernel.active)
@@ -135,11 +138,11 @@ class _Driver:
             self.equations.begin_stretch(stepper.state)
             stepper.restart()
             self.curves.measure(lanes.time, stepper.state, stepper.slopes[0])
-            unsettled.value = Mask.of(kernel.builder, False, None)
+            unsettled.value = kernel.flag(False)
             for rule, watch in self.rules.armed_triggers() if self.blueprint.has_triggers else ():
                 with kernel.only(self.curves[watch].new_height > 0.0):
                     self.rules.fire(rule, lanes.time)
-                    unsettled.value = Mask.of(kernel.builder, True, None)
+                    unsettled.value = kernel.flag(True)
         self.curves.begin_stretch()
         self.controller.begin_stretch()
 

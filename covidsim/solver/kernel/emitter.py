@@ -5,7 +5,7 @@ The lanes share one instruction stream, so a condition cannot send them differen
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, Generic, TypeVar, cast
@@ -73,7 +73,7 @@ class Emitter:
     def active(self) -> Mask:
         """The lanes in which assignments now take effect."""
         mask = self._frames[-1].mask
-        return Mask.of(self.builder, True, self.lanes) if mask is None else mask
+        return self.mask(True) if mask is None else mask
 
     @property
     def lane_numbers(self) -> Whole:
@@ -85,6 +85,13 @@ class Emitter:
     def whole(self, value: Whole | int) -> Whole:
         """One that all lanes share, unless it is a vector already."""
         return Whole.of(self.builder, value, None)
+
+    def mask(self, value: bool) -> Mask:
+        return Mask.of(self.builder, value, self.lanes)
+
+    def flag(self, value: bool) -> Mask:
+        """One that all lanes share."""
+        return Mask.of(self.builder, value, None)
 
     def reserve(self, size: int) -> int:
         """Room in the workspace, as its offset in bytes."""
@@ -117,7 +124,7 @@ class Emitter:
         yield
         frame.mask = outer
 
-    def all_lanes(self) -> Any:
+    def all_lanes(self) -> AbstractContextManager[None]:
         """Lifts the conditions, for scratch values that the other lanes will not read."""
         return self._masked(None)
 
@@ -176,12 +183,15 @@ class Emitter:
         function.attributes.add("nounwind")
         declarations, code = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
         start = code.block
-        self._frames.append(_Frame(code, declarations, *(Address(code, x) for x in function.args[:2])))
+        job, workspace = (Address(code, x) for x in function.args[:2])
+        self._frames.append(_Frame(code, declarations, job, workspace))
         yield function
         self._frames.pop()
         declarations.branch(start)
 
-    def call(self, key: object, body: Callable[..., Any], arguments: list[Value], returns: type[Value] | None) -> Any:
+    def call(
+        self, key: object, body: Callable[..., Any], arguments: list[Value], returns: type[Value] | None
+    ) -> Any:
         """Emits `body` as a routine the first time that it is called with this key."""
         if key not in self._routines:
             result = ir.VectorType(returns.element, self.lanes) if returns else ir.VoidType()

@@ -25,7 +25,9 @@ class Equations:
         self._samples = self._split.of(system.samples)
         self._comparisons = self._split.of([held.comparison for held in system.held])
         self._answers = Rows(kernel, len(system.held))
-        self._stored = self._split.steady_inputs([*self._rates, *self._curves, *self._samples, *self._comparisons])
+        self._stored = self._split.steady_inputs(
+            [*self._rates, *self._curves, *self._samples, *self._comparisons]
+        )
         self._steady = Rows(kernel, len(self._stored))
 
     @routine
@@ -57,7 +59,9 @@ class Equations:
         for row, value in enumerate(self._compute(results, time, state)):
             target[row] = value
 
-    def _compute(self, results: Sequence[Expression], time: Real, state: Rows, from_stored: bool = True) -> list[Real]:
+    def _compute(
+        self, results: Sequence[Expression], time: Real, state: Rows, from_stored: bool = True
+    ) -> list[Real]:
         system, terms = self.system, self._split.terms
         inputs: dict[str, Callable[[], Real]] = {"t": lambda: time}
         inputs |= {name: partial(state.__getitem__, row) for row, name in enumerate(system.states)}

@@ -98,7 +98,9 @@ class Shared(Record):
         """As the kernel reads them. The caller keeps any arrays alive."""
         fields = {name: kind for name, (_, kind) in cls.fields().items()}
         layout = np.dtype([(name, np.float64 if kind is Real else np.int64) for name, kind in fields.items()])
-        return np.array([tuple(kind.in_memory(row[name]) for name, kind in fields.items()) for row in rows], layout)
+        return np.array(
+            [tuple(kind.in_memory(row[name]) for name, kind in fields.items()) for row in rows], layout
+        )
 
 
 R = TypeVar("R", bound=Record)

@@ -102,7 +102,7 @@ class RuleState(Record):
     # For the present stretch.
     strength: Real  # from 0 for off to 1 for fully on
     slope: Real  # the strength's change per day
-    turn: Real  # when it began, until it has been applied; then infinite
+    in_force_since: Real  # infinite if it has no effect now
 
 
 class Lanes(Record):

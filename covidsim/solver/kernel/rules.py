@@ -10,7 +10,7 @@ from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Record, Records, Rows, gather, scatter
 from covidsim.solver.kernel.records import EffectRow, Job, Lanes, RuleRow, RuleState, TriggerRow
-from covidsim.solver.kernel.values import Mask, Real, Whole, choose, maximum, minimum, where
+from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, minimum, where
 from covidsim.solver.problem import Timing
 
 
@@ -47,7 +47,7 @@ class Rules:
             triggered = self._rows[index].has_when
             rule.due = where(triggered, math.inf, start)
             rule.armed = where(triggered, start, math.inf)
-            rule.on = Mask.of(kernel.builder, False, None)
+            rule.on = kernel.flag(False)
             rule.switched = kernel.real(-math.inf)
             rule.days_active = kernel.real(0.0)
 
@@ -68,7 +68,7 @@ class Rules:
             strength, slope, ramp_end = self._strength(rule, now)
             with kernel.all_lanes():
                 rule.strength, rule.slope = strength, slope
-                rule.turn = where((strength > 0.0) | (slope > 0.0), rule.began, math.inf)
+                rule.in_force_since = where((strength > 0.0) | (slope > 0.0), rule.began, math.inf)
                 for day in (rule.due, rule.armed, ramp_end):
                     end.value = where(day > now, minimum(day, end.value), end.value)
         lanes.end = end.value
@@ -103,25 +103,37 @@ class Rules:
 
     def set_constants(self) -> None:
         """The run's own values, then what the rules in force set, and last what they scale."""
-        kernel, rule_count = self.kernel, self.job.rule_count
+        kernel = self.kernel
         with kernel.each(0, self._own_constants.count) as index:
             coefficients = self.equations.constants[index]
             for power in range(self._degree + 1):
                 coefficients[power] = 0.0 if power else self._own_constants[index]
-        # Dated changes come first, and then interventions. Within each, the one that began last wins.
         with kernel.each(0, 2) as layer:
-            now_applying = kernel.variable(kernel.real(-math.inf))
-            with kernel.repeat_while(lambda: now_applying.value < math.inf):
-                following = kernel.variable(kernel.real(math.inf))
-                with kernel.each(0, rule_count) as index, kernel.only(self._rows[index].beneath ^ (layer > 0)):
-                    turn = self._states[index].turn
-                    with kernel.only(turn.equals(now_applying.value)):
-                        self._apply(index, Mask.of(kernel.builder, False, None), kernel.active)
-                    with kernel.all_lanes():
-                        following.value = where(turn > now_applying.value, minimum(turn, following.value), following.value)
-                now_applying.value = following.value
-        with kernel.each(0, rule_count) as index, kernel.only(self._states[index].turn < math.inf):
-            self._apply(index, Mask.of(kernel.builder, True, None), kernel.active)
+            self._apply_sets(beneath=layer.equals(0))
+        with (
+            kernel.each(0, self.job.rule_count) as index,
+            kernel.only(self._states[index].in_force_since < math.inf),
+        ):
+            self._apply(index, kernel.flag(True), kernel.active)
+
+    def _apply_sets(self, beneath: Mask) -> None:
+        """Of the dated changes or of the interventions, in the order in which they began, so that the last wins.
+
+        That order differs from lane to lane. So each pass applies those of one day, and finds the next such day.
+        """
+        kernel = self.kernel
+        day = kernel.variable(kernel.real(-math.inf))
+        with kernel.repeat_while(lambda: day.value < math.inf):
+            next_day = kernel.variable(kernel.real(math.inf))
+            with (
+                kernel.each(0, self.job.rule_count) as index,
+                kernel.only(self._rows[index].beneath.agrees(beneath)),
+            ):
+                since = self._states[index].in_force_since
+                with kernel.only(since.equals(day.value)):
+                    self._apply(index, kernel.flag(False), kernel.active)
+                next_day.value = where(since > day.value, minimum(since, next_day.value), next_day.value)
+            day.value = next_day.value
 
     @routine
     def _apply(self, index: Whole, scaling: Mask, active: Mask) -> None:
@@ -129,13 +141,15 @@ class Rules:
         kernel, row, rule = self.kernel, self._rows[index], self._states[index]
         with kernel.only(active), kernel.each(row.first_effect, row.end_effect) as position:
             effect, value = self._effects[position], self._effect_values[position]
-            with kernel.only(~(effect.scales ^ scaling)):
+            with kernel.only(effect.scales.agrees(scaling)):
                 coefficients = self.equations.constants[effect.constant]
                 from_lower_power: Real | float = 0.0
                 for power in range(self._degree + 1):
                     old = coefficients[power]
                     target = where(scaling, old * value, 0.0 if power else value)
-                    coefficients[power] = (1.0 - rule.strength) * old + rule.strength * target + from_lower_power
+                    coefficients[power] = (
+                        (1.0 - rule.strength) * old + rule.strength * target + from_lower_power
+                    )
                     from_lower_power = rule.slope * (target - old)
 
     def armed_triggers(self) -> Iterator[tuple[Whole, Whole]]:
@@ -143,7 +157,7 @@ class Rules:
         with self.kernel.each(0, self.job.trigger_count) as index:
             trigger = self._triggers[index]
             rule = self._states[trigger.rule]
-            with self.kernel.only((rule.armed <= self.lanes.origin) & ~(rule.on ^ trigger.switches_off)):
+            with self.kernel.only((rule.armed <= self.lanes.origin) & rule.on.agrees(trigger.switches_off)):
                 yield trigger.rule, trigger.watch
 
     def fire(self, index: Whole, day: Real) -> None:

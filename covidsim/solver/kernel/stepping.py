@@ -35,9 +35,9 @@ class Stepper:
         self._polynomial = Grid(kernel, 3 + len(method.dense), padded)
 
         # One sparse table holds every row of weights.
-        self._estimates = [weights for weights in (method.error, method.rough_error) if weights]
+        self.estimates = [weights for weights in (method.error, method.rough_error) if weights]
         stages = [*(method.stages or method.history), *method.dense_stages]
-        rows = [*stages, *self._estimates, *method.dense]
+        rows = [*stages, *self.estimates, *method.dense]
         entries = [[(slope, weight) for slope, weight in enumerate(row) if weight] for row in rows]
         self._first_estimate = len(stages)
         self._row_starts = Table(kernel, Whole, [0, *itertools.accumulate(map(len, entries))])
@@ -61,7 +61,7 @@ class Stepper:
             self._adams_bashforth(choose(Whole, steps_taken < self._last, steps_taken, self._last - 1))
         else:
             self._runge_kutta(kernel.whole(0), kernel.whole(self._last), self.new_state.place())
-        for index in range(len(self._estimates)):
+        for index in range(len(self.estimates)):
             self._combine(kernel.whole(self._first_estimate + index), self.errors[index].place())
 
     @routine
@@ -105,7 +105,9 @@ class Stepper:
         """Once for a step. Most steps hold nothing of interest, and do without."""
         kernel, method, step = self.kernel, self.method, self.lanes.step
         if method.dense_stages:
-            self._runge_kutta(kernel.whole(self._last), kernel.whole(self._first_estimate), self.between.place())
+            self._runge_kutta(
+                kernel.whole(self._last), kernel.whole(self._first_estimate), self.between.place()
+            )
         terms = [self._polynomial[index] for index in range(3)]
         old_slope, new_slope = self.slopes[0], self.new_slope
         with kernel.each(0, self.size) as row:  # cubic Hermite interpolation
@@ -115,7 +117,7 @@ class Stepper:
             terms[1][row] = bend
             terms[2][row] = change - step * new_slope[row] - bend
         with kernel.each(0, len(method.dense)) as index:
-            weights = index + self._first_estimate + len(self._estimates)
+            weights = index + self._first_estimate + len(self.estimates)
             self._combine(weights, self._polynomial[index + 3].place())
 
     @routine

@@ -74,7 +74,10 @@ class Mask(Value):
     @classmethod
     def from_bits(cls, builder: ir.IRBuilder, bits: ir.Value) -> "Mask":
         is_vector = isinstance(bits.type, ir.VectorType)
-        return cls(builder, builder.sext(bits, ir.VectorType(cls.element, bits.type.count) if is_vector else cls.element))
+        return cls(
+            builder,
+            builder.sext(bits, ir.VectorType(cls.element, bits.type.count) if is_vector else cls.element),
+        )
 
     def bits(self) -> ir.Value:
         return self.builder.icmp_signed("<", self.llvm, _constant(self.element, self.lanes, 0))
@@ -90,6 +93,9 @@ class Mask(Value):
 
     def __invert__(self) -> "Mask":
         return self ^ True
+
+    def agrees(self, other: "Mask") -> "Mask":
+        return ~(self ^ other)
 
     def any_bit(self) -> ir.Value:
         """Whether it holds in any lane, as a branch takes it."""
