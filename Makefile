@@ -31,12 +31,11 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Each runs even if an earlier one misses a target, and any miss fails the whole.
 bench: .venv/bench.installed
-	$(BIN)/python benchmarks/sweep_speed.py
-	$(BIN)/python benchmarks/commands.py
-	$(BIN)/python benchmarks/data_size.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/fit_speed.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/threads.py
+	status=0; for name in against_release sweep_speed commands fit_speed threads data_size; do \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || status=1; \
+	done; exit $$status
 
 studies: .venv/cluster.installed
 	for study in fit forecast hub refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done

@@ -70,7 +70,6 @@ def report(measure, value, at_least=None, at_most=None, detail=""):
     print(f"{'met   ' if met else 'MISSED'}  {measure}: {value:.4g} (target {target})  {detail}", flush=True)
     if not met:
         MISSED.append(measure)
-    return met
 
 
 def finish():

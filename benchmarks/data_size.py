@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from arro3.core import Array, DataType, Table
 from arro3.io import write_parquet
-from common import COVIDSIM, report, run
+from common import COVIDSIM, finish, report, run
 
 DAYS = [date(2020, 1, 1) + timedelta(day) for day in range(1000)]
 
@@ -92,3 +92,4 @@ if __name__ == "__main__":
         compare("a hub's versions", hub, Path(temporary, "hub.parquet"))
         compare("a table of 60 columns", wide_table, Path(temporary, "wide.csv"))
         compare("a table of 4 columns", long_table, Path(temporary, "long.csv"))
+    finish()

@@ -1,7 +1,7 @@
 """Eastman's Ontario fit against SciPy's differential evolution over odeint, on the same cost."""
 
 import numpy as np
-from common import best_of, report
+from common import finish, medians, report
 from scipy.integrate import odeint
 from scipy.optimize import differential_evolution
 
@@ -55,7 +55,7 @@ def main():
         ),
         lambda: theirs.extend(scipy_fit(dataset, seed) for seed in range(5)),
     )
-    mine, scipy = best_of(3, *jobs)
+    mine, scipy = medians(3, *jobs)
     report(
         "times SciPy's fit",
         scipy / mine,
@@ -72,3 +72,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    finish()

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import report
+from common import finish, report
 
 import covidsim
 from covidsim.inputs.locations import DATA
@@ -63,3 +63,4 @@ if __name__ == "__main__":
         coverage(Path(temporary))
     for scenario in ("ontario-waves", "quebec-waves"):
         waves(scenario)
+    finish()

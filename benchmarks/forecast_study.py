@@ -3,7 +3,7 @@
 import time
 from datetime import date
 
-from common import report
+from common import finish, report
 
 import covidsim
 
@@ -29,3 +29,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    finish()

@@ -1,11 +1,10 @@
 """The default method on the hubs' own tasks, with each season held out of the prior's training in turn."""
 
-import sys
 import time
 from datetime import date
 from unittest import mock
 
-from common import report
+from common import finish, report
 from tune_pooled import tune
 
 import covidsim
@@ -39,7 +38,6 @@ def held_out(year):
 
 
 def main():
-    met = []
     for name, (hub, target, year) in SEASONS.items():
         scenario = covidsim.load_scenario({"forecast": {"hub": hub, "target": target}})
         with held_out(year):
@@ -49,10 +47,8 @@ def main():
         )
         ensembles = ranking[ranking["model"].str.endswith("-ensemble")].set_index("covidsim")
         ours, theirs = ensembles.loc[True], ensembles.loc[False]
-        met.append(
-            report("over the hub's ensemble", ours["relative_wis"] / theirs["relative_wis"], at_most=1.05)
-        )
-        met.append(report("95% coverage", ours["coverage_95"], at_least=0.88, at_most=0.98))
+        report("over the hub's ensemble", ours["relative_wis"] / theirs["relative_wis"], at_most=1.05)
+        report("95% coverage", ours["coverage_95"], at_least=0.88, at_most=0.98)
     with held_out(2025):
         for name, (given, first, last) in OTHERS.items():
             result = covidsim.backtest(
@@ -62,9 +58,9 @@ def main():
     began = time.perf_counter()
     settings = {"hub": "hubs/flu", "model_id": "study-covidsim"}
     covidsim.forecast_regions(covidsim.load_scenario({"forecast": settings, "as_of": "2025-02-05"}), jobs=2)
-    met.append(report("seconds for one round of 53 locations", time.perf_counter() - began, at_most=60))
-    sys.exit(int(not all(met)))
+    report("seconds for one round of 53 locations", time.perf_counter() - began, at_most=60)
 
 
 if __name__ == "__main__":
     main()
+    finish()

@@ -75,7 +75,7 @@ def _one_by_one(runs, begin, advance, spacing):
     return results
 
 
-def scipy_loop(runs, tolerance, spacing=1.0):
+def scipy_loop(runs, tolerance, spacing=1.0, floor=FLOOR):
     state = []
 
     def begin(theta):
@@ -87,7 +87,7 @@ def scipy_loop(runs, tolerance, spacing=1.0):
             state,
             np.linspace(0, length, points),
             rtol=tolerance,
-            atol=[FLOOR] * 6 + [1e-9],
+            atol=[floor] * 6 + [1e-9],
             mxstep=50_000,
         )
         state[:] = path[-1]
@@ -96,7 +96,7 @@ def scipy_loop(runs, tolerance, spacing=1.0):
     return _one_by_one(runs, begin, advance, spacing)
 
 
-def roadrunner_solver():
+def roadrunner_solver(stiff, floor):
     import antimony
     import roadrunner
 
@@ -109,7 +109,7 @@ def roadrunner_solver():
         end""")
     runner = roadrunner.RoadRunner(antimony.getSBMLString("distancing"))
     runner.timeCourseSelections = ["Id", "Im", "D"]
-    runner.integrator.stiff = False  # Adams, which is the faster here
+    runner.integrator.stiff = stiff
     order = [
         ["Sd", "Sm", "Ed", "Em", "Id", "Im", "D"].index(name) for name in runner.model.getFloatingSpeciesIds()
     ]
@@ -123,7 +123,7 @@ def roadrunner_solver():
         return path[:, 0] + path[:, 1], path[-1, 2]
 
     def solve(runs, tolerance):
-        runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = tolerance, 1e-20
+        runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = tolerance, floor
         return _one_by_one(runs, begin, advance, 1.0)
 
     return solve

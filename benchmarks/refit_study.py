@@ -14,7 +14,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from common import COVIDSIM, report, run
+from common import COVIDSIM, finish, report, run
 
 KILLS = 50
 
@@ -113,3 +113,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         for name in sys.argv[1:] or parts:
             parts[name](Path(temporary))
+    finish()

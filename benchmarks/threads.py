@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import best_of, report
-from sweep_speed import SCENARIO
+from common import finish, medians, report
+from workload import SCENARIO
 
 import covidsim
 
@@ -24,7 +24,7 @@ def main(folder):
     jobs = [lambda n=n: covidsim.sweep(scenario, jobs=n) for n in (1, 2)] + [
         lambda n=n: multiply(n) for n in (1, 2)
     ]
-    one, two, alone, together = best_of(60, *jobs)
+    one, two, alone, together = medians(61, *jobs)
     detail = f"{one:.3f} s against {two:.3f} s; plain matrix products gain {alone / together:.2f}"
     report("two threads over one", one / two, at_least=1.8, detail=detail)
 
@@ -32,3 +32,4 @@ def main(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         main(Path(temporary))
+    finish()
