@@ -10,15 +10,15 @@ from covidsim.errors import ComputationError, CovidsimError, InputError
 from covidsim.version import __version__
 
 if TYPE_CHECKING:
-    from covidsim.analysis.fitting.fit import fit
-    from covidsim.analysis.fitting.many import fit_regions
     from covidsim.analysis.planning import plan
     from covidsim.analysis.r0.summary import r0
     from covidsim.analysis.result import Result
     from covidsim.analysis.simulation import compare, simulate
     from covidsim.analysis.sweeping import sweep
+    from covidsim.checking import check
+    from covidsim.fitting.fit import fit
+    from covidsim.fitting.many import fit_regions
     from covidsim.forecasting.backtest import backtest
-    from covidsim.forecasting.checking import check
     from covidsim.forecasting.forecast import forecast, forecast_regions
     from covidsim.report.saving import save
     from covidsim.scenario.loading import load_scenario
@@ -31,9 +31,9 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "forecasting.checking": "check",
-    "analysis.fitting.fit": "fit",
-    "analysis.fitting.many": "fit_regions",
+    "checking": "check",
+    "fitting.fit": "fit",
+    "fitting.many": "fit_regions",
     "analysis.planning": "plan",
     "analysis.r0.summary": "r0",
     "analysis.result": "Result",

@@ -9,7 +9,9 @@ LAYERS = [
     "papers",
     "refit",
     "report",
+    "checking",
     "forecasting",
+    "fitting",
     "analysis",
     "scenario",
     "surveillance",
@@ -19,11 +21,16 @@ LAYERS = [
 ]
 
 
+def modules_of(layer):
+    package = ROOT / "covidsim" / layer
+    return package.rglob("*.py") if package.is_dir() else [package.with_suffix(".py")]
+
+
 def test_imports_point_down():
     upward = [
         (path.name, imported)
         for rank, layer in enumerate(LAYERS)
-        for path in (ROOT / "covidsim" / layer).rglob("*.py")
+        for path in modules_of(layer)
         for imported in re.findall(r"(?:from|import) covidsim\.(\w+)", path.read_text())
         if imported in LAYERS[:rank]
     ]

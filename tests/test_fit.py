@@ -9,7 +9,7 @@ from scipy.stats import nbinom
 from support import ROOT, contents, long_table, synthetic_outbreak, table, write
 
 import covidsim
-from covidsim.analysis.fitting.noise import deviance_residuals
+from covidsim.fitting.noise import deviance_residuals
 
 TRUTH = {
     "parameters.beta": 0.6,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from covidsim.analysis.fitting.fit import Fit, fit
 from covidsim.arrays import chosen, table_of
+from covidsim.fitting.fit import Fit, fit
 from covidsim.papers.claims import Published, published
 from covidsim.papers.work import Key, Work
 from covidsim.report.chart import Chart, Line, Panel

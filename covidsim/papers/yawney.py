@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from covidsim.analysis.fitting.fit import fit
 from covidsim.analysis.r0.summary import r0
 from covidsim.analysis.simulation import Simulation
 from covidsim.arrays import Array, table_of
+from covidsim.fitting.fit import fit
 from covidsim.papers.claims import published
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from covidsim.analysis.executor import open_executor
-from covidsim.analysis.fitting.fit import check_fit
 from covidsim.analysis.regional import TIME_LIMIT, Attempt, Task, attempt_each, tasks_for
 from covidsim.analysis.result import Progress, silently
 from covidsim.errors import CovidsimError, InputError, listing
+from covidsim.fitting.fit import check_fit
 from covidsim.forecasting.preparation import Briefing, Preparation
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import folder_names

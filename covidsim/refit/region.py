@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covidsim.analysis.fitting.fit import Fit, fit_cases
 from covidsim.analysis.regional import Attempt, Task
 from covidsim.arrays import rows_of
+from covidsim.fitting.fit import Fit, fit_cases
 from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
 from covidsim.forecasting.preparation import Briefing
 from covidsim.refit.review import open_rows

@@ -6,13 +6,13 @@ The changing rate absorbs immunity, so no population is needed.
 
 import numpy as np
 
-from covidsim.analysis.fitting.descent import descend, slopes
-from covidsim.analysis.fitting.noise import CountNoise, draw_counts
-from covidsim.analysis.fitting.objective import Objective
-from covidsim.analysis.fitting.observed import Observed
-from covidsim.analysis.fitting.space import Space
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
+from covidsim.fitting.descent import descend, jacobians
+from covidsim.fitting.noise import CountNoise, draw_counts
+from covidsim.fitting.objective import Objective
+from covidsim.fitting.observed import Observed
+from covidsim.fitting.space import Space
 from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
 from covidsim.scenario.loading import read_scenario
 from covidsim.scenario.runs import Runs
@@ -65,7 +65,7 @@ def forecast(history: History) -> Quantiles:
     misfits = objective.misfits(objective.modelled(found.points), objective.observed)
     # About half of the weeks are spent on parameters, so the scatter is twice what it looks.
     excess = [max(2 * float(np.mean(misfit**2)), 1.0) for misfit in misfits]
-    matrix = slopes(residuals, found.points, np.zeros(1, int), errors)[0]
+    matrix = jacobians(residuals, found.points, np.zeros(1, int), errors)[0]
     covariance = np.linalg.inv(matrix @ matrix.T / max(excess) + 100 * np.eye(len(space)))
     draws = space.values(
         np.clip(random.multivariate_normal(found.points[0], covariance, _PATHS, method="cholesky"), 0, 1)

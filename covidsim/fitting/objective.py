@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from covidsim.analysis.fitting.noise import first_guess
-from covidsim.analysis.fitting.observed import LIKELIHOODS, Observed
-from covidsim.analysis.fitting.space import Space
 from covidsim.arrays import Array
+from covidsim.fitting.noise import first_guess
+from covidsim.fitting.observed import LIKELIHOODS, Observed
+from covidsim.fitting.space import Space
 from covidsim.inputs.schema import checked
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.spec import FitSpec

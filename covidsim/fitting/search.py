@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
-from covidsim.analysis.fitting.descent import Descent, descend
-from covidsim.analysis.fitting.noise import estimate_noise
-from covidsim.analysis.fitting.objective import Objective
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
+from covidsim.fitting.descent import Descent, descend
+from covidsim.fitting.noise import estimate_noise
+from covidsim.fitting.objective import Objective
 from covidsim.inputs import limits
 from covidsim.surveillance.series import Kind
 

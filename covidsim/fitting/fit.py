@@ -10,15 +10,15 @@ import numpy as np
 
 from covidsim.analysis.cases import Cases, cases_of
 from covidsim.analysis.executor import Executor, open_executor
-from covidsim.analysis.fitting import observed
-from covidsim.analysis.fitting.diagnosis import diagnose, weekly_error
-from covidsim.analysis.fitting.noise import LogNormalNoise
-from covidsim.analysis.fitting.objective import Objective
-from covidsim.analysis.fitting.search import find_optimum
-from covidsim.analysis.fitting.space import Space
-from covidsim.analysis.fitting.uncertainty import Uncertainty
 from covidsim.analysis.result import Progress, Result, silently
 from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.fitting import observed
+from covidsim.fitting.diagnosis import diagnose, weekly_error
+from covidsim.fitting.noise import LogNormalNoise
+from covidsim.fitting.objective import Objective
+from covidsim.fitting.search import find_optimum
+from covidsim.fitting.space import Space
+from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.inputs.schema import checked
 from covidsim.models.next_generation import invasion
 from covidsim.scenario.checks import check_run

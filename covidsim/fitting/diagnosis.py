@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from covidsim.analysis.fitting.uncertainty import Scatter, Uncertainty
 from covidsim.arrays import Array
 from covidsim.errors import listing
+from covidsim.fitting.uncertainty import Scatter, Uncertainty
 from covidsim.models.model import Model
 from covidsim.surveillance.series import Kind
 

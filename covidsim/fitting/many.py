@@ -1,10 +1,10 @@
 """Fits of many regions in parallel."""
 
 from covidsim.analysis.executor import open_executor
-from covidsim.analysis.fitting.fit import Fit, check_fit, fit_cases, fit_spec
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, silently
 from covidsim.arrays import joined, labelled
+from covidsim.fitting.fit import Fit, check_fit, fit_cases, fit_spec
 from covidsim.scenario.scenario import Scenario
 
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covidsim.analysis.executor import Executor
-from covidsim.analysis.fitting.descent import descend, slopes
-from covidsim.analysis.fitting.noise import (
+from covidsim.analysis.result import Progress
+from covidsim.arrays import Array
+from covidsim.fitting.descent import descend, jacobians
+from covidsim.fitting.noise import (
     Noise,
     autocorrelation,
     estimate_noise,
     persistent_normals,
 )
-from covidsim.analysis.fitting.objective import Objective
-from covidsim.analysis.fitting.observed import Observed
-from covidsim.analysis.result import Progress
-from covidsim.arrays import Array
+from covidsim.fitting.objective import Objective
+from covidsim.fitting.observed import Observed
 from covidsim.solver.deadline import check_deadline
 from covidsim.surveillance.series import Kind
 
@@ -43,7 +43,7 @@ class Uncertainty:
         self.objective, self.point = objective, point
         self.modelled = objective.modelled(point[None])
         here = objective.residuals(point[None])
-        matrix = slopes(lambda unit, _: objective.residuals(unit), point[None], np.zeros(1, int), here)[0]
+        matrix = jacobians(lambda unit, _: objective.residuals(unit), point[None], np.zeros(1, int), here)[0]
         self.curvature = matrix @ matrix.T
         spent = (matrix * np.linalg.solve(self.curvature + np.eye(len(point)), matrix)).sum(axis=0)
         ends = np.cumsum([0, *(len(series.reports) for series in objective.series)])

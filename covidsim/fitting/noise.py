@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv, gammaln, ndtr
 
-from covidsim.analysis.fitting.observed import Observed
 from covidsim.arrays import Array
+from covidsim.fitting.observed import Observed
 
 POISSON = 1e6  # a dispersion this large is no dispersion
 _FLOOR = 1e-3  # expected count, so that a stray case where the model has none costs a finite amount

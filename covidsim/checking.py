@@ -1,17 +1,29 @@
 """Checking every section of a scenario without running it."""
 
+import contextlib
+
 from covidsim.analysis.executor import Executor
-from covidsim.analysis.fitting.fit import check_fit, prepare
 from covidsim.analysis.planning import Planner
 from covidsim.analysis.regional import tasks_for
 from covidsim.analysis.sweep_design import Design
 from covidsim.errors import MissingDataError
+from covidsim.fitting.fit import check_fit, prepare
+from covidsim.forecasting.preparation import checked_for_forecast
 from covidsim.scenario.checks import check_run, oddities
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.scenario import Scenario
 
 
 def check(scenario: Scenario) -> list[str]:
+    """Raise InputError for the first fault in any section, and otherwise return the warnings."""
+    warnings = _check(scenario)
+    if scenario.spec.data and scenario.document.tree.get("forecast"):
+        with contextlib.suppress(MissingDataError):  # the warnings already say that the data are not checked
+            checked_for_forecast(scenario)
+    return warnings
+
+
+def _check(scenario: Scenario) -> list[str]:
     """Raise InputError for the first fault, and otherwise return the warnings."""
     spec, warnings, cases = scenario.spec, list[str](), None
     if spec.data:
