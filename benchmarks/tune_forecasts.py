@@ -82,7 +82,7 @@ def histories(step):
             series for series, fewest in FEWEST.items() if np.nanmax(region.series[series].values) >= fewest
         ]
         for days in range(number % step, (LAST - FIRST).days + 1, step) if wanted else ():
-            history = history_at(scenario, cases_of(scenario, region), FIRST + timedelta(days))
+            history = history_at(scenario, cases_of(scenario.dataset, region), FIRST + timedelta(days))
             for series in set(wanted) & history.daily.keys():
                 if history.silence(series) < 7:
                     yield (

@@ -1,6 +1,6 @@
 """The values that pass between layers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,18 +10,24 @@ Array: TypeAlias = NDArray[Any]
 
 # Columns by name. Commands write these directly, so that only API users pay for importing pandas.
 Table: TypeAlias = dict[str, Any]
+Row: TypeAlias = dict[str, Any]  # one row of a table, by column
 
 
-def table_of(rows: list[dict[str, Any]]) -> Table:
+def table_of(rows: list[Row]) -> Table:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}
+
+
+def columns_of(records: Sequence[object], names: Iterable[str]) -> Table:
+    """A column for each of these attributes, even if there are no records."""
+    return {name: [getattr(record, name) for record in records] for name in names}
 
 
 def length(table: Table) -> int:
     return len(next(iter(table.values()), ()))
 
 
-def rows_of(table: Table) -> Iterator[dict[str, Any]]:
+def rows_of(table: Table) -> Iterator[Row]:
     """With plain Python values."""
     columns = (column.tolist() if isinstance(column, np.ndarray) else column for column in table.values())
     return (dict(zip(table, cells)) for cells in zip(*columns))

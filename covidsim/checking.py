@@ -2,58 +2,71 @@
 
 import contextlib
 
+from covidsim.analysis.cases import Cases
 from covidsim.analysis.executor import Executor
 from covidsim.analysis.planning import Planner
-from covidsim.analysis.regional import tasks_for
+from covidsim.analysis.regional import Task, tasks_for
 from covidsim.analysis.sweep_design import Design
 from covidsim.errors import MissingDataError
-from covidsim.fitting.fit import check_fit, prepare
+from covidsim.fitting.preparation import check_fit, prepare
 from covidsim.forecasting.preparation import checked_for_forecast
 from covidsim.scenario.checks import check_run, oddities
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import observations_of, pass_on, with_populations
+
+_ANY_POPULATION = 1e9  # stands in for those of `regions` when the data are absent
 
 
 def check(scenario: Scenario) -> list[str]:
     """Raise InputError for the first fault in any section, and otherwise return the warnings."""
-    warnings = _check(scenario)
-    if scenario.spec.data and scenario.document.tree.get("forecast"):
+    spec = scenario.spec
+    warnings: list[str] = []
+    task = None
+    runnable = scenario
+    if spec.data:
+        try:
+            task = _first_task(scenario, warnings)
+        except MissingDataError as error:
+            warnings.append(f"the data are not checked: {error.cause}")
+            if spec.regions and not scenario.region:
+                runnable = scenario.with_numbers({"population": spec.population or _ANY_POPULATION})
+    if task and spec.regions:
+        runnable = task.scenario
+
+    is_about_a_model = spec.fit or spec.sweep or spec.plan or spec.parameters or spec.interventions
+    if scenario.has_model or is_about_a_model or not spec.data:
+        _check_runs(with_populations(runnable), task.cases if task and not spec.regions else None, warnings)
+        warnings = list(dict.fromkeys(warnings))
+    if spec.data and scenario.document.tree.get("forecast"):
         with contextlib.suppress(MissingDataError):  # the warnings already say that the data are not checked
             checked_for_forecast(scenario)
     return warnings
 
 
-def _check(scenario: Scenario) -> list[str]:
-    """Raise InputError for the first fault, and otherwise return the warnings."""
-    spec, warnings, cases = scenario.spec, list[str](), None
-    if spec.data:
-        try:
-            tasks = (
-                tasks_for(scenario, needs_population=scenario.has_model)
-                if spec.regions or spec.fit or not scenario.has_model
-                else []
-            )
-            warnings += [task.obstacle for task in tasks if task.obstacle] + scenario.dataset.notes
-            if task := next((task for task in tasks if not task.obstacle), None):
-                scenario, cases = task.scenario if spec.regions else scenario, task.cases
-        except MissingDataError as error:
-            warnings.append(f"the data are not checked: {error.cause}")
-            if spec.regions and not scenario.region:
-                scenario = scenario.with_values({"regions": None, "population": spec.population or 1e9})
-        if not (
-            scenario.has_model or spec.fit or spec.sweep or spec.plan or spec.parameters or spec.interventions
-        ):
-            return warnings
+def _first_task(scenario: Scenario, warnings: list[str]) -> Task | None:
+    """Read the data, and try each region if the scenario is to be run on them."""
+    observations = observations_of(scenario)
+    tasks = []
+    if scenario.spec.regions or scenario.spec.fit or not scenario.has_model:
+        tasks = tasks_for(scenario, observations, needs_population=scenario.has_model)
+    warnings += [task.obstacle for task in tasks if task.obstacle] + observations.notes
+    return next((task for task in tasks if not task.obstacle), None)
+
+
+def _check_runs(scenario: Scenario, cases: Cases | None, warnings: list[str]) -> None:
+    spec = scenario.spec
     if spec.fit:
         check_fit(scenario)
-        if cases and not spec.regions:
-            scenario = prepare(scenario, cases, warnings)[0]
+        if cases:
+            dated = prepare(scenario, cases, warnings).scenario
+            pass_on(scenario, dated)
+            scenario = dated
     check_run(scenario)
-    warnings += [text for text in oddities(scenario) if not (spec.fit and text.startswith("nobody"))]
+    warnings += oddities(scenario, start_is_fitted=spec.fit is not None)
     read_draws(scenario, (), warnings)
     if spec.sweep:
         Design(scenario)
     if spec.plan:  # a scenario may ask for confidence before it has been fitted
         unfitted = spec.plan.confidence and spec.fit and not spec.draws
-        Planner(scenario.with_values({"plan.confidence": None}) if unfitted else scenario, Executor())
-    return list(dict.fromkeys(warnings))
+        Planner(scenario.without_confidence() if unfitted else scenario, Executor())

@@ -7,8 +7,9 @@ from typing import Any
 
 from covidsim.errors import shorten
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import observations_of
 from covidsim.surveillance.cleaning import clean
-from covidsim.surveillance.observations import Region
+from covidsim.surveillance.observations import Observations, Region
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,12 @@ class Cases:
         }
 
 
-def cases_of(scenario: Scenario, region: Region | None = None) -> Cases:
-    dataset, region = scenario.dataset, region or scenario.find_region()
-    return Cases(region, dataset.country_of(region), dataset.notes, dataset.checksums, dataset.day_zero)
+def cases_of(observations: Observations, region: Region) -> Cases:
+    country = observations.country_of(region)
+    return Cases(region, country, observations.notes, observations.checksums, observations.day_zero)
+
+
+def read_cases(scenario: Scenario) -> Cases:
+    """Those of the scenario's one region."""
+    observations = observations_of(scenario)
+    return cases_of(observations, scenario.region_in(observations))

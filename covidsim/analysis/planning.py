@@ -18,8 +18,9 @@ from covidsim.inputs.schema import checked
 from covidsim.scenario.checks import check_run
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.metrics import Measure
-from covidsim.scenario.ranges import opened, read_range
+from covidsim.scenario.ranges import opened, read_range, read_variations
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import with_populations
 from covidsim.scenario.values import counts_people, refuse_percentage
 from covidsim.scenario.writing import scenario_text
 
@@ -46,12 +47,15 @@ class Planner:
     def __init__(self, scenario: Scenario, executor: Executor) -> None:
         if (spec := scenario.spec.plan) is None:
             raise scenario.error((), "plan is missing", "add `plan:` with vary, minimize and subject_to")
+        scenario = with_populations(scenario)
         check_run(scenario)
-        self.spec, self.executor, self.warnings = spec, executor, list[str]()
-        self.scenario = scenario = opened(scenario, ("plan", "vary"), spec.vary)
-        self.ranges = [
-            read_range(scenario, ("plan", "vary", a), given, False) for a, given in spec.vary.items()
-        ]
+        variations = read_variations(scenario, ("plan", "vary"), spec.vary)
+        scenario = opened(scenario, variations)
+        self.scenario = scenario
+        self.spec = spec
+        self.executor = executor
+        self.warnings: list[str] = []
+        self.ranges = [read_range(scenario, variation, False) for variation in variations]
         if not self.ranges or bool(spec.minimize) == bool(spec.maximize):
             hint = "give at least one address to `vary`, and one of `minimize` and `maximize`"
             raise scenario.error(("plan",), "plan needs something to vary and one goal", hint)
@@ -215,6 +219,12 @@ class Planner:
         ]
 
 
+def _tidy(number: float) -> float:
+    """As planned.yaml should show it: to twelve digits, and a whole number without a decimal point."""
+    rounded = float(f"{number:.12g}")
+    return int(rounded) if rounded.is_integer() and abs(rounded) < 1e12 else rounded
+
+
 def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = silently) -> Plan:
     """Search on the kernel, and confirm the answer on the SciPy path."""
     with open_executor(jobs) as executor:
@@ -233,9 +243,7 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
             (x for x in candidates if tried["excess"][0] <= 0 and planner.holds_on_scipy(x)), None
         )
         policy = confirmed or candidates[0]
-        planned = planner.scenario.with_values(
-            {address: f"{values[0]:.12g}" for address, values in policy.items()}
-        )
+        planned = planner.scenario.with_numbers({address: _tidy(x[0]) for address, x in policy.items()})
         simulation = simulate(planned)
         row: Table = policy | simulation.tables["summary"]
         judged = {name: float(values[0]) for name, values in planner.judge(policy).items()}

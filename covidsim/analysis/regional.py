@@ -1,9 +1,10 @@
 """The same job for many regions, each with its own status and time limit."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from enum import StrEnum
 from typing import Any
 
 from covidsim.analysis.cases import cases_of
@@ -13,8 +14,9 @@ from covidsim.arrays import table_of
 from covidsim.errors import BadValueError, CovidsimError, InputError
 from covidsim.inputs.schema import checked
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import with_populations
 from covidsim.solver.deadline import TimeLimitError, time_limit
-from covidsim.surveillance.observations import Region
+from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.populations import population_in
 
 TIME_LIMIT = 300.0  # seconds for one region
@@ -31,44 +33,67 @@ class Task:
     extra: Any = None
 
 
+class Status(StrEnum):
+    OK = "ok"
+    FAILED = "failed"
+    TIMEOUT = "timeout"
+    STALE = "stale"  # in a refit: it failed or timed out, and its last good result is kept
+
+
 @dataclass
 class Attempt:
     region: str
-    status: str  # ok, failed or timeout
+    status: Status
     last_date: date | None = None
     seconds: float = 0.0
     message: str = ""
     result: Any = field(default=None, repr=False)
 
 
-def population_of(scenario: Scenario, region: Region) -> float:
+def _is_about(scenario: Scenario, observations: Observations, region: Region) -> bool:
+    """Whether the scenario's own `region` is this one of its data, under whatever name."""
+    try:
+        return observations.find(scenario.region).path == region.path
+    except BadValueError:
+        return False
+
+
+def _population_of(scenario: Scenario, observations: Observations, region: Region) -> float:
     """The scenario's own, unless it belongs to another region."""
-    if scenario.spec.population and (not scenario.region or scenario.is_about(region)):
+    if scenario.spec.population and (not scenario.region or _is_about(scenario, observations, region)):
         return scenario.spec.population
     try:
-        return population_in(scenario.dataset, region)
+        return population_in(observations, region)
     except BadValueError as error:
         raise InputError(f"the region {error.cause}", hint=error.hint) from None
 
 
-def tasks_for(scenario: Scenario, needs_population: bool) -> list[Task]:
+def tasks_for(scenario: Scenario, observations: Observations, needs_population: bool) -> list[Task]:
     """A task for each of `regions`, or for the one region. It is bad input if none of them can be tried."""
-    dataset, names = scenario.dataset, scenario.spec.regions or [scenario.find_region().name]
-    everywhere = scenario.covers_all_regions and dataset.has_regions
+    listed: list[Region | str]
+    if scenario.covers_all_regions and observations.has_regions:
+        listed = [*observations.regions]
+    else:
+        listed = list(scenario.spec.regions or [scenario.region_in(observations).name])
     tasks: dict[str, Task] = {}
     errors = []
-    listed: Sequence[Region | str] = dataset.regions if everywhere else names
     for index, wanted in enumerate(listed):
-        name, cases = wanted if isinstance(wanted, str) else wanted.name, None
+        name = wanted if isinstance(wanted, str) else wanted.name
+        cases = None
         try:
-            region = (
-                checked(scenario.document, ("regions", index), dataset.find, wanted)
-                if isinstance(wanted, str)
-                else wanted
-            )
-            name, cases = region.name, cases_of(scenario, region)
-            population = {"population": population_of(scenario, region)} if needs_population else {}
-            tasks[name] = Task(name, scenario.with_values({"region": name, **population}), cases)
+            if isinstance(wanted, str):
+                region = checked(scenario.document, ("regions", index), observations.find, wanted)
+            else:
+                region = wanted
+            name = region.name
+            cases = cases_of(observations, region)
+            if needs_population:
+                own = with_populations(
+                    scenario.for_region(name, _population_of(scenario, observations, region))
+                )
+            else:
+                own = scenario.for_region(name)
+            tasks[name] = Task(name, own, cases)
         except InputError as error:
             errors.append(error)
             tasks[name] = Task(name, scenario, cases, error.one_line)
@@ -85,14 +110,18 @@ class _Guarded:
     def __call__(self, task: Task) -> Attempt:
         began = time.monotonic()
         attempt = Attempt(
-            task.name, "failed", task.cases.region.last_date if task.cases else None, message=task.obstacle
+            task.name,
+            Status.FAILED,
+            task.cases.region.last_date if task.cases else None,
+            message=task.obstacle,
         )
         if not task.obstacle:
             try:
                 with time_limit(self.seconds):
-                    attempt.result, attempt.status = self.job(task), "ok"
+                    attempt.result = self.job(task)
+                attempt.status = Status.OK
             except CovidsimError as error:
-                attempt.status = "timeout" if isinstance(error, TimeLimitError) else "failed"
+                attempt.status = Status.TIMEOUT if isinstance(error, TimeLimitError) else Status.FAILED
                 attempt.message = error.one_line
             except Exception as error:  # one region's surprise must not cost the others their results
                 attempt.message = f"internal error: {type(error).__name__}: {error}"
@@ -112,9 +141,13 @@ class Regional(Result):
 
     attempts: list[Attempt] = field(default_factory=list, repr=False)
 
+    def note_data(self, observations: Observations) -> None:
+        self.warnings += observations.notes
+        self.record["data_checksums"] = observations.checksums
+
     @property
     def failed(self) -> int:
-        return sum(attempt.status != "ok" for attempt in self.attempts)
+        return sum(attempt.status is not Status.OK for attempt in self.attempts)
 
 
 def gather(
@@ -130,19 +163,10 @@ def gather(
         result.attempts.append(attempt)
         progress(len(result.attempts), len(tasks))
     rows = [
-        {"region": a.region, "status": a.status, "last_data_date": a.last_date, "message": a.message}
+        {"region": a.region, "status": a.status.value, "last_data_date": a.last_date, "message": a.message}
         for a in result.attempts
     ]
     result.tables["status"] = table_of(rows)
-    result.warnings += result.scenario.dataset.notes
-    result.record["data_checksums"] = result.scenario.dataset.checksums
-    if (
-        len(tasks) > 1
-        and result.scenario.spec.population
-        and not result.scenario.region
-        and result.command == "fit"
-    ):
-        result.warnings.append("the one `population` is used for every region; remove it to look each one up")
     for attempt in result.attempts:
         own = getattr(attempt.result, "warnings", [f"{attempt.status}: {attempt.message}"])
         named = (
@@ -151,4 +175,4 @@ def gather(
             if text not in result.warnings
         )
         result.warnings += list(named)
-    return {attempt.region: attempt.result for attempt in result.attempts if attempt.status == "ok"}
+    return {attempt.region: attempt.result for attempt in result.attempts if attempt.status is Status.OK}

@@ -14,6 +14,7 @@ from covidsim.scenario.checks import check_run, oddities
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.metrics import Measure
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import with_populations
 from covidsim.scenario.writing import resolved
 from covidsim.solver.problem import Outcome
 from covidsim.solver.single import solve_one
@@ -46,6 +47,7 @@ class Comparison(Result):
 
 def simulate(scenario: Scenario) -> Simulation:
     """Solve the scenario on the SciPy path. A fitted one also gets bands from its draws."""
+    scenario = with_populations(scenario)
     check_run(scenario)
     model, warnings = scenario.model, oddities(scenario)
     columns: dict[str, Expression] = {name: name for name in (*model.compartments, *model.outputs)}
@@ -127,6 +129,5 @@ def compare(scenarios: Sequence[Scenario]) -> Comparison:
             name: x for scenario in scenarios for name, x in scenario.document.checksums.items()
         },
     }
-    return Comparison(
-        scenarios[0], {name: joined(x) for name, x in parts.items()}, warnings, {}, record, simulations
-    )
+    tables = {name: joined(x) for name, x in parts.items()}
+    return Comparison(simulations[labels[0]].scenario, tables, warnings, {}, record, simulations)

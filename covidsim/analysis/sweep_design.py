@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,10 @@ from covidsim.arrays import Array
 from covidsim.inputs import limits
 from covidsim.scenario.checks import check_run
 from covidsim.scenario.metrics import Measure
-from covidsim.scenario.ranges import Range, opened, read_range
+from covidsim.scenario.ranges import Range, opened, read_range, read_variations
+from covidsim.scenario.reader import with_yaml
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import sources_of, with_populations
 from covidsim.scenario.spec import REGION_KEYS
 
 # These change the shape of the problem, so each of their values is a scenario of its own.
@@ -45,20 +46,16 @@ class Design:
         if math.prod(map(len, choices.values())) > _MOST_VARIANTS:
             cause = f"{' and '.join(choices)} make more than the limit of {_MOST_VARIANTS:,} scenarios"
             raise scenario.error(("sweep",), cause, "list fewer")
-        origins = {address: scenario.document.origin(("sweep", address)) for address in choices}
-        variants = [
-            scenario.with_values(dict(zip(choices, x)), origins) for x in itertools.product(*choices.values())
-        ]
-        for variant in variants:
-            check_run(variant)
-        self.measures = [Measure(opened(variant, ("sweep",), numeric)) for variant in variants]
+        variants = _variants(scenario, choices)
+        variations = read_variations(variants[0], ("sweep",), numeric)
+        self.measures = [Measure(opened(variant, variations)) for variant in variants]
         if len({tuple(metric.name for metric in measure.metrics) for measure in self.measures}) > 1:
             raise scenario.error(
                 ("sweep",), "these models differ in their default metrics", "list the `metrics`"
             )
         sampled = scenario.spec.sample is not None
         every = [
-            [read_range(m.scenario, ("sweep", a), x, not sampled) for a, x in numeric.items()]
+            [read_range(m.scenario, variation, not sampled) for variation in variations]
             for m in self.measures
         ]
         self.ranges = every[0]
@@ -105,7 +102,19 @@ class Design:
         }
 
 
-def _choices(scenario: Scenario, address: str) -> list[Any]:
+def _variants(scenario: Scenario, choices: dict[str, list[str]]) -> list[Scenario]:
+    """A scenario, ready to run, for each combination of the choices. These are the user's YAML, such as a model."""
+    origins = {address: scenario.document.origin(("sweep", address)) for address in choices}
+    combinations = [dict(zip(choices, values)) for values in itertools.product(*choices.values())]
+    written = [with_yaml(scenario, values, origins) if values else scenario for values in combinations]
+    variants = []
+    for variant in written:
+        variants.append(with_populations(variant, sources_of(scenario)))
+        check_run(variants[-1])
+    return variants
+
+
+def _choices(scenario: Scenario, address: str) -> list[str]:
     given = scenario.spec.sweep[address]
     values = given if isinstance(given, list) else [given]
     if not values or not all(isinstance(value, str) for value in values):

@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -23,9 +23,12 @@ def run(
     begin, end = flag_date("--from", first), flag_date("--to", last)
     scenario = flags.scenario(name, many_regions=True)
     out = flags.folder(scenario.name, "backtest")
-    options: dict[str, Any] = flags.parallel | ({"methods": method} if method else {})
     result = produce(
-        flags, out, lambda progress, _: covidsim.backtest(scenario, begin, end, progress=progress, **options)
+        flags,
+        out,
+        lambda progress, _: covidsim.backtest(
+            scenario, begin, end, methods=method or None, progress=progress, **flags.parallel
+        ),
     )
     say_rows(skill := sorted(rows(result, "skill"), key=lambda row: row["target"]))
     if ranking := rows(result, "ranking"):

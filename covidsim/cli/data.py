@@ -12,7 +12,7 @@ from covidsim.errors import InputError, listing, suggest
 
 if TYPE_CHECKING:
     from covidsim.scenario.scenario import Scenario
-    from covidsim.surveillance.observations import Region
+    from covidsim.surveillance.observations import Observations, Region
 
 app = typer.Typer(
     help="Download case data, or print it as one tidy table.", no_args_is_help=True, rich_markup_mode=None
@@ -76,6 +76,7 @@ def export(
 ) -> None:
     """Print region,date,confirmed,deaths,recovered as cumulative counts, or with --long every series."""
     from covidsim.report.csv_text import csv_text
+    from covidsim.scenario.sources import observations_of
     from covidsim.surveillance import cleaning
     from covidsim.surveillance.series import CASE_SERIES
 
@@ -88,8 +89,9 @@ def export(
         is_one = len(flags.region) == 1 and flags.region[0].casefold() != "all"
         keys["region" if is_one else "regions"] = ("--region", flags.region[0] if is_one else flags.region)
     scenario = _scenario_of(source, flags, keys)
-    regions = _regions_of(scenario)
-    warn(scenario.dataset.notes)
+    dataset = observations_of(scenario)
+    regions = _regions_of(scenario, dataset)
+    warn(dataset.notes)
     others = dict.fromkeys(name for region in regions for name in region.series if name not in CASE_SERIES)
     if others and not long:
         warn([f"these columns leave out {listing(others, 5)}; --long prints every series"])
@@ -101,14 +103,13 @@ def export(
             remark(f"warning: {text}")
 
 
-def _regions_of(scenario: "Scenario") -> list["Region"]:
+def _regions_of(scenario: "Scenario", dataset: "Observations") -> list["Region"]:
     from covidsim.inputs.schema import checked
 
-    dataset = scenario.dataset
     if scenario.covers_all_regions or not (scenario.spec.regions or scenario.region):
         return dataset.regions if dataset.has_regions else [dataset.find(None)]
     if scenario.spec.regions:
         return [
             checked(scenario.document, ("regions",), dataset.find, name) for name in scenario.spec.regions
         ]
-    return [scenario.find_region()]
+    return [scenario.region_in(dataset)]

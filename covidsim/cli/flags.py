@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, get_type_hints
 
 from typer import Argument, Option
 
@@ -23,6 +23,14 @@ ScenarioName = Annotated[
 EVERYWHERE = ("set", "region", "data", "as_of", "offline", "json", "quiet")
 WRITING = (*EVERYWHERE, "out", "no_plots", "seed", "jobs")
 REGIONAL = (*WRITING, "no_clean", "scheduler", "time_limit")
+
+
+class Parallel(TypedDict):
+    """The keyword arguments that say where regions run, and for how long."""
+
+    jobs: int | None
+    scheduler: str | None
+    time_limit: float
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,7 @@ class Flags:
         return self.out or Path("results", folder_names([name])[name], command)
 
     @property
-    def parallel(self) -> dict[str, Any]:
+    def parallel(self) -> Parallel:
         return {"jobs": self.jobs, "scheduler": self.scheduler, "time_limit": self.time_limit}
 
 

@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,7 +39,7 @@ def run(
         )
         return conclude_regions(many, out, _submission(many, out))
     result = produce(flags, out, lambda *_: covidsim.forecast(scenario))
-    say_rows(weeks := outlook(result))
+    say_rows(weeks := [asdict(week) for week in outlook(result)])
     rt = next(reversed(rows(result, "rt")), None)
     say_rows(
         [{"Rt on": rt["date"], "mean": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}] if rt else []

@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -21,6 +22,7 @@ def run(
     ] = False,
 ) -> None:
     """Fit and forecast each region from the newest data, into a store."""
+    from covidsim.analysis.regional import Status
     from covidsim.refit.job import Settings, note_failure, refit
     from covidsim.refit.store import Store
     from covidsim.report.record import plain
@@ -38,13 +40,14 @@ def run(
             out,
             Settings(keep, max_age, force, not flags.no_plots, progress=progress, **flags.parallel),
         )
-    failed = [row["region"] for row in result.regions if row["status"] != "ok"]
+    failed = [row.region for row in result.regions if row.status is not Status.OK]
+    rows = [asdict(row) for row in result.regions]
     summary = f"{len(failed)} of {len(result.regions)} regions are not up to date ({listing(failed, 5)})"
     summary += f"; see {out / 'latest/status.csv'}"
     status = "partial" if result.alarming or result.refused else "ok" if result.published else "unchanged"
     warn(result.warnings + ([summary] if failed and not result.alarming else []))
     if result.published:
-        say_rows(result.regions)
+        say_rows(rows)
     say(
         f"published {out / 'runs' / result.run}" if result.published else f"nothing is new since {result.run}"
     )
@@ -58,7 +61,7 @@ def run(
                 "status": status,
                 "out": str(out),
                 "run": result.run,
-                "regions": result.regions,
+                "regions": rows,
                 "warnings": result.warnings,
                 **submission,
             }

@@ -9,7 +9,9 @@ from covidsim.models.model import Model
 from covidsim.surveillance.series import Kind
 
 _BUSY_WEEK = 20  # counts; in quieter weeks a relative error says little
-_POOR_ERROR, _POOR_CORRELATION = 0.25, 0.5
+_POOR_ERROR = 0.25
+_POOR_CORRELATION = 0.5
+_AT_A_BOUND = 1e-3  # within this share of the range
 
 
 def weekly_error(scatter: Scatter, modelled: Array) -> float:
@@ -32,7 +34,8 @@ def is_cumulative(model: Model, quantity: str) -> bool:
 
 
 def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged: bool) -> list[str]:
-    objective, found = uncertainty.objective, []
+    objective = uncertainty.objective
+    found = []
     space = objective.space
     if unknown := [address for address, known in identifiable.items() if not known]:
         verb = (
@@ -41,7 +44,8 @@ def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged:
             else "are not identifiable: values far from their estimates fit"
         )
         found.append(f"{listing(unknown, 6)} {verb} about as well; fix one from other evidence, or add data")
-    for side, touching in (("lower", uncertainty.point < 1e-3), ("upper", uncertainty.point > 1 - 1e-3)):
+    point = uncertainty.point
+    for side, touching in (("lower", point < _AT_A_BOUND), ("upper", point > 1 - _AT_A_BOUND)):
         if names := [span.address for span, touches in zip(space.ranges, touching) if touches]:
             found.append(
                 f"at the {side} bound of the range in fit.free: {listing(names, 6)}; the best fit may lie beyond it"
@@ -57,8 +61,10 @@ def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged:
         counts = f" with {events:,.0f} new counts" if only_counts else ""
         found.append(f"too little data: {reports} reports{counts}, for {len(space)} free values")
     for scatter, modelled in zip(uncertainty.scatters, uncertainty.modelled):
-        series, error = scatter.series, weekly_error(scatter, modelled[0])
-        name, values = series.name, "weekly counts" if series.kind.accumulates else "values"
+        series = scatter.series
+        name = series.name
+        error = weekly_error(scatter, modelled[0])
+        values = "weekly counts" if series.kind.accumulates else "values"
         if series.kind.accumulates and not is_cumulative(objective.runs.model, series.quantity):
             found.append(f"{series.quantity} can fall, but is fitted to the running total of {name}")
         if error > _POOR_ERROR:

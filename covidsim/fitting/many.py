@@ -4,8 +4,11 @@ from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, silently
 from covidsim.arrays import joined, labelled
-from covidsim.fitting.fit import Fit, check_fit, fit_cases, fit_spec
+from covidsim.fitting.fit import Fit, fit_cases
+from covidsim.fitting.preparation import check_fit
+from covidsim.fitting.space import fit_spec
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import observations_of
 
 
 class RegionalFit(Regional):
@@ -26,8 +29,13 @@ def fit_regions(
 ) -> RegionalFit:
     """Fit each of the scenario's `regions`. One that fails has a status, and stops no other."""
     fit_spec(scenario)
-    tasks, result = tasks_for(scenario, needs_population=True), RegionalFit(scenario)
+    observations = observations_of(scenario)
+    tasks = tasks_for(scenario, observations, needs_population=True)
     check_fit(next(task.scenario for task in tasks if not task.obstacle))
+    result = RegionalFit(scenario)
+    result.note_data(observations)
+    if len(tasks) > 1 and scenario.spec.population and not scenario.region:
+        result.warnings.append("the one `population` is used for every region; remove it to look each one up")
     with open_executor(jobs, scheduler) as executor:
         fits = gather(result, _fit_task, tasks, executor, time_limit, progress)
     if fits:

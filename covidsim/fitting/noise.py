@@ -15,6 +15,10 @@ from covidsim.fitting.observed import Observed
 POISSON = 1e6  # a dispersion this large is no dispersion
 _FLOOR = 1e-3  # expected count, so that a stray case where the model has none costs a finite amount
 _LEAST_SIGMA = 1e-3
+_LEAST_DISPERSION = 0.02
+_FEWEST_FOR_WEEKDAYS = 14  # reports that cover less than a week each
+_WEEKDAY_ITERATIONS = 30
+_LEAST_WEEKDAY_FACTOR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,8 @@ class LogNormalNoise:
         return np.log((reports + offset) / (means + offset)) / self.sigma
 
     def draw(self, series: Observed, means: Array, correlation: float, random: np.random.Generator) -> Array:
-        offset, normal = self.offset(series), persistent_normals(means.shape, correlation, random)
+        offset = self.offset(series)
+        normal = persistent_normals(means.shape, correlation, random)
         return np.maximum((means + offset) * np.exp(self.sigma * normal) - offset, 0.0)
 
     def widened(self, factor: float) -> "LogNormalNoise":
@@ -108,25 +113,29 @@ def estimate_noise(series: Observed, values: Array, weekday_effect: bool) -> Noi
         return LogNormalNoise(max(float(np.sqrt(np.mean(errors**2))), _LEAST_SIGMA))
 
     def best(weekdays: Array) -> tuple[float, CountNoise]:
-        means, lengths = CountNoise(1.0, weekdays).means(series, values), series.relative_lengths
+        means = CountNoise(1.0, weekdays).means(series, values)
+        lengths = series.relative_lengths
         if series.noise == "poisson":
             return log_likelihood(counts, means, POISSON * lengths), CountNoise(POISSON, weekdays)
         found = minimize_scalar(
             lambda x: -log_likelihood(counts, means, np.exp(x) * lengths),
-            bounds=np.log([0.02, POISSON]),
+            bounds=np.log([_LEAST_DISPERSION, POISSON]),
             options={"xatol": 1e-4},
         )
         return -found.fun, CountNoise(float(np.exp(found.x)), weekdays)
 
     plain, noise = best(np.ones(7))
-    if not weekday_effect or (series.lengths < 7).sum() < 14:
+    if not weekday_effect or (series.lengths < 7).sum() < _FEWEST_FOR_WEEKDAYS:
         return noise
-    weekdays, expected, shares = np.ones(7), CountNoise().means(series, values), series.weekdays
-    for _ in range(30):
+    weekdays = np.ones(7)
+    expected = CountNoise().means(series, values)
+    shares = series.weekdays
+    for _ in range(_WEEKDAY_ITERATIONS):
         means = expected * (shares @ weekdays)
         weights = shares.T * expected / (1 + means / noise.sizes(series))
         weekdays = np.maximum(
-            weekdays * (weights @ (counts / means)) / np.maximum(weights.sum(axis=1), 1e-300), 1e-3
+            weekdays * (weights @ (counts / means)) / np.maximum(weights.sum(axis=1), 1e-300),
+            _LEAST_WEEKDAY_FACTOR,
         )
         weekdays /= weekdays.mean()
     gained, weekly = best(weekdays)

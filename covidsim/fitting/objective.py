@@ -1,7 +1,5 @@
 """Every loss as a sum of squared residuals, for many points at once."""
 
-from typing import Any
-
 import numpy as np
 
 from covidsim.arrays import Array
@@ -9,11 +7,13 @@ from covidsim.fitting.noise import first_guess
 from covidsim.fitting.observed import LIKELIHOODS, Observed
 from covidsim.fitting.space import Space
 from covidsim.inputs.schema import checked
+from covidsim.scenario.numbers import PerRun
 from covidsim.scenario.runs import Runs
-from covidsim.scenario.spec import FitSpec
 from covidsim.solver.problem import RunError
 
 _CELLS_AT_ONCE = 1_000_000
+_FEWEST_AT_ONCE = 64  # points
+_ROUNDING = 1e-6  # the square of the error below which the absolute loss is rounded off
 
 
 class Objective:
@@ -22,15 +22,18 @@ class Objective:
     `observed` is a like list of what the loss compares: the reports, or for a loss on totals the totals.
     """
 
-    def __init__(self, space: Space, spec: FitSpec, series: list[Observed]) -> None:
+    def __init__(self, space: Space, series: list[Observed]) -> None:
         scenario = space.scenario
-        self.space, self.spec, self.series = space, spec, series
+        spec = space.spec
+        self.space = space
+        self.spec = spec
+        self.series = series
         self.has_noise = spec.loss in LIKELIHOODS
-        document, model = scenario.document, scenario.model
-        self.runs = Runs(
-            scenario,
-            [checked(document, ("fit", "observe", s.name), model.quantity, s.quantity) for s in series],
-        )
+        quantities = [
+            checked(scenario.document, ("fit", "observe", s.name), scenario.model.quantity, s.quantity)
+            for s in series
+        ]
+        self.runs = Runs(scenario, quantities)
         self.compiled = scenario.spec.solver.engine != "scipy"
         self.observed = [self.compared(s, s.values)[None] for s in series]
         self.noises = [first_guess(s) for s in series]
@@ -50,17 +53,17 @@ class Objective:
     def compared(self, series: Observed, values: Array) -> Array:
         return values if self.on_totals(series) else series.reported(values)
 
-    def _counts(self, series: Observed) -> Array:
+    def _within_horizon(self, series: Observed) -> Array:
         """Which of the compared values are within the horizon."""
         return (series.days if self.on_totals(series) else series.days[series.ends]) <= self.horizon
 
     def modelled(self, unit: Array) -> list[Array]:
         """The model's values on each series' days, after its delay and fraction. NaN for a point that fails."""
-        step = max(64, _CELLS_AT_ONCE // sum(len(s.days) for s in self.series))
+        step = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.days) for s in self.series))
         parts = [self._modelled(unit[first : first + step]) for first in range(0, len(unit), step)]
         return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
 
-    def _times(self, delays: list[Any], end: float) -> tuple[Array, Array]:
+    def _times(self, delays: list[PerRun], end: float) -> tuple[Array, Array]:
         """The days on which to read the model, ascending, and each report's place among them."""
         shared = not any(isinstance(delay, np.ndarray) for delay in delays)
         if shared and end in self._shared_times:
@@ -80,9 +83,11 @@ class Objective:
         times, places = self._times([numbers.get(f"reporting.{s.name}.delay", 0.0) for s in self.series], end)
         outcome = self.runs.solve(numbers, times, len(unit), self.compiled)
         self.failure = next(iter(outcome.failures.values()), self.failure)
-        modelled, first = [], 0
+        modelled = []
+        first = 0
         for index, series in enumerate(self.series):
-            own, first = places[..., first : first + len(series.days)], first + len(series.days)
+            own = places[..., first : first + len(series.days)]
+            first += len(series.days)
             samples = outcome.samples[:, :, index]
             values = samples[:, own] if own.ndim == 1 else np.take_along_axis(samples, own, axis=1)
             modelled.append((values.T * numbers.get(f"reporting.{series.name}.fraction", 1.0)).T)
@@ -91,22 +96,23 @@ class Objective:
     def misfits(self, modelled: list[Array], observed: list[Array]) -> list[Array]:
         if self.has_noise:
             return [
-                noise.residuals(s, seen, noise.means(s, model)) * self._counts(s)
+                noise.residuals(s, seen, noise.means(s, model)) * self._within_horizon(s)
                 for s, noise, model, seen in zip(self.series, self.noises, modelled, observed)
             ]
         errors = [
-            (seen - self.compared(s, model)) * (weight / self.scale * self._counts(s))
+            (seen - self.compared(s, model)) * (weight / self.scale * self._within_horizon(s))
             for s, weight, model, seen in zip(self.series, self.weights, modelled, observed)
         ]
         if self.spec.loss == "absolute":  # rounded off near zero, so that it has a slope there
-            return [error / (error * error + 1e-6) ** 0.25 for error in errors]
+            return [error / (error * error + _ROUNDING) ** 0.25 for error in errors]
         if self.spec.loss == "eastman":
             confirmed, dead, recovered = errors
             return [confirmed - dead - recovered, confirmed, np.sqrt(2) * dead, np.sqrt(2) * recovered]
         return errors
 
-    def residuals(self, unit: Array, observed: list[Array] | None = None) -> Array:
-        misfits = self.misfits(self.modelled(unit), observed or self.observed)
+    def residuals(self, unit: Array) -> Array:
+        """(point, residual): the misfits, then the penalties on the steps of changing parameters."""
+        misfits = self.misfits(self.modelled(unit), self.observed)
         return np.hstack([*misfits, unit @ self.space.roughness.T])
 
     def costs(self, unit: Array) -> Array:

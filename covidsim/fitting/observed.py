@@ -150,7 +150,8 @@ def fatality_rates(country: Region, dates: Array) -> Array:
 def read_series(
     scenario: Scenario, spec: FitSpec, cases: Cases, first: date, warnings: list[str]
 ) -> list[Observed]:
-    region, found = cases.region, []
+    region = cases.region
+    found = []
     for name, given in what_to_observe(scenario, spec, region).items():
         series = (
             _eastman_reports(scenario, cases, name) if spec.loss == "eastman" else region.series.get(name)
@@ -195,13 +196,8 @@ def _not_in_the_data(scenario: Scenario, region: Region, name: str) -> InputErro
 def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: ObserveSpec) -> Observed:
     dates, values = series.reports()
     days = (dates - np.datetime64(scenario.start)).astype(float)
-    usual = (
-        "log-normal"
-        if series.kind is Kind.RATE
-        else spec.loss
-        if spec.loss in LIKELIHOODS
-        else LIKELIHOODS[0]
-    )
+    for_counts = spec.loss if spec.loss in LIKELIHOODS else "negative-binomial"
+    usual = "log-normal" if series.kind is Kind.RATE else for_counts
     if series.kind is Kind.RATE and given.noise in LIKELIHOODS:
         cause = f"{series.name} is a rate, but {given.noise} noise is for counts"
         raise scenario.error(("fit", "observe", series.name, "noise"), cause, "use log-normal")

@@ -15,7 +15,35 @@ from covidsim.inputs import limits
 from covidsim.surveillance.series import Kind
 
 _STARTS = 4  # polished side by side
-_ENOUGH_COUNTS = 200  # before the first window of a changing fit closes
+_WORST_COST = 1e100  # stands for a run that failed, since SciPy's searches need finite costs
+
+# The population of the differential evolution.
+_FEWEST_MEMBERS = 64
+_MEMBERS_A_DIMENSION = 12
+_MEMBERS_IN_STEPS_OF = 32
+
+# A fit with changing parameters is extended one window at a time.
+_ENOUGH_COUNTS = 200  # before the first window closes
+_DAYS_PAST_A_CHANGE = 14  # at which a window closes
+_SHORTEST_EXTENSION = 10  # days
+
+_MOST_NOISE_ROUNDS = 8
+_SETTLED = 1e-5  # a round that reduces the cost by less than this is the last
+_CENTRAL_DIFFERENCE = 1e-6  # the step for L-BFGS-B's gradient
+_GRID_POINTS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """When a descent stops: at a reduction of the cost below `tolerance`, or after `iterations`."""
+
+    tolerance: float
+    iterations: int
+
+
+_ROUGH = _Effort(0.1, 6)
+_USUAL = _Effort(1e-3, 200)
+_FINE = _Effort(1e-6, 200)
 
 
 @dataclass(frozen=True)
@@ -25,7 +53,7 @@ class Optimum:
 
 
 def find_optimum(objective: Objective, seed: int, previous: Array | None = None) -> Optimum:
-    """`previous` competes with the global search's own starts, so it can help but not trap."""
+    """`previous` is one more start beside those of the global search, so a poor one does no harm."""
     if objective.spec.search == "grid":
         point = _grid(objective)
         calibrate(objective, point)
@@ -35,7 +63,7 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
     starts = _evolve(objective, seed)
     # Several waves are followed one change at a time: from afar, the search cannot tell which wave is which.
     for objective.horizon in windows[:-1]:
-        starts = _polish(objective, starts, 0.1, 6).points
+        starts = _polish(objective, starts, _ROUGH).points
     objective.horizon = objective.last_day
     if previous is not None:
         starts = np.vstack([starts, previous])
@@ -44,7 +72,7 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
         calibrate(objective, starts[best])
     if objective.spec.polish == "l-bfgs-b":  # it stalls in a flat valley, so the usual polish still follows
         starts[best] = _quasi_newton(objective, starts[best])
-    found = _polish(objective, starts, 1e-3, 200)
+    found = _polish(objective, starts, _USUAL)
     best = found.costs.argmin()
     if objective.has_noise or found.costs[best] < 1:  # the noise has changed, or the scale is far too coarse
         return _settle(objective, found.points[best])
@@ -53,23 +81,24 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
 
 def _settle(objective: Objective, point: Array) -> Optimum:
     """Take turns at fitting the noise and the parameters."""
-    for _ in range(8):
+    for _ in range(_MOST_NOISE_ROUNDS):
         calibrate(objective, point)
-        before, found = objective.costs(point[None])[0], _polish(objective, point[None], 1e-6, 200)
+        before = objective.costs(point[None])[0]
+        found = _polish(objective, point[None], _FINE)
         point = found.points[0]
-        if before - found.costs[0] < 1e-5:
+        if before - found.costs[0] < _SETTLED:
             break
     return Optimum(point, bool(found.converged[0]))
 
 
 def calibrate(objective: Objective, point: Array) -> None:
     """Fit the noise to the errors at this point."""
-    modelled, spec = objective.modelled(point[None]), objective.spec
+    modelled = objective.modelled(point[None])
     if not all(np.isfinite(values).all() for values in modelled):
         reason = objective.failure.cause if objective.failure else "its counts are undefined"
         raise ComputationError(f"no point in fit.free gives a run: {reason}", hint="narrow the ranges")
     if objective.has_noise:
-        weekday_effect = spec.weekly == "effect"
+        weekday_effect = objective.spec.weekly == "effect"
         objective.noises = [
             estimate_noise(s, x[0], weekday_effect) for s, x in zip(objective.series, modelled)
         ]
@@ -77,30 +106,36 @@ def calibrate(objective: Objective, point: Array) -> None:
         objective.scale = max(objective.stated_loss(modelled)[1], 1e-6 * objective.largest)
 
 
-def _polish(objective: Objective, starts: Array, tolerance: float, iterations: int) -> Descent:
-    return descend(lambda unit, _: objective.residuals(unit), starts, tolerance, iterations, race=True)
+def _polish(objective: Objective, starts: Array, effort: _Effort) -> Descent:
+    return descend(
+        lambda unit, _: objective.residuals(unit), starts, effort.tolerance, effort.iterations, race=True
+    )
 
 
 def _windows(objective: Objective) -> list[float]:
     """The last day of each longer stretch of data to fit."""
-    space, first = objective.space, objective.series[0]
+    space = objective.space
+    first = objective.series[0]
     days = first.days[first.ends]
     counted = np.cumsum(first.reports) if first.kind is not Kind.RATE else np.full(len(days), _ENOUGH_COUNTS)
-    telling = days[min(int(np.searchsorted(counted, _ENOUGH_COUNTS)), len(days) - 1)]
+    earliest = days[min(int(np.searchsorted(counted, _ENOUGH_COUNTS)), len(days) - 1)]
     ends: list[float] = []
     for day in sorted(set(space.days[space.free :])):
-        if max([telling, *ends]) + 10 <= day + 14 < objective.last_day:
-            ends.append(day + 14)
+        end = day + _DAYS_PAST_A_CHANGE
+        if max([earliest, *ends]) + _SHORTEST_EXTENSION <= end < objective.last_day:
+            ends.append(end)
     return [*ends, objective.last_day]
 
 
 def _evolve(objective: Objective, seed: int) -> Array:
     """Differential evolution over the free addresses, with each changing parameter held level."""
-    space, random = objective.space, np.random.default_rng(seed)
-    size = 32 * math.ceil(max(64, 12 * space.free) / 32)
+    space = objective.space
+    random = np.random.default_rng(seed)
+    members = max(_FEWEST_MEMBERS, _MEMBERS_A_DIMENSION * space.free)
+    size = _MEMBERS_IN_STEPS_OF * math.ceil(members / _MEMBERS_IN_STEPS_OF)
 
     def costs(columns: Array) -> Array:
-        found = np.minimum(objective.costs(columns.T[:, space.parents]), 1e100)
+        found = np.minimum(objective.costs(columns.T[:, space.parents]), _WORST_COST)
         return np.log(found + (1.0 if objective.has_noise else 1e-14))
 
     first = random.random((size, space.free))
@@ -118,11 +153,13 @@ def _evolve(objective: Objective, seed: int) -> Array:
 
 
 def _quasi_newton(objective: Objective, point: Array) -> Array:
-    step, size = 1e-6, len(point)
+    size = len(point)
+    steps = _CENTRAL_DIFFERENCE * np.eye(size)
 
     def cost_and_slope(unit: Array) -> tuple[float, Array]:
-        up, down = np.minimum(unit + step * np.eye(size), 1.0), np.maximum(unit - step * np.eye(size), 0.0)
-        costs = np.minimum(objective.costs(np.vstack([unit, up, down])), 1e100)
+        up = np.minimum(unit + steps, 1.0)
+        down = np.maximum(unit - steps, 0.0)
+        costs = np.minimum(objective.costs(np.vstack([unit, up, down])), _WORST_COST)
         return costs[0], (costs[1 : size + 1] - costs[size + 1 :]) / np.diag(up - down)
 
     bounds = [(0, 1)] * size
@@ -145,5 +182,6 @@ def _grid(objective: Objective) -> Array:
         cause = f"the grid has {count:,} points, past the limit of {limits.SAMPLED_RUNS:,}"
         raise space.scenario.error(("fit", "free"), cause, "use longer steps, or search: evolution")
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(count, -1)
-    costs = np.concatenate([objective.costs(points[first : first + 4096]) for first in range(0, count, 4096)])
+    batches = np.split(points, range(_GRID_POINTS_AT_ONCE, count, _GRID_POINTS_AT_ONCE))
+    costs = np.concatenate([objective.costs(batch) for batch in batches])
     return points[costs.argmin()]

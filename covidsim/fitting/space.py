@@ -1,10 +1,9 @@
 """What a fit is free to choose, as points in a unit box."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -12,125 +11,123 @@ from covidsim.arrays import Array
 from covidsim.errors import suggest
 from covidsim.inputs import limits
 from covidsim.inputs.schema import checked
-from covidsim.models.expressions import evaluate, names_in, parse
+from covidsim.models.expressions import Expression, evaluate, names_in, parse
 from covidsim.models.model import check_names
 from covidsim.models.numeric import OPERATORS
-from covidsim.scenario.ranges import opened, read_range
+from covidsim.scenario.ranges import Scale, opened, read_range, read_variations
+from covidsim.scenario.reader import with_addresses
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import ChangingSpec, FitSpec
 from covidsim.scenario.values import day_number
 
+FEWEST_DRAWS = 20  # for a 95% interval
+
 # On a linear scale, a step across the whole range is penalised like this change of a logarithm.
 _LINEAR_SPAN = 3.0
+_DAYS_TO_SHOW = 7  # a change that is more recent than this would not show in the counts yet
+_MEASURED = ("growth", "fatality")  # the names in a tie whose values come from the data
+
+
+def fit_spec(scenario: Scenario) -> FitSpec:
+    if (spec := scenario.spec.fit) is None:
+        hint = "add, for example, fit: {free: {parameters.beta: [0.1, 2]}}"
+        raise scenario.error((), "fit is missing", hint)
+    if 0 < spec.draws < FEWEST_DRAWS:
+        cause = "fit.draws is too few for a 95% interval"
+        raise scenario.error(("fit", "draws"), cause, f"use 0, or at least {FEWEST_DRAWS}")
+    if spec.last and spec.since is not None:
+        raise scenario.error(("fit", "last"), "fit has both `from` and `last`", "keep one of the two")
+    return spec
+
+
+@dataclass(frozen=True)
+class _Step:
+    """Two dimensions that hold successive values of a changing parameter. Their difference is penalised."""
+
+    before: int
+    after: int
+    weight: float
 
 
 class Space:
-    """The free addresses come first, then the dated values of each changing parameter."""
+    """The free addresses come first, then the dated values of each changing parameter.
+
+    `from_data` gives the value of `growth` or `fatality`, if a tie uses one.
+    """
 
     def __init__(
         self, scenario: Scenario, spec: FitSpec, last_day: float, from_data: Callable[[str], float]
     ) -> None:
         if not spec.free:
-            raise scenario.error(
-                ("fit", "free"), "fit.free is empty", "write, for example, {parameters.beta: [0.1, 2]}"
-            )
-        scenario = opened(scenario, ("fit", "free"), spec.free)
-        self.ranges = [
-            read_range(scenario, ("fit", "free", a), given, False) for a, given in spec.free.items()
-        ]
+            hint = "write, for example, {parameters.beta: [0.1, 2]}"
+            raise scenario.error(("fit", "free"), "fit.free is empty", hint)
+        self.spec = spec
+        variations = read_variations(scenario, ("fit", "free"), spec.free)
+        self.scenario = opened(scenario, variations)  # it has a value at every address that the fit varies
+        self.ranges = [read_range(self.scenario, variation, False) for variation in variations]
         self.free = len(self.ranges)
         self.parents = list(range(self.free))  # the free address that each value starts out equal to
         self.days = [0.0] * self.free  # from which each value holds
-        steps: list[tuple[int, int, float]] = []
-        for address, changing in spec.changing.items():
-            scenario = self._add_changing(scenario, address, changing, last_day, steps)
-        self.roughness = np.zeros((len(steps), len(self.ranges)))
-        for row, (before, after, weight) in enumerate(steps):
-            self.roughness[row, [before, after]] = -weight, weight
-        self.scenario = self._add_ties(scenario, spec, from_data)
 
-    def _add_changing(
-        self,
-        scenario: Scenario,
-        address: str,
-        spec: ChangingSpec,
-        last_day: float,
-        steps: list[tuple[int, int, float]],
-    ) -> Scenario:
-        keys, free = ("fit", "changing", address), [span.address for span in self.ranges[: self.free]]
-        if address not in free or not address.startswith("parameters."):
-            hint = "give it a range under fit.free; " + suggest(
-                address, [x for x in free if x.startswith("parameters.")]
-            )
+        steps = []
+        for address, changing in spec.changing.items():
+            steps += self._add_changing(address, changing, last_day)
+        self.roughness = np.zeros((len(steps), len(self.ranges)))  # times a point, the penalty's residuals
+        for row, step in enumerate(steps):
+            self.roughness[row, step.before] = -step.weight
+            self.roughness[row, step.after] = step.weight
+
+        self.ties: dict[str, Expression] = {}
+        self.measured: dict[str, float] = {}
+        for address, text in spec.tie.items():
+            self._add_tie(address, text, from_data)
+        self._addresses = _addresses_by_name(self.scenario)
+
+    def _add_changing(self, address: str, spec: ChangingSpec, last_day: float) -> list[_Step]:
+        scenario = self.scenario
+        keys = ("fit", "changing", address)
+        parameters = [free for free in self.spec.free if free.startswith("parameters.")]
+        if address not in parameters:
+            hint = f"give it a range under fit.free; {suggest(address, parameters)}"
             raise scenario.error(keys, f"{address} is not a free parameter", hint)
-        if (spec.every is None) == (spec.at is None):
-            raise scenario.error(
-                keys, f"{address} needs one of `every` and `at`", "write {every: 14} or {at: [DATE, DATE]}"
-            )
-        if spec.every:
-            first = (
-                spec.every
-                if spec.since is None
-                else checked(scenario.document, keys, day_number, spec.since, scenario.start)
-            )
-            # A change in the last days would not show in the counts yet.
-            days = np.arange(max(first, 1), last_day - max(7, spec.every / 2), spec.every).tolist()
-        else:
-            days = sorted(
-                {checked(scenario.document, keys, day_number, day, scenario.start) for day in spec.at or ()}
-            )
-        if last_day and days and days[-1] >= last_day:
-            cause = f"{address} changes on {scenario.date_of(days[-1])}, when the data have ended"
-            raise scenario.error(keys, cause, "fit only earlier changes, and give later ones under `changes`")
+        days = _days_of_change(scenario, address, spec, last_day)
         if len(self.ranges) + len(days) > limits.INTERVENTIONS:
-            raise scenario.error(
-                keys, f"there are more changes than the limit of {limits.INTERVENTIONS}", "use fewer"
-            )
-        parent = free.index(address)
-        span = self.ranges[parent] = replace(
-            self.ranges[parent], scale="log" if self.ranges[parent].low > 0 else "linear"
-        )
-        name, count = address.removeprefix("parameters."), len(self.ranges)
-        labels = [
-            str(scenario.date_of(day)) if day % 1 == 0 and scenario.start else f"{day:g}" for day in days
-        ]
-        self.ranges += [replace(span, address=f"changes.{name}.{label}") for label in labels]
+            cause = f"there are more changes than the limit of {limits.INTERVENTIONS}"
+            raise scenario.error(keys, cause, "use fewer")
+
+        parent = list(self.spec.free).index(address)
+        span = self.ranges[parent]
+        span = replace(span, scale=Scale.LOG if span.low > 0 else Scale.LINEAR)
+        self.ranges[parent] = span
+        name = address.removeprefix("parameters.")
+        dated = [f"changes.{name}.{_label(scenario, day)}" for day in days]
+        dimensions = range(len(self.ranges), len(self.ranges) + len(days))
+        self.ranges += [replace(span, address=change) for change in dated]
         self.parents += [parent] * len(days)
         self.days += days
-        weight = math.sqrt(spec.smoothness) * (
-            math.log(span.high / span.low) if span.scale == "log" else _LINEAR_SPAN
-        )
-        steps += [(a, b, weight) for a, b in pairwise([parent, *range(count, len(self.ranges))])]
-        if name in scenario.spec.changes:  # those of an earlier fit
-            scenario = scenario.with_values({f"changes.{name}": None})
-        return (
-            scenario.with_values({f"changes.{name}": dict.fromkeys(labels, span.low)}) if labels else scenario
-        )
+        # Any changes that the scenario has are those of an earlier fit.
+        self.scenario = scenario.without_changes(name).with_numbers(dict.fromkeys(dated, span.low))
 
-    def _add_ties(self, scenario: Scenario, spec: FitSpec, from_data: Callable[[str], float]) -> Scenario:
-        self.ties, self.measured = {}, {}
-        for address, text in spec.tie.items():
-            keys = ("fit", "tie", address)
-            if address in spec.free:
-                raise scenario.error(keys, f"{address} is both free and tied", "keep one of the two")
-            if address not in scenario.values:
-                scenario = scenario.with_values({address: 1}, {address: scenario.document.origin(keys)})
-            if address not in scenario.values:
-                raise scenario.error(
-                    keys, f"{address} is not a number", "tie a parameter or a starting value"
-                )
-            self.ties[address] = checked(scenario.document, keys, parse, text)
-            checked(
-                scenario.document,
-                keys,
-                check_names,
-                self.ties[address],
-                [*_short_names(scenario), "growth", "fatality"],
-            )
-            for name in set(names_in(self.ties[address])) - _short_names(scenario).keys():
-                self.measured[name] = from_data(name)
-        self._short = _short_names(scenario)
-        return scenario
+        width = math.log(span.high / span.low) if span.scale is Scale.LOG else _LINEAR_SPAN
+        weight = math.sqrt(spec.smoothness) * width
+        return [_Step(before, after, weight) for before, after in pairwise([parent, *dimensions])]
+
+    def _add_tie(self, address: str, text: str, from_data: Callable[[str], float]) -> None:
+        scenario = self.scenario
+        keys = ("fit", "tie", address)
+        if address in self.spec.free:
+            raise scenario.error(keys, f"{address} is both free and tied", "keep one of the two")
+        if address not in scenario.values:
+            scenario = with_addresses(scenario, {address: 1}, {address: scenario.document.origin(keys)})
+        if address not in scenario.values:
+            raise scenario.error(keys, f"{address} is not a number", "tie a parameter or a starting value")
+        expression = checked(scenario.document, keys, parse, text)
+        known = _addresses_by_name(scenario)
+        checked(scenario.document, keys, check_names, expression, [*known, *_MEASURED])
+        for name in set(names_in(expression)) - known.keys():
+            self.measured[name] = from_data(name)
+        self.ties[address] = expression
+        self.scenario = scenario
 
     def __len__(self) -> int:
         return len(self.ranges)
@@ -140,23 +137,52 @@ class Space:
         values = {span.address: span.from_unit(unit[:, i]) for i, span in enumerate(self.ranges)}
         for address, expression in self.ties.items():
             given = self.scenario.values
-            known: dict[str, Any] = {name: values.get(a, given[a].number) for name, a in self._short.items()}
+            known = {name: values.get(at, given[at].number) for name, at in self._addresses.items()}
             with np.errstate(all="ignore"):
                 tied = np.broadcast_to(evaluate(expression, known | self.measured, OPERATORS), len(unit))
             values[address] = np.fmin(np.fmax(tied, given[address].low), given[address].high)
         return values
 
-    def point(self, values: dict[str, float]) -> Array:
-        """The point nearest these values. Any that is absent takes the one before it, or the middle."""
-        unit, latest = np.full(len(self), 0.5), {}
-        for i, (span, parent) in enumerate(zip(self.ranges, self.parents)):
+    def point(self, values: Mapping[str, float]) -> Array:
+        """The point nearest these values.
+
+        A change that is not among them takes the parameter's value before it, and any other the middle of its range.
+        """
+        unit = np.empty(len(self))
+        latest: dict[int, float] = {}
+        for dimension, (span, parent) in enumerate(zip(self.ranges, self.parents)):
             if span.address in values:
                 latest[parent] = float(span.to_unit(values[span.address]))
-            unit[i] = latest.get(parent, 0.5)
+            unit[dimension] = latest.get(parent, 0.5)
         return unit
 
 
-def _short_names(scenario: Scenario) -> dict[str, str]:
+def _days_of_change(scenario: Scenario, address: str, spec: ChangingSpec, last_day: float) -> list[float]:
+    keys = ("fit", "changing", address)
+    if (spec.every is None) == (spec.at is None):
+        hint = "write {every: 14} or {at: [DATE, DATE]}"
+        raise scenario.error(keys, f"{address} needs one of `every` and `at`", hint)
+    if spec.every:
+        since = spec.every if spec.since is None else spec.since
+        first = checked(scenario.document, keys, day_number, since, scenario.start)
+        end = last_day - max(_DAYS_TO_SHOW, spec.every / 2)
+        days = np.arange(max(first, 1), end, spec.every).tolist()
+    else:
+        days = sorted(
+            {checked(scenario.document, keys, day_number, at, scenario.start) for at in spec.at or ()}
+        )
+    if last_day and days and days[-1] >= last_day:
+        cause = f"{address} changes on {scenario.date_of(days[-1])}, when the data have ended"
+        raise scenario.error(keys, cause, "fit only earlier changes, and give later ones under `changes`")
+    return days
+
+
+def _label(scenario: Scenario, day: float) -> str:
+    """A day as a key under `changes`: its date, if it has one and is whole."""
+    return str(scenario.date_of(day)) if day % 1 == 0 and scenario.start else f"{day:g}"
+
+
+def _addresses_by_name(scenario: Scenario) -> dict[str, str]:
     """In a tie, a parameter goes by its name, and a compartment's name is its starting value."""
-    sections = ("parameters.", "initial.")
-    return {a.partition(".")[2]: a for a in scenario.values if a.startswith(sections)} | {"N": "population"}
+    named = [address for address in scenario.values if address.startswith(("parameters.", "initial."))]
+    return {address.partition(".")[2]: address for address in named} | {"N": "population"}

@@ -22,6 +22,7 @@ from covidsim.forecasting.pooling.regression import LEARNT_UNTIL
 from covidsim.forecasting.preparation import Briefing, checked_for_forecast
 from covidsim.forecasting.scoring import scores
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import observations_of
 from covidsim.scenario.spec import FORECAST_METHODS
 from covidsim.surveillance.codes import Path
 from covidsim.surveillance.observations import Region
@@ -67,13 +68,18 @@ def backtest(
     if methods is None:
         methods = [scenario.spec.forecast.method] if entry else FORECAST_METHODS
     methods = list(dict.fromkeys([*methods, "baseline"]))
-    tasks, result = tasks_for(scenario, needs_population=False), Backtest(scenario)
+    observations = observations_of(scenario)
+    tasks = tasks_for(scenario, observations, needs_population=False)
+    result = Backtest(scenario)
     regions = [task.cases.region for task in tasks if not task.obstacle]
     days = _every_seventh_day(regions, first, last, [] if entry else result.warnings)
     replay = Replay(entry, regions, first, last, result.warnings) if entry else None
     hub_weeks = replay.weeks_by_day if replay else dict.fromkeys(days)
 
-    peers = peers_of(scenario, pooled_series(scenario, methods, regions), {region.path for region in regions})
+    result.note_data(observations)
+    peers = peers_of(
+        observations, pooled_series(scenario, methods, regions), {region.path for region in regions}
+    )
     with open_executor(jobs, scheduler) as executor:
         pooled = dict(zip(hub_weeks, executor.map(partial(_pooled_on, scenario, peers), hub_weeks)))
         for index, task in enumerate(tasks):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -71,8 +70,18 @@ def hub_table(location: str, reference: date, quantiles: Quantiles, targets: Map
     }
 
 
-def outlook(result: Forecast) -> list[dict[str, Any]]:
-    """The median and the 95% interval of each week."""
+@dataclass(frozen=True)
+class WeekAhead:
+    """The median and the 95% interval of one week, rounded for people to read."""
+
+    target: str
+    week_ending: date
+    lower: float
+    median: float
+    upper: float
+
+
+def outlook(result: Forecast) -> list[WeekAhead]:
     rows = []
     for series, weeks in result.quantiles.items():
         target = result.targets[series]
@@ -81,7 +90,7 @@ def outlook(result: Forecast) -> list[dict[str, Any]]:
             shown = {
                 k: float(f"{x:.4g}" if target.kind is Kind.RATE else round(x)) for k, x in values.items()
             }
-            rows.append({"target": target.label, "week_ending": week_end} | shown)
+            rows.append(WeekAhead(target.label, week_end, **shown))
     return rows
 
 
@@ -91,7 +100,7 @@ def forecast(scenario: Scenario) -> Forecast:
     With `forecast.hub`, the result also has the table to submit, under its path in the hub.
     """
     preparation = Preparation(scenario)
-    cases = cases_of(preparation.scenario)
+    cases = cases_of(preparation.observations, scenario.region_in(preparation.observations))
     path = cases.region.path
     result = forecast_cases(preparation.scenario, cases, preparation.briefings([cases.region])[path])
     preparation.add_submission(result, {path: result.for_hub})
@@ -189,8 +198,9 @@ def forecast_regions(
 ) -> RegionalForecast:
     """Forecast each of the scenario's `regions`."""
     preparation = Preparation(scenario)
-    tasks = tasks_for(preparation.scenario, needs_population=False)
+    tasks = tasks_for(preparation.scenario, preparation.observations, needs_population=False)
     result = RegionalForecast(preparation.scenario)
+    result.note_data(preparation.observations)
     regions = {task.name: task.cases.region for task in tasks if not task.obstacle}
     briefings = preparation.briefings(list(regions.values()))
     tasks = [

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from covidsim.forecasting.targets import HORIZONS as HORIZONS
 from covidsim.forecasting.targets import Target
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import ForecastSpec
-from covidsim.surveillance.observations import Region
+from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.series import CASE_SERIES, WEEK, Kind, Series
 
 LEVELS = np.round([0.01, 0.025, *np.arange(0.05, 0.96, 0.05), 0.975, 0.99], 3)
@@ -41,7 +40,9 @@ class History:
     seed: int
     skipped: list[str]  # why other series cannot
     pooled: Quantiles = field(default_factory=dict)  # learnt from every region, as known on the same day
-    answers: dict[str, Any] = field(default_factory=dict)  # by method, so that the ensemble repeats no work
+    answers: dict[str, Quantiles] = field(
+        default_factory=dict
+    )  # by method, so that the ensemble repeats no work
 
     def last_report(self, series: str) -> np.datetime64:
         return self.cases.region.reports(series)[0][-1]
@@ -120,10 +121,10 @@ def series_to_forecast(scenario: Scenario, region: Region) -> list[str]:
     return [*(_PAIR if len(others) < len(region.series) or not others else ()), *others]
 
 
-def check_series(scenario: Scenario) -> None:
+def check_series(scenario: Scenario, observations: Observations) -> None:
     """Raise for a name under `forecast.series` that no region has."""
     for index, name in enumerate(scenario.spec.forecast.series or ()):
-        known = dict.fromkeys(series for region in scenario.dataset.regions for series in region.series)
+        known = dict.fromkeys(series for region in observations.regions for series in region.series)
         if name not in known:
             cause = f"forecast.series names {name}, which is not in the data"
             raise scenario.error(("forecast", "series", index), cause, suggest(name, known))

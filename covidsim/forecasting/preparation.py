@@ -12,6 +12,7 @@ from covidsim.forecasting.hubs.submission import NoRoundError, open_round, submi
 from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
 from covidsim.forecasting.rt import serial_weights
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import observations_of
 from covidsim.surveillance.codes import Path
 from covidsim.surveillance.observations import Region
 
@@ -26,7 +27,8 @@ class Briefing:
 
 def checked_for_forecast(scenario: Scenario) -> tuple[Scenario, Entry | None]:
     serial_weights(scenario)
-    check_series(scenario)
+    if scenario.spec.forecast.series:
+        check_series(scenario, observations_of(scenario))
     return entry_of(scenario)
 
 
@@ -34,6 +36,7 @@ class Preparation:
     def __init__(self, scenario: Scenario, needs_a_round: bool = True) -> None:
         """Without `needs_a_round`, a hub that is between seasons is only worth a warning."""
         self.scenario, self.entry = checked_for_forecast(scenario)
+        self.observations = observations_of(self.scenario)
         self.round: Round | None = None
         self.warnings: list[str] = []
         if self.entry is None:
@@ -42,7 +45,7 @@ class Preparation:
             hint = "add the name that the hub knows you by, as in model_id: myteam-covidsim"
             raise scenario.error(("forecast",), "forecast.model_id is missing", hint)
         try:
-            self.round = open_round(self.entry, forecast_day(self.scenario))
+            self.round = open_round(self.entry, forecast_day(self.scenario, self.observations))
         except NoRoundError as error:
             if needs_a_round:
                 raise
@@ -51,7 +54,8 @@ class Preparation:
     def briefings(self, regions: list[Region]) -> dict[Path, Briefing]:
         scenario = self.scenario
         names = pooled_series(scenario, [scenario.spec.forecast.method], regions)
-        pooled = pooled_forecasts(scenario, peers_of(scenario, names, {region.path for region in regions}))
+        peers = peers_of(self.observations, names, {region.path for region in regions})
+        pooled = pooled_forecasts(scenario, peers)
         weeks = self.entry.week_ends(self.round) if self.entry and self.round else None
         return {region.path: Briefing(pooled.get(region.path, {}), weeks) for region in regions}
 

@@ -5,8 +5,8 @@ Scalars stay text until a schema gives them a type, so `ON` is a province and `1
 
 import hashlib
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +30,10 @@ class Origin:
     place: Place
     folder: Path  # relative paths in the value start here
     layer: int = 0  # higher for a file or flag that overlays another
+    is_setting: bool = False  # given with --set
 
 
-@dataclass
+@dataclass(frozen=True)
 class Document:
     tree: Any
     origins: dict[Keys, Origin]
@@ -54,6 +55,9 @@ class Document:
             value = value.get(key) if isinstance(value, dict) else None
         return value
 
+    def without(self, *unwanted: str) -> "Document":
+        return replace(self, tree={key: value for key, value in self.tree.items() if key not in unwanted})
+
     def part(self, key: str) -> "Document":
         inner = {keys[1:]: origin for keys, origin in self.origins.items() if keys[:1] == (key,)}
         return Document(self.tree[key], {(): self.origin((key,))} | inner)
@@ -63,14 +67,26 @@ def dotted(keys: Keys) -> str:
     return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
 
 
+def as_text(value: Any) -> Any:
+    """Python values in the form that the YAML reader gives: scalars as text."""
+    if isinstance(value, Mapping):
+        return {str(key): as_text(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [as_text(item) for item in value]
+    if isinstance(value, bool):
+        return str(value).lower()
+    return None if value is None else str(value)
+
+
 def read_document(path: Path) -> Document:
     content = read_bytes(path, limits.YAML_BYTES)
     document = parse_document(decode(content, str(path)), str(path), path.absolute().parent)
     if not isinstance(document.tree, dict):
         cause = "is empty" if document.tree is None else "must hold `key: value` lines"
         raise InputError(cause, Place(str(path)), "`covidsim new` writes a file to start from")
-    document.checksums[str(path)] = hashlib.sha256(content).hexdigest()
-    return document
+    return replace(document, checksums={str(path): hashlib.sha256(content).hexdigest()})
 
 
 def parse_document(text: str, source: str, folder: Path, numbered: bool = True) -> Document:

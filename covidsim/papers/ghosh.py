@@ -13,6 +13,7 @@ from covidsim.papers.claims import published
 from covidsim.papers.ghosh_forecasts import FORECASTS, TABLE_DAYS, reproduce_forecasts
 from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
+from covidsim.scenario.sources import observations_of
 from covidsim.scenario.spec import FilterSpec
 from covidsim.surveillance.manifest import POPULATIONS, is_offline
 from covidsim.surveillance.observations import Observations, Region
@@ -43,7 +44,8 @@ _CRORE = 1e7
 def reproduce(work: Work) -> None:
     with work.needing_data():
         scenario = work.scenario("countries")
-        dataset, filters = scenario.dataset, scenario.spec.forecast.filters
+        dataset = observations_of(scenario)
+        filters = scenario.spec.forecast.filters
         locate(POPULATIONS, is_offline(), [])
         work.checksums |= {f"{dataset.source}/{name}": x for name, x in dataset.checksums.items()}
         countries = [dataset.find(name) for name in scenario.spec.regions or ()]

@@ -61,7 +61,7 @@ _SHARE = "share of the population"
 
 def _analysed(scenario: Scenario, **parameters: float) -> Reproduction:
     return r0(
-        scenario.with_values({f"parameters.{name}": x for name, x in parameters.items()}), formula=False
+        scenario.with_numbers({f"parameters.{name}": x for name, x in parameters.items()}), formula=False
     )
 
 

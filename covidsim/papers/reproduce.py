@@ -4,17 +4,19 @@ import contextlib
 import multiprocessing
 import signal
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from covidsim.analysis.executor import available_cores
 from covidsim.analysis.result import Progress, silently
+from covidsim.arrays import columns_of
 from covidsim.errors import InputError, suggest
 from covidsim.models.model import Model
 from covidsim.papers.claims import COLUMNS, STATUSES, Claim, judge, record_anew
 from covidsim.papers.work import Work
+from covidsim.report.chart import Chart
 from covidsim.report.folder import RECORD, files_in, output_folder
 from covidsim.report.pages import render
 from covidsim.report.record import json_text, versions
@@ -26,6 +28,31 @@ _GET_DATA = (
     "to get the case data, run with a network and without COVIDSIM_OFFLINE or --offline, "
     "or set COVIDSIM_DATA to a folder that holds them; `covidsim data pull jhu/2020-04-13` fetches one dataset"
 )
+
+
+@dataclass(frozen=True)
+class _Figure:
+    number: int
+    caption: str
+    made: bool  # false if it needs data that are absent
+    drawn: bool
+
+    @property
+    def stem(self) -> str:
+        return f"figure{self.number:02d}"
+
+
+@dataclass(frozen=True)
+class _Paper:
+    """What the page and run.json need of one paper, once its folder is written."""
+
+    name: str
+    citation: str
+    tables: list[str]
+    figures: list[_Figure]
+    claims: list[Claim]
+    missing: list[str]
+    checksums: dict[str, str]
 
 
 def reproduce(
@@ -42,7 +69,8 @@ def reproduce(
         if name not in PAPERS:
             raise InputError(f"{name} is not one of the papers", hint=suggest(name, PAPERS))
     names = [name for name in PAPERS if name in papers or not papers]
-    jobs, done = min(jobs or available_cores(), len(names)), {}
+    jobs = min(jobs or available_cores(), len(names))
+    done: dict[str, _Paper] = {}
     with output_folder(out) as folder:
         job = partial(_reproduce_paper, folder, plots, record)
         progress(0, len(names))
@@ -53,19 +81,17 @@ def reproduce(
             else _InProcess() as pool
         ):
             for paper in pool.imap_unordered(job, names):
-                done[paper["name"]] = paper
+                done[paper.name] = paper
                 progress(len(done), len(names))
         results = [done[name] for name in names]
-        claims = [claim for paper in results for claim in paper["claims"]]
-        warnings = list(dict.fromkeys(text for paper in results for text in paper["missing"]))
+        claims = [claim for paper in results for claim in paper.claims]
+        warnings = list(dict.fromkeys(text for paper in results for text in paper.missing))
         warnings += [_GET_DATA] if warnings else []
-        write_table(
-            folder / "claims.csv", {name: [getattr(claim, name) for claim in claims] for name in COLUMNS}
-        )
+        write_table(folder / "claims.csv", columns_of(claims, COLUMNS))
         write_text(
             folder / "index.html", render("papers.html", papers=results, statuses=STATUSES, warnings=warnings)
         )
-        checksums = {name: checksum for paper in results for name, checksum in paper["checksums"].items()}
+        checksums = {name: checksum for paper in results for name, checksum in paper.checksums.items()}
         run = {
             "command": f"reproduce {' '.join(papers)}".strip(),
             "seed": 0,
@@ -88,8 +114,10 @@ class _InProcess(contextlib.AbstractContextManager["_InProcess"]):
         pass
 
 
-def _reproduce_paper(root: Path, plots: bool, record: bool, name: str) -> dict[str, Any]:
-    module, work, folder = import_module(f"covidsim.papers.{name.partition('-')[0]}"), Work(name), root / name
+def _reproduce_paper(root: Path, plots: bool, record: bool, name: str) -> _Paper:
+    module = import_module(f"covidsim.papers.{name.partition('-')[0]}")
+    work = Work(name)
+    folder = root / name
     module.reproduce(work)
     if record:
         record_anew(work)
@@ -98,17 +126,16 @@ def _reproduce_paper(root: Path, plots: bool, record: bool, name: str) -> dict[s
         write_table(folder / f"{stem}.csv", table)
     figures = []
     for number, caption in enumerate(module.CAPTIONS, 1):
-        stem, made = f"figure{number:02d}", number in work.figures
-        figures.append(
-            {"number": number, "stem": stem, "caption": caption, "made": made, "drawn": made and plots}
-        )
+        made = number in work.figures
+        figures.append(_Figure(number, caption, made, drawn=made and plots))
         if made:
-            _write_figure(work.figures[number], folder / stem, plots)
-    details = {"name": name, "citation": module.CITATION, "tables": sorted(work.tables), "figures": figures}
-    return details | {"claims": judge(work), "missing": work.missing, "checksums": work.checksums}
+            _write_figure(work.figures[number], folder / figures[-1].stem, plots)
+    return _Paper(
+        name, module.CITATION, sorted(work.tables), figures, judge(work), work.missing, work.checksums
+    )
 
 
-def _write_figure(figure: Any, stem: Path, plots: bool) -> None:
+def _write_figure(figure: Chart | Model, stem: Path, plots: bool) -> None:
     if isinstance(figure, Model):
         table = {
             "from": [f.source for f in figure.flows],

@@ -2,10 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
 
 from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.analysis.sweep_design import Design
@@ -16,6 +15,7 @@ from covidsim.models.model import Model
 from covidsim.papers.tolerances import Value
 from covidsim.report.chart import Chart
 from covidsim.scenario.loading import load_scenario
+from covidsim.scenario.reader import with_addresses
 from covidsim.scenario.scenario import Scenario
 
 Key = tuple[str, str]  # a claim's item and quantity, such as ("Table 1", "alpha, Canada")
@@ -36,13 +36,13 @@ class Work:
     missing: list[str] = field(default_factory=list)  # why data could not be had
     checksums: dict[str, str] = field(default_factory=dict)
 
-    def scenario(self, name: str, settings: dict[str, Any] | None = None) -> Scenario:
+    def scenario(self, name: str, settings: Mapping[str, object] | None = None) -> Scenario:
         path = SCENARIOS / self.paper / f"{name}.yaml"
         scenario = load_scenario(path, settings)
         self.checksums[f"{self.paper}/{path.name}"] = scenario.document.checksums[str(path)]
         return scenario
 
-    def claim(self, item: str, computed: dict[str, Any]) -> None:
+    def claim(self, item: str, computed: Mapping[str, Value]) -> None:
         for quantity, value in computed.items():
             if value is None or isinstance(value, date):
                 self.values[item, quantity] = value
@@ -65,6 +65,6 @@ def each_run(scenario: Scenario) -> dict[tuple[float, ...], Simulation]:
     """The trajectory of each run of the scenario's sweep, by its swept values."""
     design = Design(scenario)
     return {
-        tuple(row.values()): simulate(scenario.with_values(row))
+        tuple(row.values()): simulate(with_addresses(scenario, row))
         for row in rows_of(design.columns(0, design.size))
     }

@@ -12,7 +12,8 @@ from covidsim.papers.claims import published
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.run_charts import time_axis
-from covidsim.scenario.ranges import read_range
+from covidsim.scenario.ranges import read_range, read_variations
+from covidsim.scenario.sources import observations_of
 
 CITATION = "Yawney and Gadsden (2020), A Study of the COVID-19 Impacts on the Canadian Population"
 CAPTIONS = (
@@ -115,10 +116,8 @@ def reproduce(work: Work) -> None:
     )
     scenario = work.scenario("fit")
     assert scenario.spec.fit is not None
-    grids = [
-        read_range(scenario, ("fit", "free", address), given, False).grid
-        for address, given in scenario.spec.fit.free.items()
-    ]
+    variations = read_variations(scenario, ("fit", "free"), scenario.spec.fit.free)
+    grids = [read_range(scenario, variation, False).grid for variation in variations]
     work.claim("Grid fit", {"simulations": math.prod(np.size(grid) for grid in grids if grid is not None)})
     with work.needing_data():
         _against_data(work, {p: run for p, run in halting.items() if p <= 0.85}, fraction)
@@ -142,7 +141,8 @@ def _table(work: Work, number: int, runs: Runs) -> None:
 
 def _against_data(work: Work, runs: Runs, fraction: float) -> None:
     scenario = work.scenario("fit")
-    region, found = scenario.find_region(), fit(scenario, jobs=1)
+    region = scenario.region_in(observations_of(scenario))
+    found = fit(scenario, jobs=1)
     work.checksums |= {f"jhu/2020-06-20/{name}": x for name, x in found.record["data_checksums"].items()}
     ratio = found.estimates["parameters.a"] / scenario.values["parameters.gamma"].number
     work.claim("Grid fit", {"R0": found.estimates["parameters.r0"], "a": ratio})

@@ -1,13 +1,11 @@
 """Whether today's data can be trusted, judged against the last run's."""
 
 from datetime import date
-from typing import Any
 
 from covidsim.errors import ComputationError, InputError, Place, listing
+from covidsim.refit.records import Inventory, RunState
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.series import WEEK
-
-Inventory = dict[str, dict[str, str]]  # by region and series, the date of the last count
 
 # Publishers do drop the odd row. Losing more than this share of the series means that a file was cut short.
 _TOLERATED_LOSS = 0.02
@@ -33,15 +31,15 @@ def lost_series(stock: Inventory, before: Inventory, region: str) -> list[str]:
     return [series for series in before.get(region, {}) if series not in stock.get(region, {})]
 
 
-def check_against(dataset: Observations, stock: Inventory, previous: dict[str, Any]) -> None:
-    before: Inventory = previous["inventory"]
-    if dataset.unterminated and not previous["unterminated"]:
+def check_against(dataset: Observations, stock: Inventory, previous: RunState) -> None:
+    before = previous.inventory
+    if dataset.unterminated and not previous.unterminated:
         raise InputError(
             f"{dataset.unterminated[0]} stops in the middle of a line, so it is cut off",
             _place(dataset),
             _FORCE,
         )
-    if dataset.unfinished and not previous.get("unfinished"):
+    if dataset.unfinished and not previous.unfinished:
         cause = f"{dataset.unfinished[0]} stops partway through the regions of its newest day, so it looks cut off"
         raise InputError(cause, _place(dataset), _FORCE)
     for region, known in before.items():

@@ -4,24 +4,25 @@ import contextlib
 import hashlib
 import math
 import shutil
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, date, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from covidsim.analysis.executor import open_executor
-from covidsim.analysis.regional import TIME_LIMIT, Attempt, Task, attempt_each, tasks_for
+from covidsim.analysis.regional import TIME_LIMIT, Attempt, Status, Task, attempt_each, tasks_for
 from covidsim.analysis.result import Progress, silently
 from covidsim.errors import CovidsimError, InputError, listing
-from covidsim.fitting.fit import check_fit
+from covidsim.fitting.preparation import check_fit
 from covidsim.forecasting.preparation import Briefing, Preparation
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import folder_names
 from covidsim.refit import freshness
-from covidsim.refit.region import STATE, Start, carry_over, update, write_region
-from covidsim.refit.store import Store, read_json
+from covidsim.refit.records import Inventory, RegionState, RunState, StatusRow
+from covidsim.refit.region import Start, carry_over, finished, update, write_region
+from covidsim.refit.store import Store
 from covidsim.refit.summary import Entry, write_summary
 from covidsim.refit.versions import version_file
 from covidsim.report.folder import RECORD, write_failure
@@ -29,7 +30,8 @@ from covidsim.report.record import json_text, run_record
 from covidsim.report.saving import write_table, write_text
 from covidsim.scenario.overlay import with_sources
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.writing import resolved
+from covidsim.scenario.sources import with_populations
+from covidsim.scenario.writing import has_one_population, resolved
 from covidsim.version import __version__
 
 
@@ -37,7 +39,7 @@ from covidsim.version import __version__
 class Refit:
     run: str
     published: bool  # false if nothing was new
-    regions: list[dict[str, Any]]  # the rows of status.csv
+    regions: list[StatusRow]
     warnings: list[str] = field(default_factory=list)
     alarming: bool = False  # some region has just failed, or is still too old
     refused: str = ""  # why the hub would not take this run's forecasts
@@ -88,29 +90,40 @@ def note_failure(store: Store, error: CovidsimError) -> None:
         write_atomically(store.failure, json_text(note).encode())
 
 
-def _finished(folder: Path) -> dict[str, Any]:
-    """A region's state, or nothing if its folder is absent or damaged."""
-    try:
-        return read_json(folder / STATE) if (folder / "forecast.csv").is_file() else {}
-    except InputError:
-        return {}
+def _usable_estimates(state: RegionState | None) -> dict[str, float]:
+    rows = state.estimates if state else []
+    return {
+        row.parameter: row.estimate
+        for row in rows
+        if row.estimate is not None and math.isfinite(row.estimate)
+    }
 
 
 class _Run:
     def __init__(self, scenario: Scenario, store: Store, settings: Settings) -> None:
         self.preparation = Preparation(scenario, needs_a_round=False)
-        self.scenario, self.store, self.settings = self.preparation.scenario, store, settings
-        self.previous, self.record = store.latest, store.latest_record()
-        self.dataset = scenario.dataset
+        self.store = store
+        self.settings = settings
+        self.previous = store.latest
+        self.last_run = RunState.read(self.previous / RECORD) if self.previous else None
+        self.dataset = self.preparation.observations
         self.stock = freshness.inventory(self.dataset)
         self.today = scenario.spec.as_of or date.today()
+        # What the last run had, unless --force says to forget it.
+        self.known: Inventory = self.last_run.inventory if self.last_run and not settings.force else {}
+        self.old_folders = self.last_run.folders if self.last_run else {}
+
+    @cached_property
+    def described(self) -> Scenario:
+        """As run.json describes it: with its population, even if no region's forecast needs that."""
+        scenario = self.preparation.scenario
+        return with_populations(scenario) if has_one_population(scenario) else scenario
 
     def fingerprint(self) -> str:
         """Of all that decides the results. Where the data came from does not."""
-        data = with_sources(self.scenario.document.tree.get("data") or {}, lambda keys, source: "")
-        described = resolved(self.scenario) | {"data": data}
+        data = with_sources(self.described.document.tree.get("data") or {}, lambda keys, source: "")
         parts = [
-            described,
+            resolved(self.described) | {"data": data},
             sorted(self.dataset.checksums.values()),
             __version__,
             self.settings.plots,
@@ -120,57 +133,59 @@ class _Run:
         return hashlib.sha256(json_text(parts).encode()).hexdigest()
 
     def carry_out(self) -> Refit:
-        scenario, store, settings = self.scenario, self.store, self.settings
-        if self.record and not settings.force:
-            freshness.check_against(self.dataset, self.stock, self.record)
-        freshness.check_age(self.dataset, self.stock, self.today, settings.max_age)
-        tasks, fingerprint = self.tasks(), self.fingerprint()
-        aged = [task.name for task in tasks if task.obstacle and task.obstacle == self.age_fault(task)]
-        # What the clock decided may turn out otherwise this time.
-        settled = self.record and not self.record.get("timed_out") and self.record["too_old"] == aged
-        if self.previous and settled and not settings.force and self.record["fingerprint"] == fingerprint:
-            return Refit(self.previous.name, False, self.record["regions"], alarming=bool(aged))
+        last_run = self.last_run
+        force = self.settings.force
+        if last_run and not force:
+            freshness.check_against(self.dataset, self.stock, last_run)
+        freshness.check_age(self.dataset, self.stock, self.today, self.settings.max_age)
+        tasks, too_old = self.without_old_data(self.tasks())
+        fingerprint = self.fingerprint()
+        if self.previous and last_run and not force and last_run.fingerprint == fingerprint:
+            # The same inputs may still give another result where the clock had a say.
+            clock_matters = last_run.timed_out or last_run.too_old != too_old
+            if not clock_matters:
+                return Refit(self.previous.name, False, last_run.regions, alarming=bool(too_old))
+        return self.publish(tasks, too_old, fingerprint)
 
-        folder, run = store.workspace(fingerprint), store.next_id(freshness.last_date(self.stock))
+    def publish(self, tasks: list[Task], too_old: list[str], fingerprint: str) -> Refit:
+        last_date = freshness.last_date(self.stock)
+        folder = self.store.workspace(fingerprint)
+        run = self.store.next_id(last_date)
         entries = self.work_through(tasks, folder)
         warnings = [*self.dataset.notes, *self.preparation.warnings]
         submission, refused = self.write_submission(entries, folder, warnings)
-        rows = write_summary(
-            folder, run, scenario.name, entries, self.previous, freshness.last_date(self.stock)
+        write_summary(folder, run, self.described.name, entries, self.previous, last_date)
+        state = RunState(
+            run=run,
+            published=datetime.now(UTC).isoformat(timespec="seconds"),
+            fingerprint=fingerprint,
+            data_checksums=self.dataset.checksums,
+            regions=[entry.status_row() for entry in entries],
+            submission=submission,
+            folders={entry.name: entry.folder for entry in entries},
+            adjustments=[text for entry in entries if entry.state for text in entry.state.adjustments],
+            too_old=too_old,
+            timed_out=[entry.name for entry in entries if entry.timed_out],
+            unterminated=self.dataset.unterminated,
+            unfinished=self.dataset.unfinished,
+            inventory=self.remembered_inventory(),
         )
-        extra: dict[str, Any] = {
-            "run": run,
-            "published": datetime.now(UTC).isoformat(timespec="seconds"),
-            "fingerprint": fingerprint,
-            "data_checksums": self.dataset.checksums,
-            "regions": rows,
-            "submission": submission,
-            "folders": {entry.name: entry.folder for entry in entries},
-            "adjustments": [text for entry in entries for text in entry.state.get("adjustments", ())],
-            "too_old": aged,
-            "timed_out": [entry.name for entry in entries if entry.timed_out],
-            "unterminated": self.dataset.unterminated,
-            "unfinished": self.dataset.unfinished,
-            "inventory": self.remembered_inventory(),
-        }
-        write_text(folder / RECORD, json_text(run_record("refit", scenario, warnings, extra)))
+        write_text(folder / RECORD, json_text(run_record("refit", self.described, warnings, asdict(state))))
         read = [task.cases.region for task in tasks if task.cases]
-        store.publish(folder, run, self.today, version_file(read))
-        dropped = [name for name in self.record.get("folders", ()) if name not in extra["folders"]]
+        self.store.publish(folder, run, self.today, version_file(read))
+        dropped = [name for name in self.old_folders if name not in state.folders]
         notes = [f"latest/ no longer has {listing(dropped, 5)}, which this run left out"] if dropped else []
-        alarming = any(row["status"] != "ok" for row in rows)
-        return Refit(run, True, rows, warnings + notes, alarming, refused, submission)
+        alarming = any(entry.status is not Status.OK for entry in entries)
+        return Refit(run, True, state.regions, warnings + notes, alarming, refused, submission)
 
     def write_submission(
         self, entries: list[Entry], folder: Path, warnings: list[str]
     ) -> tuple[str | None, str]:
         """Returns the file's path in the run, or else why the hub would refuse it. A stale forecast is left out."""
         forecasts = {
-            entry.region.path: {
-                name: np.array(values, float) for name, values in entry.state["for_hub"].items()
-            }
+            entry.region.path: {name: np.array(values, float) for name, values in entry.fresh.for_hub.items()}
             for entry in entries
-            if entry.region and entry.status == "ok"
+            if entry.region and entry.fresh
         }
         try:
             found = self.preparation.submission(forecasts, warnings)
@@ -181,73 +196,71 @@ class _Run:
             write_table(folder / found[0], found[1])
         return found[0] if found else None, ""
 
-    def remembered_inventory(self) -> freshness.Inventory:
+    def remembered_inventory(self) -> Inventory:
         """A series that has gone is remembered, so that its region stays stale and does not quietly lose it."""
-        before = {} if self.settings.force else self.record.get("inventory", {})
-        return {name: before.get(name, {}) | self.stock.get(name, {}) for name in before | self.stock}
+        return {name: self.known.get(name, {}) | self.stock.get(name, {}) for name in self.known | self.stock}
 
     def tasks(self) -> list[Task]:
-        scenario, settings = self.scenario, self.settings
-        tasks = tasks_for(scenario, needs_population=scenario.spec.fit is not None)
+        """One for each region. A region whose data have shrunk since the last run has that as its obstacle."""
+        scenario = self.preparation.scenario
+        tasks = tasks_for(scenario, self.dataset, needs_population=scenario.spec.fit is not None)
         if scenario.spec.fit:
             check_fit(next(task.scenario for task in tasks if not task.obstacle))
-        before = {} if settings.force else self.record.get("inventory", {})
+        tasks = [task if task.obstacle else replace(task, obstacle=self.shrinkage(task)) for task in tasks]
         if scenario.covers_all_regions:
-            gone = [
-                name for name in self.record.get("folders", ()) if name in before and name not in self.stock
-            ]
+            gone = [name for name in self.old_folders if name in self.known and name not in self.stock]
             tasks += [
                 Task(name, scenario, None, "it is no longer in the data; --force forgets it") for name in gone
             ]
-        for index, task in enumerate(tasks):
-            if not task.obstacle:
-                lost = freshness.lost_series(
-                    self.stock, before, task.name if self.dataset.has_regions else ""
-                )
-                obstacle = f"the data no longer have its {lost[0]}; --force accepts that" if lost else ""
-                obstacle = obstacle or ("" if settings.force else freshness.collapse(task.cases.region))
-                tasks[index] = replace(task, obstacle=obstacle or self.age_fault(task))
         return tasks
 
-    def age_fault(self, task: Task) -> str:
-        return (
-            freshness.too_old(task.cases.region.last_date, self.today, self.settings.max_age)
-            if task.cases
-            else ""
+    def shrinkage(self, task: Task) -> str:
+        if lost := freshness.lost_series(
+            self.stock, self.known, task.name if self.dataset.has_regions else ""
+        ):
+            return f"the data no longer have its {lost[0]}; --force accepts that"
+        return "" if self.settings.force else freshness.collapse(task.cases.region)
+
+    def without_old_data(self, tasks: list[Task]) -> tuple[list[Task], list[str]]:
+        """Hold back each region that could run but is past --max-age. Returns all tasks, and the names of those."""
+        reasons = {
+            task.name: reason
+            for task in tasks
+            if not task.obstacle
+            if (reason := freshness.too_old(task.cases.region.last_date, self.today, self.settings.max_age))
+        }
+        return [replace(task, obstacle=reasons.get(task.name, task.obstacle)) for task in tasks], list(
+            reasons
         )
 
-    def old_folder(self, name: str) -> Path | None:
-        folder = self.record.get("folders", {}).get(name)
-        return (
-            path
-            if self.previous and folder and _finished(path := self.previous / "regions" / folder)
-            else None
+    def entry_for(self, task: Task, folder: str) -> Entry:
+        old = None
+        if self.previous and task.name in self.old_folders:
+            old = self.previous / "regions" / self.old_folders[task.name]
+        before = finished(old) if old else None
+        return Entry(
+            task.name, folder, task.cases.region if task.cases else None, old if before else None, before
         )
 
     def work_through(self, tasks: list[Task], folder: Path) -> list[Entry]:
-        settings, names = self.settings, folder_names(task.name for task in tasks)
-        entries = {}
-        for task in tasks:
-            old = self.old_folder(task.name)
-            region = task.cases.region if task.cases else None
-            entries[task.name] = Entry(
-                task.name, names[task.name], region, old, read_json(old / STATE) if old else {}
-            )
-        remaining = []
+        settings = self.settings
+        names = folder_names(task.name for task in tasks)
+        entries = {task.name: self.entry_for(task, names[task.name]) for task in tasks}
         briefings = self.preparation.briefings([task.cases.region for task in tasks if not task.obstacle])
+        remaining = []
         for task in tasks:
-            entry, own = entries[task.name], folder / "regions" / names[task.name]
-            if not task.obstacle and (state := _finished(own)).get("fingerprint") == folder.name:
-                entry.state, entry.status, entry.seconds = state, "ok", state["seconds"]
-            else:
-                if own.is_dir():  # out of sight first, so that half of it cannot pass for finished
-                    shutil.rmtree(own.rename(folder / "discarded"))
-                estimates = {row["parameter"]: row["estimate"] for row in entry.before.get("estimates", ())}
-                usable = {
-                    address: x for address, x in estimates.items() if x is not None and math.isfinite(x)
-                }
-                briefing = Briefing() if task.obstacle else briefings[task.cases.region.path]
-                remaining.append(replace(task, extra=Start(usable, briefing)))
+            entry = entries[task.name]
+            own = folder / "regions" / entry.folder
+            state = None if task.obstacle else finished(own)
+            if state and state.fingerprint == folder.name:  # a killed run of the same inputs got this far
+                entry.state = state
+                entry.status = Status.OK
+                entry.seconds = state.seconds
+                continue
+            if own.is_dir():  # out of sight first, so that half of it cannot pass for finished
+                shutil.rmtree(own.rename(folder / "discarded"))
+            briefing = Briefing() if task.obstacle else briefings[task.cases.region.path]
+            remaining.append(replace(task, extra=Start(_usable_estimates(entry.before), briefing)))
         with open_executor(settings.jobs, settings.scheduler) as executor:
             attempts = attempt_each(update, remaining, executor, settings.time_limit)
             for done, (task, attempt) in enumerate(zip(remaining, attempts), len(tasks) - len(remaining) + 1):
@@ -256,10 +269,13 @@ class _Run:
         return list(entries.values())
 
     def keep(self, task: Task, attempt: Attempt, entry: Entry, folder: Path) -> None:
-        entry.status, entry.seconds, entry.message = attempt.status, attempt.seconds, attempt.message
-        entry.timed_out = attempt.status == "timeout"
-        if attempt.status == "ok":
+        entry.status = attempt.status
+        entry.seconds = attempt.seconds
+        entry.message = attempt.message
+        entry.timed_out = attempt.status is Status.TIMEOUT
+        if attempt.status is Status.OK:
             entry.state = write_region(task, attempt, folder, self.settings.plots)
         elif entry.old:
             carry_over(entry.old, folder)
-            entry.state, entry.status = entry.before, "stale"
+            entry.state = entry.before
+            entry.status = Status.STALE

@@ -4,15 +4,16 @@ import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from covidsim.analysis.regional import Attempt, Task
 from covidsim.arrays import rows_of
+from covidsim.errors import InputError
 from covidsim.fitting.fit import Fit, fit_cases
 from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
 from covidsim.forecasting.preparation import Briefing
-from covidsim.refit.review import open_rows
-from covidsim.report.record import json_text, plain
+from covidsim.refit.records import RT, Estimate, RegionState
+from covidsim.refit.review import open_forecasts
+from covidsim.report.record import json_text
 from covidsim.report.saving import write_files, write_table, write_text
 
 STATE = "region.json"
@@ -38,36 +39,43 @@ def update(task: Task) -> Update:
     return Update(fit, forecast_cases(task.scenario, task.cases, start.briefing))
 
 
-def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> dict[str, Any]:
-    """The folder appears whole or not at all. Returns its state."""
-    fit, forecast = attempt.result.fit, attempt.result.forecast
-    partial, results = folder.parent.parent / "unfinished", [result for result in (fit, forecast) if result]
+def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> RegionState:
+    """The folder appears whole or not at all."""
+    found: Update = attempt.result
+    forecast = found.forecast
+    workspace = folder.parent.parent
+    partial = workspace / "unfinished"
+    results = [result for result in (found.fit, forecast) if result]
     for result in results:
         write_files(result, partial, plots)
     write_table(partial / "data.csv", task.cases.region.table(others=True))
-    rt = next(reversed(list(rows_of(forecast.tables["rt"]))), None)
-    estimates = list(rows_of(fit.tables["fit"])) if fit else []
-    state = {
-        "region": task.name,
-        "fingerprint": folder.parent.parent.name,  # tells a killed run's own work from what it carried over
-        "last_data_date": attempt.last_date,
-        "seconds": attempt.seconds,
-        "estimates": estimates
-        + (
-            [{"parameter": "rt", "estimate": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}]
-            if rt
-            else []
-        ),
-        "outlook": outlook(forecast),
-        "for_hub": forecast.for_hub,
-        "open_forecasts": open_rows(forecast),
-        "warnings": list(dict.fromkeys(text for result in results for text in result.warnings)),
-        "silences": forecast.cautions,
-        "adjustments": forecast.record["adjustments"],
-    }
-    write_text(partial / STATE, json_text(state))
+    estimates = [Estimate(**row) for row in rows_of(found.fit.tables["fit"])] if found.fit else []
+    if rt := next(reversed(list(rows_of(forecast.tables["rt"]))), None):
+        estimates.append(Estimate(RT, rt["mean"], rt["lower"], rt["upper"]))
+    state = RegionState(
+        region=task.name,
+        fingerprint=workspace.name,
+        last_data_date=task.cases.region.last_date,
+        seconds=attempt.seconds,
+        estimates=estimates,
+        outlook=outlook(forecast),
+        for_hub={series: quantiles.tolist() for series, quantiles in forecast.for_hub.items()},
+        open_forecasts=open_forecasts(forecast),
+        warnings=list(dict.fromkeys(text for result in results for text in result.warnings)),
+        silences=forecast.cautions,
+        adjustments=forecast.record["adjustments"],
+    )
+    write_text(partial / STATE, json_text(state.as_json()))
     partial.rename(folder)
-    return plain(state)
+    return state
+
+
+def finished(folder: Path) -> RegionState | None:
+    """A region's state, or None if its folder is absent or damaged."""
+    try:
+        return RegionState.read(folder / STATE) if (folder / "forecast.csv").is_file() else None
+    except InputError:
+        return None
 
 
 def carry_over(old: Path, folder: Path) -> None:

@@ -1,25 +1,51 @@
 """Looking back from a run: how the data were revised, and how earlier forecasts have fared."""
 
 from collections import defaultdict
+from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Table
+from covidsim.arrays import Array, Table, columns_of
 from covidsim.forecasting.forecast import Forecast
 from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN
 from covidsim.forecasting.scoring import scores, weighted_interval_score
 from covidsim.forecasting.targets import label_of
+from covidsim.refit.records import OpenForecast
 from covidsim.refit.store import read_rows
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
-_KEYS = ("location", "target", "reference_date", "horizon", "target_end_date")
-_OPEN = (*_KEYS, "quantiles", "baseline_quantiles")
-_SCORED = (*_KEYS, "observed", "median", "wis", "baseline_wis", "coverage_50", "coverage_95", *_OPEN[-2:])
 _REMEMBERED_DAYS = 56
+
+
+@dataclass(frozen=True)
+class Score:
+    observed: float
+    median: float
+    wis: float
+    baseline_wis: float
+    coverage_50: float
+    coverage_95: float
+
+
+@dataclass(frozen=True)
+class PastForecast:
+    forecast: OpenForecast
+    score: Score | None = None  # until its week is reported
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    count: int  # of forecasts that were scored
+    ratio: float  # their summed score over the baseline's
+    coverage: float  # of their 95% intervals
+
+
+_KEYS = ("location", "target", "reference_date", "horizon", "target_end_date")
+_QUANTILES = ("quantiles", "baseline_quantiles")
+_SCORES = tuple(field.name for field in fields(Score))
 
 
 def revisions(region: Region, earlier: Path) -> str:
@@ -41,44 +67,81 @@ def revisions(region: Region, earlier: Path) -> str:
     return "; ".join(found)
 
 
-def open_rows(forecast: Forecast) -> list[dict[str, Any]]:
-    """Forecasts wait in this form until their week is reported, so that pruning old runs loses no score."""
-    rows = []
+def open_forecasts(forecast: Forecast) -> list[OpenForecast]:
+    """Each run keeps these until their week is reported, so that pruning old runs loses no score."""
+    found = []
     for series, quantiles in forecast.quantiles.items():
         target = forecast.targets[series]
-        for horizon, week_end, *pair in zip(
-            HORIZONS.tolist(), target.week_ends, quantiles, forecast.baseline[series]
-        ):
-            texts = [" ".join(f"{value:.6g}" for value in values) for values in pair]
-            keys = (forecast.region, target.label, str(forecast.reference), horizon, str(week_end))
-            rows.append(dict(zip(_OPEN, (*keys, *texts))))
-    return rows
+        weeks = zip(HORIZONS.tolist(), target.week_ends, quantiles, forecast.baseline[series])
+        found += [
+            OpenForecast(
+                location=forecast.region,
+                target=target.label,
+                reference_date=str(forecast.reference),
+                horizon=horizon,
+                target_end_date=str(week_end),
+                quantiles=_spaced(own),
+                baseline_quantiles=_spaced(baseline),
+            )
+            for horizon, week_end, own, baseline in weeks
+        ]
+    return found
+
+
+def _spaced(quantiles: Array) -> str:
+    return " ".join(f"{value:.6g}" for value in quantiles)
 
 
 def settle(
-    previous: Path | None, new: list[dict[str, Any]], regions: dict[str, Region], today: date
-) -> tuple[Table, Table]:
-    """The forecasts that are still open, and the scores of the last eight weeks.
+    previous: Path | None, new: list[OpenForecast], regions: dict[str, Region], today: date
+) -> list[PastForecast]:
+    """The forecasts for the last eight weeks and those ahead, each with a score if its week is reported.
 
     Recent weeks get revised, so each forecast is scored again on every run.
     """
-    earlier = [
-        row for name in ("scores.csv", "open_forecasts.csv") if previous for row in read_rows(previous / name)
-    ]
-    still_open: list[dict[str, Any]] = []
-    scored: list[dict[str, Any]] = []
-    for row in {tuple(str(row[key]) for key in _KEYS): row for row in [*earlier, *new]}.values():
-        observed = _observed(regions.get(row["location"]), row["target"], row["target_end_date"])
-        if row.get("quantiles") and not np.isnan(observed):
-            scored.append(row | _score(row, observed))
-        else:  # a score that was stored without its quantiles stays as it is
-            (scored if "wis" in row else still_open).append(row)
+    earlier = _stored(previous) if previous else []
+    every = [*earlier, *map(PastForecast, new)]
+    newest = {tuple(getattr(past.forecast, key) for key in _KEYS): past for past in every}
     oldest = str(today - timedelta(_REMEMBERED_DAYS))
+    settled = []
+    for past in newest.values():
+        forecast = past.forecast
+        if forecast.target_end_date < oldest:
+            continue
+        observed = _observed(regions.get(forecast.location), forecast.target, forecast.target_end_date)
+        if forecast.quantiles and not np.isnan(observed):
+            settled.append(PastForecast(forecast, _score(forecast, observed)))
+        else:  # a score that was stored without its quantiles stays as it is
+            settled.append(past)
+    return settled
 
-    def table(rows: list[dict[str, Any]], names: tuple[str, ...]) -> Table:
-        return {name: [row.get(name) for row in rows if row["target_end_date"] >= oldest] for name in names}
 
-    return table(still_open, _OPEN), table(scored, _SCORED)
+def _stored(run: Path) -> list[PastForecast]:
+    found = []
+    for row in [*read_rows(run / "scores.csv"), *read_rows(run / "open_forecasts.csv")]:
+        forecast = OpenForecast(
+            location=row["location"],
+            target=row["target"],
+            reference_date=row["reference_date"],
+            horizon=int(row["horizon"]),
+            target_end_date=row["target_end_date"],
+            quantiles=row.get("quantiles", ""),
+            baseline_quantiles=row.get("baseline_quantiles", ""),
+        )
+        score = Score(*(float(row[name] or "nan") for name in _SCORES)) if "wis" in row else None
+        found.append(PastForecast(forecast, score))
+    return found
+
+
+def open_table(settled: list[PastForecast]) -> Table:
+    return columns_of([past.forecast for past in settled if not past.score], (*_KEYS, *_QUANTILES))
+
+
+def scores_table(settled: list[PastForecast]) -> Table:
+    scored = [past for past in settled if past.score]
+    forecasts = [past.forecast for past in scored]
+    numbers = columns_of([past.score for past in scored], _SCORES)
+    return columns_of(forecasts, _KEYS) | numbers | columns_of(forecasts, _QUANTILES)
 
 
 def _observed(region: Region | None, label: str, week_end: str) -> float:
@@ -88,21 +151,34 @@ def _observed(region: Region | None, label: str, week_end: str) -> float:
     return np.nan
 
 
-def _score(row: dict[str, Any], observed: float) -> dict[str, float]:
-    own, flat = (np.array(row[name].split(), float).reshape(len(LEVELS)) for name in _OPEN[-2:])
-    found = {name: float(value) for name, value in scores(own, np.array(observed)).items()}
-    flat_score = float(weighted_interval_score(flat, np.array(observed)))
-    return found | {"observed": observed, "median": own[MEDIAN], "baseline_wis": flat_score}
+def _score(forecast: OpenForecast, observed: float) -> Score:
+    own, flat = (
+        np.array(text.split(), float).reshape(len(LEVELS))
+        for text in (forecast.quantiles, forecast.baseline_quantiles)
+    )
+    found = scores(own, np.array(observed))
+    return Score(
+        observed=observed,
+        median=float(own[MEDIAN]),
+        wis=float(found["wis"]),
+        baseline_wis=float(weighted_interval_score(flat, np.array(observed))),
+        coverage_50=float(found["coverage_50"]),
+        coverage_95=float(found["coverage_95"]),
+    )
 
 
-def track_records(scored: Table) -> dict[tuple[str, str], dict[str, float]]:
-    """By region and target: how many forecasts were scored, their score over the baseline's, and their coverage."""
-    sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(4))
-    for location, target, *numbers in zip(
-        *(scored[name] for name in ("location", "target", "wis", "baseline_wis", "coverage_95"))
-    ):
-        sums[location, target] += [1, *map(float, numbers)]
-    return {
-        key: {"count": n, "ratio": own / flat if flat else np.nan, "coverage": inside / n}
-        for key, (n, own, flat, inside) in sums.items()
-    }
+def track_records(settled: list[PastForecast]) -> dict[tuple[str, str], TrackRecord]:
+    """By region and target."""
+    grouped: dict[tuple[str, str], list[Score]] = defaultdict(list)
+    for past in settled:
+        if past.score:
+            grouped[past.forecast.location, past.forecast.target].append(past.score)
+    records = {}
+    for key, group in grouped.items():
+        baseline = sum(score.baseline_wis for score in group)
+        records[key] = TrackRecord(
+            count=len(group),
+            ratio=sum(score.wis for score in group) / baseline if baseline else np.nan,
+            coverage=sum(score.coverage_95 for score in group) / len(group),
+        )
+    return records

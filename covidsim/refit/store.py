@@ -19,7 +19,6 @@ from filelock import FileLock, Timeout
 
 from covidsim.errors import CovidsimError, InputError, Place
 from covidsim.inputs.files import write_atomically
-from covidsim.report.folder import RECORD
 from covidsim.surveillance.sources import STORE_VERSIONS
 
 FORMAT = 1
@@ -30,13 +29,15 @@ class LockedError(CovidsimError):
     exit_code = 75
 
 
+def damaged(path: Path) -> InputError:
+    return InputError("is missing or damaged", Place(str(path)), "restore it, or use a new --out")
+
+
 def read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):
-        raise InputError(
-            "is missing or damaged", Place(str(path)), "restore it, or use a new --out"
-        ) from None
+        raise damaged(path) from None
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:
@@ -98,7 +99,7 @@ class Store:
     def latest(self) -> Path | None:
         return self.runs / ids[-1] if (ids := self.run_ids()) else None
 
-    def next_id(self, data_date: Any) -> str:
+    def next_id(self, data_date: date) -> str:
         return f"{int(self.latest.name[:6]) + 1 if self.latest else 1:06d}-{data_date}"
 
     def recover(self) -> None:
@@ -178,9 +179,6 @@ class Store:
             self.work.mkdir(exist_ok=True)
             (self.runs / run).rename(self.work / run)
         self.clear_work()
-
-    def latest_record(self) -> dict[str, Any]:
-        return read_json(self.latest / RECORD) if self.latest else {}
 
 
 def _remove(path: Path) -> None:

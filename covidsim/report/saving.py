@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from covidsim.analysis.regional import Regional
 from covidsim.analysis.result import Result
 from covidsim.arrays import Table, length
 from covidsim.inputs.names import folder_names
@@ -13,6 +15,8 @@ from covidsim.report.chart import Chart
 from covidsim.report.csv_text import csv_text
 from covidsim.report.folder import RECORD, files_in, output_folder
 from covidsim.report.record import json_text, run_record
+from covidsim.scenario.sources import Sources, sources_of, with_populations
+from covidsim.scenario.writing import has_one_population
 
 _ROWS_AT_ONCE = 50_000
 
@@ -39,38 +43,40 @@ def write_table(path: Path, table: Table) -> None:
 
 
 def charts_of(result: Any) -> dict[str, Chart]:
-    """By the result's class name, since importing every class would slow each command down."""
-    match type(result).__name__:
-        case "Simulation":
+    """By the command that made the result, since importing every kind of result would slow each command down."""
+    match result.command:
+        case "simulate":
+            from covidsim.analysis.simulation import Comparison
+
+            if isinstance(result, Comparison):
+                return {"trajectory": run_charts.comparison_chart(result)}
             return {"trajectory": run_charts.trajectory_chart(result)}
-        case "Comparison":
-            return {"trajectory": run_charts.comparison_chart(result)}
-        case "Sweep":
-            indices = (
-                {"sensitivity": run_charts.sensitivity_chart(result)}
-                if "sensitivity" in result.tables
-                else {}
-            )
-            return {"sweep": run_charts.sweep_chart(result)} | indices
-        case "Reproduction":
+        case "sweep":
+            charts = {"sweep": run_charts.sweep_chart(result)}
+            if "sensitivity" in result.tables:
+                charts["sensitivity"] = run_charts.sensitivity_chart(result)
+            return charts
+        case "r0":
             return run_charts.reproduction_charts(result)
-        case "Plan":
+        case "plan":
             return {"plan": run_charts.plan_chart(result)}
     from covidsim.report import data_charts
 
-    match type(result).__name__:
-        case "Fit":
-            return {"fit": data_charts.fit_chart(result)}
-        case "Forecast":
-            return {"forecast": data_charts.forecast_chart(result)}
-        case "Backtest" if "scores" in result.tables:
+    match result.command:
+        case "backtest" if "scores" in result.tables:
             ranking = {"ranking": data_charts.ranking_chart(result)} if "ranking" in result.tables else {}
             return {"backtest": data_charts.backtest_chart(result)} | ranking
+        case _ if isinstance(result, Regional):  # each region's own folder has its chart
+            return {}
+        case "fit":
+            return {"fit": data_charts.fit_chart(result)}
+        case "forecast":
+            return {"forecast": data_charts.forecast_chart(result)}
     return {}
 
 
 def write_files(result: Result, folder: Path, plots: bool) -> None:
-    """All but run.json."""
+    """All but run.json and the folders of regions."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in result.tables.items():
         write_table(folder / f"{name}.csv", table)
@@ -81,15 +87,19 @@ def write_files(result: Result, folder: Path, plots: bool) -> None:
 
         for name, chart in charts_of(result).items():
             draw(chart, folder / f"{name}.png")
-    attempts = getattr(result, "attempts", [])
+
+
+def write_result(result: Result, folder: Path, plots: bool, sources: Sources | None = None) -> None:
+    """For one region's result, `sources` are those of the scenario that covers them all."""
+    sources = sources or sources_of(result.scenario)
+    if has_one_population(result.scenario):  # a forecast has not needed it, but run.json records it
+        result = replace(result, scenario=with_populations(result.scenario, sources))
+    write_files(result, folder, plots)
+    attempts = result.attempts if isinstance(result, Regional) else []
     folders = folder_names(attempt.region for attempt in attempts)
     for attempt in attempts:
         if isinstance(attempt.result, Result):
-            write_result(attempt.result, folder / "regions" / folders[attempt.region], plots)
-
-
-def write_result(result: Result, folder: Path, plots: bool) -> None:
-    write_files(result, folder, plots)
+            write_result(attempt.result, folder / "regions" / folders[attempt.region], plots, sources)
     record = run_record(result.command, result.scenario, result.warnings, result.record)
     write_text(folder / RECORD, json_text(record | {"files": files_in(folder)}))
 

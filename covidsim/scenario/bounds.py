@@ -5,14 +5,13 @@ later doubled. This follows the same rules as the solver's schedule, for many ru
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.inputs.schema import to_day
+from covidsim.scenario.numbers import Numbers, PerRun
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import day_number, stands_in
 
@@ -33,11 +32,11 @@ class Extremes:
 class _Effect:
     """What one intervention does to the parameter. Each number may be an array over runs."""
 
-    value: Any
-    start: Any
-    stop: Any
-    ease_in: Any
-    ease_out: Any
+    value: PerRun
+    start: PerRun
+    stop: PerRun
+    ease_in: PerRun
+    ease_out: PerRun
     triggered: bool
 
     def strength(self, days: Array) -> Array:
@@ -48,16 +47,16 @@ class _Effect:
         return risen * (1 - _ramp(days - self.stop, self.ease_out))
 
 
-def _ramp(elapsed: Array, length: Any) -> Array:
+def _ramp(elapsed: Array, length: PerRun) -> Array:
     return np.where(elapsed >= length, 1.0, np.clip(elapsed, 0, length) / np.maximum(length, 1e-300))
 
 
-def can_leave_bounds(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> bool:
+def can_leave_bounds(scenario: Scenario, parameter: str, numbers: Numbers) -> bool:
     """Values that are written are checked as they are read, and no factor takes a value across 0."""
     allowed = scenario.model.parameters[parameter]
     if allowed.low in (0, -math.inf) and allowed.high == math.inf:
         return False
-    from_r0 = parameter == scenario.model.transmission and "transmission per r0" in numbers
+    from_r0 = parameter == scenario.model.transmission and numbers.uses_r0
     return from_r0 or bool(scaling(scenario, parameter))
 
 
@@ -72,7 +71,7 @@ def _names_for(scenario: Scenario, parameter: str) -> list[str]:
     return [parameter, "r0"] if parameter == model.transmission and stands_in(model, "r0") else [parameter]
 
 
-def extremes(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> Extremes:
+def extremes(scenario: Scenario, parameter: str, numbers: Numbers) -> Extremes:
     changes = _changes(scenario, parameter, numbers)
     sets = _effects(scenario, parameter, numbers, "set")
     scales = _effects(scenario, parameter, numbers, "scale")
@@ -95,11 +94,11 @@ def extremes(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> 
     return Extremes(*np.broadcast_arrays(days, lowest, highest))
 
 
-def _as_rate(name: str, parameter: str, value: Any, numbers: Mapping[str, Any]) -> Any:
-    return value if name == parameter else value * numbers["transmission per r0"]
+def _as_rate(name: str, parameter: str, value: PerRun, numbers: Numbers) -> PerRun:
+    return value if name == parameter else numbers.transmission_for(value)
 
 
-def _changes(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> list[tuple[float, Any]]:
+def _changes(scenario: Scenario, parameter: str, numbers: Numbers) -> list[tuple[float, PerRun]]:
     """Each day and the value from then on, in order."""
     found = []
     for name in _names_for(scenario, parameter):
@@ -109,7 +108,7 @@ def _changes(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> 
     return sorted(found, key=lambda change: change[0])
 
 
-def _effects(scenario: Scenario, parameter: str, numbers: Mapping[str, Any], kind: str) -> list[_Effect]:
+def _effects(scenario: Scenario, parameter: str, numbers: Numbers, kind: str) -> list[_Effect]:
     found = []
     for intervention, given in scenario.spec.interventions.items():
         prefix = f"interventions.{intervention}."
@@ -128,7 +127,7 @@ def _effects(scenario: Scenario, parameter: str, numbers: Mapping[str, Any], kin
     return found
 
 
-def _moments(change_days: list[float], effects: list[_Effect], last_day: Any) -> Array:
+def _moments(change_days: list[float], effects: list[_Effect], last_day: PerRun) -> Array:
     """The days to try, shaped (moment, run): each on which something switches, and some along the ramps."""
     switches = [0.0, last_day, *change_days]
     for effect in effects:

@@ -17,7 +17,6 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import day_number
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
-from covidsim.surveillance.populations import misspelling
 
 _DAYS_AVERAGED = 251  # a prime, so that the days do not all fall on the same point of a cycle
 
@@ -29,9 +28,7 @@ def check_run(scenario: Scenario) -> None:
     for fault in faults(scenario, numbers):
         if np.any(fault.broken):
             raise scenario.error(fault.keys, fault.cause, fault.hint)
-    if "transmission per r0" in numbers and not np.allclose(
-        runs.r0_at(numbers, 2.0), 2 * runs.r0_at(numbers, 1.0)
-    ):
+    if numbers.uses_r0 and not np.allclose(runs.r0_at(numbers, 2.0), 2 * runs.r0_at(numbers, 1.0)):
         cause = (
             f"R0 of {model.name} is not proportional to {model.transmission}, so r0 cannot stand in for it"
         )
@@ -51,12 +48,12 @@ def check_run(scenario: Scenario) -> None:
         raise scenario.error(("solver", "step"), f"the method {solver.method} chooses its own steps", hint)
 
 
-def oddities(scenario: Scenario) -> list[str]:
-    """Warnings about what is valid but probably not meant."""
+def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
+    """Warnings about what is valid but probably not meant. A fit may choose how many are infected on day 0."""
     spec, model, runs = scenario.spec, scenario.model, Runs(scenario)
     numbers, found = runs.numbers({}), []
     people = runs.initial(numbers)
-    if model.infected and not any(people[name] for name in model.infected):
+    if model.infected and not start_is_fitted and not any(people[name] for name in model.infected):
         found.append(f"nobody is infected on day 0; add `initial: {{{model.infected[-1]}: 1}}`")
     found += slips(model, runs.constants(numbers) | people) + seasonal_r0(runs)
     if not spec.metrics and "D" in (*model.compartments, *model.outputs) and not deaths(model):
@@ -96,7 +93,7 @@ def oddities(scenario: Scenario) -> list[str]:
     for parameter, steps in spec.changes.items():
         if late := [day for day in steps if day_number(to_day(day), spec.start) > numbers["days"]]:
             found.append(f"the changes of {parameter} after the last day do nothing: {listing(late, 3)}")
-    if scenario.region and spec.population and not spec.data and (close := misspelling(scenario.region, [])):
+    if scenario.looked_up and (close := scenario.looked_up.probably_meant):
         found.append(f"{scenario.region} is not a known region; did you mean {close}?")
     return found
 
@@ -104,14 +101,14 @@ def oddities(scenario: Scenario) -> list[str]:
 def seasonal_r0(runs: Runs) -> list[str]:
     """A warning where `r0` fixes the transmission rate on day 0, and day 0 is not typical of the run."""
     model, numbers = runs.model, runs.numbers({})
-    if "transmission per r0" not in numbers or "t" not in model.depends_on(flow.rate for flow in model.flows):
+    if not numbers.uses_r0 or "t" not in model.depends_on(flow.rate for flow in model.flows):
         return []
     days = numbers["days"] * (np.arange(_DAYS_AVERAGED) + 0.5) / _DAYS_AVERAGED
-    mean_over_first = float(runs.r0_at(numbers, 1.0, days).mean() * numbers["transmission per r0"])
+    mean_over_first = float(runs.r0_at(numbers, 1.0, days).mean() * numbers.transmission_per_r0)
     if not 0 < mean_over_first < math.inf or math.isclose(mean_over_first, 1, rel_tol=0.01):
         return []
     wanted = numbers.get("parameters.r0", 1.0)
-    rate = wanted * numbers["transmission per r0"] / mean_over_first
+    rate = numbers.transmission_for(wanted) / mean_over_first
     return [
         f"r0 is matched on day 0, but the rates of {model.name} change with t, so an r0 of {wanted:.4g} gives "
         f"a mean R0 of {wanted * mean_over_first:.4g} over the run. For a mean of {wanted:.4g}, "

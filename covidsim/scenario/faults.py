@@ -1,9 +1,8 @@
 """Combinations of values that mean nothing, found for many runs at once."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from covidsim.inputs import limits
 from covidsim.inputs.document import Keys
 from covidsim.scenario import bounds
 from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.numbers import Numbers, PerRun
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.methods import METHODS
 from covidsim.solver.problem import Problem
@@ -19,18 +19,18 @@ from covidsim.solver.problem import Problem
 
 @dataclass(frozen=True)
 class Fault:
-    broken: Any  # true, or an array that is true for the runs concerned
+    broken: PerRun  # true, or an array that is true for the runs concerned
     keys: Keys
     cause: str
     hint: str
 
 
-def people_placed(scenario: Scenario, numbers: Mapping[str, Any]) -> Any:
+def people_placed(scenario: Scenario, numbers: Numbers) -> PerRun:
     """How much of the population `initial` accounts for."""
     return sum(numbers[f"initial.{name}"] for name in scenario.spec.initial if scenario.model.is_human(name))
 
 
-def faults(scenario: Scenario, numbers: Mapping[str, Any]) -> Iterator[Fault]:
+def faults(scenario: Scenario, numbers: Numbers) -> Iterator[Fault]:
     spec, size = scenario.spec, numbers["population"]
     crowded = people_placed(scenario, numbers) > size * (1 + 1e-9)
     yield Fault(
@@ -39,10 +39,10 @@ def faults(scenario: Scenario, numbers: Mapping[str, Any]) -> Iterator[Fault]:
         "initial holds more people than the population",
         "lower it, or raise `population`",
     )
-    if "transmission per r0" in numbers:
+    if numbers.uses_r0:
         cause = f"no value of {scenario.model.transmission} gives this r0"
         hint = "give the transmission rate itself, or check that the infected can infect and leave"
-        yield Fault(np.isnan(numbers["transmission per r0"]), ("parameters", "r0"), cause, hint)
+        yield Fault(np.isnan(numbers.transmission_for(1.0)), ("parameters", "r0"), cause, hint)
     if (method := METHODS.get(spec.solver.method)) and method.fixed_step:
         endless = numbers["days"] / (spec.solver.step or Problem.step) > limits.FIXED_STEPS
         cause = f"solver.step needs more than the limit of {limits.FIXED_STEPS:,} steps"
@@ -68,7 +68,7 @@ def faults(scenario: Scenario, numbers: Mapping[str, Any]) -> Iterator[Fault]:
             yield from _out_of_bounds(scenario, parameter, numbers)
 
 
-def _chatter(scenario: Scenario, name: str, numbers: Mapping[str, Any]) -> Iterator[Fault]:
+def _chatter(scenario: Scenario, name: str, numbers: Numbers) -> Iterator[Fault]:
     given, prefix = scenario.spec.interventions[name], f"interventions.{name}."
     if not (given.when and given.until and {f"{prefix}when", f"{prefix}until"} <= numbers.keys()):
         return
@@ -82,7 +82,7 @@ def _chatter(scenario: Scenario, name: str, numbers: Mapping[str, Any]) -> Itera
         yield Fault(broken, ("interventions", name, "until"), cause, hint)
 
 
-def _out_of_bounds(scenario: Scenario, parameter: str, numbers: Mapping[str, Any]) -> Iterator[Fault]:
+def _out_of_bounds(scenario: Scenario, parameter: str, numbers: Numbers) -> Iterator[Fault]:
     allowed, reached = scenario.model.parameters[parameter], bounds.extremes(scenario, parameter, numbers)
     scaling = bounds.scaling(scenario, parameter)
     for values, bound, direction, limit in (

@@ -5,24 +5,26 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from covidsim.errors import InputError, Place, shorten, suggest
+from covidsim.errors import InputError, Place, nearest, shorten
 from covidsim.inputs import limits
-from covidsim.inputs.document import Document, Origin, parse_document, read_document
+from covidsim.inputs.document import Document, Origin, as_text, parse_document, read_document
 from covidsim.inputs.locations import bundled_models, bundled_scenarios
 from covidsim.models.model import Model
 from covidsim.models.reader import build_model
 from covidsim.scenario.checks import check_run
 from covidsim.scenario.overlay import document_of, normalised, overlay
-from covidsim.scenario.scenario import Scenario, as_text
+from covidsim.scenario.reader import scenario_of, with_yaml
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import needs_only_bundled_populations, with_populations
 
 
 def read_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
     """Its keys are checked here, and its values on first use, so that settings can still correct them."""
     if isinstance(source, Mapping):
         document = Document(as_text(source), {(): Origin(Place("scenario"), Path.cwd())})
-        return Scenario(_extended(document, []))
+        return scenario_of(_extended(document, []))
     path = _find(os.fspath(source), Path(), None)
-    return Scenario(_extended(read_document(path), [path.resolve()]))
+    return scenario_of(_extended(read_document(path), [path.resolve()]))
 
 
 def load_scenario(
@@ -33,9 +35,15 @@ def load_scenario(
     Raises InputError.
     """
     scenario = read_scenario(source)
-    scenario = scenario.with_values(settings) if settings else scenario
-    if scenario.has_model and not (scenario.spec.regions or scenario.spec.fit):
-        check_run(scenario)
+    scenario = with_yaml(scenario, settings) if settings else scenario
+    if not scenario.has_model:
+        return scenario
+    if (
+        scenario.spec.regions or scenario.spec.fit
+    ):  # it can be checked only with its data, which may be absent
+        return with_populations(scenario) if needs_only_bundled_populations(scenario) else scenario
+    scenario = with_populations(scenario)
+    check_run(scenario)
     return scenario
 
 
@@ -63,12 +71,10 @@ def _find(name: str, folder: Path, place: Place | None) -> Path:
         if os.path.isdir(path.parent)
         else []
     )
-    hint = suggest(name, [*nearby, *bundled])
-    hint = (
-        hint
-        if hint.startswith("did")
-        else "`covidsim list` shows the bundled ones, and `covidsim new` writes one"
-    )
+    if close := nearest(name, [*nearby, *bundled]):
+        hint = f"did you mean {close}?"
+    else:
+        hint = "`covidsim list` shows the bundled ones, and `covidsim new` writes one"
     raise InputError(f"{shorten(name, 200)} is not a file or a bundled scenario", place, hint)
 
 
@@ -77,7 +83,9 @@ def _extended(document: Document, chain: list[Path]) -> Document:
         hint = "name it under `model:` in a scenario; `covidsim new --model FILE` writes one"
         raise document.error((), "is a model file, not a scenario", hint)
     document = normalised(document)
-    if (parent := document.tree.pop("extends", None)) is None:
+    parent = document.tree.get("extends")
+    document = document.without("extends")
+    if parent is None:
         return document
     origin = document.origin(("extends",))
     if not isinstance(parent, str):
@@ -90,16 +98,14 @@ def _extended(document: Document, chain: list[Path]) -> Document:
             f"extends goes past the limit of {limits.EXTENDS_DEPTH} files", origin.place, "merge some"
         )
     base = _extended(read_document(path), [*chain, path.resolve()])
-    for own in ("name", "about"):
-        base.tree.pop(own, None)
-    return overlay(base, document, is_file=True)
+    return overlay(base.without("name", "about"), document, is_file=True)
 
 
 def with_settings(scenario: Scenario, settings: Iterable[str]) -> Scenario:
     """Apply each `ADDRESS=VALUE`, as given to --set. The value is YAML."""
     values, origins = {}, {}
     for setting in settings:
-        origin = Origin(Place(f"--set {shorten(setting, 100)}"), Path.cwd())
+        origin = Origin(Place(f"--set {shorten(setting, 100)}"), Path.cwd(), is_setting=True)
         address, equals, text = (part.strip() for part in setting.partition("="))
         if not (address and equals and text):
             hint = "write it like --set parameters.theta=0.6; the value null removes a key"
@@ -110,7 +116,7 @@ def with_settings(scenario: Scenario, settings: Iterable[str]) -> Scenario:
             )
         values[address] = parse_document(text, origin.place.source, origin.folder, numbered=False).tree
         origins[address] = origin
-    return scenario.with_values(values, origins) if values else scenario
+    return with_yaml(scenario, values, origins) if values else scenario
 
 
 def with_flags(scenario: Scenario, flags: Mapping[str, tuple[str, Any]]) -> Scenario:
@@ -122,4 +128,4 @@ def with_flags(scenario: Scenario, flags: Mapping[str, tuple[str, Any]]) -> Scen
     }
     if not given:
         return scenario
-    return Scenario(overlay(scenario.document, document_of(given, scenario.document.origin(()))), scenario)
+    return scenario_of(overlay(scenario.document, document_of(given, scenario.document.origin(()))), scenario)

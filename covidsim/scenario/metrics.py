@@ -13,7 +13,8 @@ from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.roles import deaths, infectious
 from covidsim.scenario.conditions import split_condition
-from covidsim.scenario.runs import Numbers, Runs
+from covidsim.scenario.numbers import Numbers, Varied
+from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import MetricSpec
 from covidsim.scenario.values import is_reference
@@ -179,7 +180,7 @@ class Measure:
         return warnings
 
     def __call__(
-        self, varied: Numbers, size: int, compiled: bool
+        self, varied: Varied, size: int, compiled: bool
     ) -> tuple[dict[str, Array], dict[int, RunError]]:
         numbers = self.runs.numbers(varied)
         times, places = self.moments(numbers)

@@ -53,10 +53,11 @@ def _combined(earlier: Any, later: Any) -> Any:
 def normalised(document: Document) -> Document:
     """Spell out shorthands, so that they merge, and make paths mean the same from any folder."""
     tree = dict(document.tree)
+    origins = dict(document.origins)
     for key, field in _SHORTHANDS.items():
         if isinstance(tree.get(key), str):
             tree[key] = {field: tree[key]}
-            document.origins[key, field] = document.origin((key,))
+            origins[key, field] = document.origin((key,))
     if isinstance(limits := tree.get("capacity"), dict):
         tree["capacity"] = {name: {"limit": x} if isinstance(x, str) else x for name, x in limits.items()}
     if isinstance(data := tree.get("data"), dict):
@@ -67,7 +68,7 @@ def normalised(document: Document) -> Document:
         }
     if isinstance(model := tree.get("model"), str) and re.search(r"\.ya?ml$|[/\\]", model, re.I):
         tree["model"] = os.path.abspath(document.origin(("model",)).folder / os.path.expanduser(model))
-    return replace(document, tree=tree)
+    return replace(document, tree=tree, origins=origins)
 
 
 def with_sources(data: dict[str, Any], change: Callable[[Keys, str], str]) -> dict[str, Any]:

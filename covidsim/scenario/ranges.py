@@ -1,9 +1,10 @@
 """The values that `sweep`, `fit.free` and `plan.vary` give to an address."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from enum import StrEnum
 from typing import Annotated, Any
 
 import numpy as np
@@ -26,11 +27,19 @@ from covidsim.inputs.schema import (
     validate,
     within,
 )
+from covidsim.scenario.reader import with_addresses
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.spec import WrittenRanges
 from covidsim.scenario.values import day_number, refuse_percentage
 
 # A range of starting values from 0 is searched down to this share of its top.
 _SMALLEST_SEED = 1e-9
+
+
+class Scale(StrEnum):
+    LINEAR = "linear"
+    LOG = "log"
+    SEED = "seed"  # logarithmic, but it reaches 0
 
 
 class _RangeSpec(Section):
@@ -46,14 +55,14 @@ class Range:
     address: str
     low: float
     high: float
-    scale: str = "linear"  # or log, or seed, which is logarithmic but reaches 0
+    scale: Scale = Scale.LINEAR
     grid: Array | None = None
     as_dates: bool = False
 
     def from_unit(self, unit: Any) -> Any:
-        if self.scale == "log":
+        if self.scale is Scale.LOG:
             values = self.low * np.exp(unit * math.log(self.high / self.low))
-        elif self.scale == "seed":
+        elif self.scale is Scale.SEED:
             values = self.high * _SMALLEST_SEED * np.sinh(unit * math.asinh(1 / _SMALLEST_SEED))
         else:
             values = self.low + unit * (self.high - self.low)
@@ -61,52 +70,61 @@ class Range:
 
     def to_unit(self, values: Any) -> Any:
         values = np.clip(values, self.low, self.high)
-        if self.scale == "log":
+        if self.scale is Scale.LOG:
             return np.log(values / self.low) / math.log(self.high / self.low)
-        if self.scale == "seed":
+        if self.scale is Scale.SEED:
             return np.arcsinh(values / (self.high * _SMALLEST_SEED)) / math.asinh(1 / _SMALLEST_SEED)
         return (values - self.low) / (self.high - self.low)
 
 
-def first_value(given: Any) -> Any:
-    if isinstance(given, dict):
-        return given.get("from")
-    return given[0] if isinstance(given, list) and given else given
+@dataclass(frozen=True)
+class Variation:
+    """One line under `sweep`, `fit.free` or `plan.vary`. Its values stay text until the address says what they are."""
+
+    keys: Keys
+    written: _RangeSpec | tuple[str, ...]
+
+    @property
+    def address(self) -> str:
+        return str(self.keys[-1])
+
+    @property
+    def placeholder(self) -> str:
+        """A value for the address, if the scenario has none of its own."""
+        listed = self.written if isinstance(self.written, tuple) else (self.written.low, self.written.to)
+        # The earliest stop may lie before the start, which should fail that run and no other.
+        return listed[-1] if self.address.endswith(".stop") else listed[0]
 
 
-def opened(scenario: Scenario, section: Keys, given: Mapping[str, Any]) -> Scenario:
-    """The scenario with each of these addresses present, so that runs can differ in it."""
-    document, values, origins = scenario.document, {}, {}
-    for address, written in given.items():
-        keys = (*section, address)
-        if isinstance(written, dict) and any(f"{address}.{key}" in scenario.values for key in written):
+def read_variations(scenario: Scenario, section: Keys, given: WrittenRanges) -> list[Variation]:
+    return [_variation(scenario, (*section, address), written) for address, written in given.items()]
+
+
+def _variation(scenario: Scenario, keys: Keys, written: Any) -> Variation:
+    address = keys[-1]
+    if isinstance(written, dict):
+        if any(f"{address}.{key}" in scenario.values for key in written):
             hint = f"write the address with dots, as in {address}.{next(iter(written))}"
-            raise document.error(keys, f"{address} is not one value", hint)
-        if isinstance(written, dict):
-            _range_spec(document, keys, written)
-        if not isinstance(first := first_value(written), str):
-            raise document.error(
-                keys, f"{dotted(keys)} has no values", "write [0.2, 0.4] or {from: 0, to: 1, step: 0.1}"
-            )
-        known = scenario.values.get(address)
-        if known is None:
-            # The earliest stop may lie before the start, which should fail that run and no other.
-            last = (
-                written.get("to")
-                if isinstance(written, dict)
-                else written[-1]
-                if isinstance(written, list)
-                else first
-            )
-            values[address] = last if address.endswith(".stop") else first
-            origins[address] = document.origin(keys)
-    result = scenario.with_values(values, origins) if values else scenario
-    for address in given:
-        if address in scenario.values and address not in result.values:
-            other = next(iter(values)) if len(values) == 1 else "another address here"
-            raise document.error(
-                (*section, address), f"{address} and {other} say the same thing", "vary one of the two"
-            )
+            raise scenario.error(keys, f"{address} is not one value", hint)
+        return Variation(keys, _range_spec(scenario.document, keys, written))
+    listed = written if isinstance(written, list) else [written]
+    if not (listed and isinstance(listed[0], str)):
+        hint = "write [0.2, 0.4] or {from: 0, to: 1, step: 0.1}"
+        raise scenario.error(keys, f"{dotted(keys)} has no values", hint)
+    return Variation(keys, tuple(listed))
+
+
+def opened(scenario: Scenario, variations: Sequence[Variation]) -> Scenario:
+    """The scenario with each of these addresses present, so that runs can differ in it."""
+    absent = [variation for variation in variations if variation.address not in scenario.values]
+    placeholders = {variation.address: variation.placeholder for variation in absent}
+    origins = {variation.address: scenario.document.origin(variation.keys) for variation in absent}
+    result = with_addresses(scenario, placeholders, origins)
+    for variation in variations:
+        if variation.address in scenario.values and variation.address not in result.values:
+            other = absent[0].address if len(absent) == 1 else "another address here"
+            cause = f"{variation.address} and {other} say the same thing"
+            raise scenario.error(variation.keys, cause, "vary one of the two")
     return result
 
 
@@ -120,30 +138,31 @@ def _range_spec(document: Document, keys: Keys, written: dict[str, Any]) -> _Ran
         raise InputError(f"in {dotted(keys)}, {error.cause}", error.place, error.hint) from None
 
 
-def read_range(scenario: Scenario, keys: Keys, given: Any, listed: bool) -> Range:
+def read_range(scenario: Scenario, variation: Variation, listed: bool) -> Range:
     """A list is the values themselves if `listed`, and otherwise the two ends. `scenario` must be `opened`."""
-    document, address = scenario.document, str(keys[-1])
+    document = scenario.document
+    keys = variation.keys
+    address = variation.address
+    given = variation.written
     if (value := scenario.values.get(address)) is None:
         within_it = [other for other in scenario.values if other.startswith(f"{address}.")]
         hint = f"did you mean {within_it[0]}?" if within_it else "name a number, such as parameters.beta"
         raise document.error(keys, f"{address} is not a number, so it has no range", hint)
     dated = []
 
-    def number(text: Any) -> float:
+    def number(text: str) -> float:
         if value.unit == "people" and scenario.population != 1:
             refuse_percentage(text, scenario.population)
         day = to_day(text) if value.is_day else to_number(text)
         dated.append(isinstance(day, date))
         return check_range(day_number(day, scenario.start), value.low, value.high)
 
-    if isinstance(given, dict):
-        spec = _range_spec(document, keys, given)
+    if isinstance(given, _RangeSpec):
+        spec = given
     elif listed:
-        grid = np.array(
-            [checked(document, keys, number, x) for x in (given if isinstance(given, list) else [given])]
-        )
-        return Range(address, grid.min(), grid.max(), "linear", grid, all(dated))
-    elif isinstance(given, list) and len(given) == 2:
+        grid = np.array([checked(document, keys, number, text) for text in given])
+        return Range(address, grid.min(), grid.max(), Scale.LINEAR, grid, all(dated))
+    elif len(given) == 2:
         spec = _range_spec(document, keys, {"from": given[0], "to": given[1]})
     else:
         raise document.error(keys, f"{dotted(keys)} must be a range", "write [lowest, highest]")
@@ -156,17 +175,18 @@ def read_range(scenario: Scenario, keys: Keys, given: Any, listed: bool) -> Rang
         raise document.error(
             keys, "a log scale needs a range above 0, and no step", "use `count`, or scale: linear"
         )
-    scale = spec.scale or (
-        "linear" if keys[0] == "sweep" or value.is_day else _search_scale(address, low, high)
-    )
+    if spec.scale:
+        scale = Scale(spec.scale)
+    else:
+        scale = Scale.LINEAR if keys[0] == "sweep" or value.is_day else _search_scale(address, low, high)
     whole_days = all(dated) and bool(spec.step) and float(spec.step or 0).is_integer()
     return Range(address, low, high, scale, checked(document, keys, _grid, spec, low, high), whole_days)
 
 
-def _search_scale(address: str, low: float, high: float) -> str:
+def _search_scale(address: str, low: float, high: float) -> Scale:
     if low == 0 and address.startswith("initial."):
-        return "seed"
-    return "log" if low > 0 and high >= 10 * low else "linear"
+        return Scale.SEED
+    return Scale.LOG if low > 0 and high >= 10 * low else Scale.LINEAR
 
 
 def _grid(spec: _RangeSpec, low: float, high: float) -> Array | None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,11 @@ from covidsim.models.next_generation import invasion, starting
 from covidsim.models.numeric import compute
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.faults import faults, people_placed
+from covidsim.scenario.numbers import Numbers, PerRun, Varied
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import day_number, stands_in
 from covidsim.solver.problem import Batch, Detail, Effect, Outcome, Problem, Rule, RunError, Timing, Watch
 from covidsim.solver.solve import FEW_RUNS, solve
-
-Numbers = Mapping[str, Any]  # by address: one number, or an array with one for each run
 
 _TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf}
 
@@ -43,7 +41,9 @@ class Runs:
         watches: Sequence[Watch] = (),
         levels: Sequence[str] = (),
     ) -> None:
-        self.scenario, self.model, self.spec = scenario, scenario.model, scenario.spec
+        self.scenario = scenario
+        self.model = scenario.model
+        self.spec = scenario.spec
         self.base = {address: value.number for address, value in scenario.values.items()}
         self._constants = [*self.model.parameters, "N", *levels]
         self.groups = groups_of(self.model)
@@ -67,7 +67,7 @@ class Runs:
             solver.tolerance,
         )
         self._uses_r0 = stands_in(self.model, "r0") and ("parameters.r0" in self.base or bool(self._from_r0))
-        self._last_r0: tuple[list[Any], Any] | None = None
+        self._last_r0: tuple[list[PerRun], PerRun] | None = None
 
     def _effect(self, name: str, address: str, scales: bool) -> Effect:
         if stands_in(self.model, name):
@@ -129,9 +129,9 @@ class Runs:
                 }
                 self._sources.append(_Source(timing, [f"{prefix}final"]))
 
-    def numbers(self, varied: Numbers) -> dict[str, Any]:
+    def numbers(self, varied: Varied) -> Numbers:
         """The scenario's numbers with these in their place, and those that follow from them."""
-        numbers: dict[str, Any] = self.base | dict(varied)
+        numbers: dict[str, PerRun] = self.base | dict(varied)
         for name, given in self.spec.interventions.items():
             start, stop, duration = (
                 f"interventions.{name}.{field}" for field in ("start", "stop", "duration")
@@ -147,16 +147,16 @@ class Runs:
                 prefix, size = f"capacity.{name}.", numbers["population"]
                 share = size / numbers.get(f"{prefix}shared_with", size)
                 numbers[f"{prefix}final"] = numbers[f"{prefix}limit"] + numbers[f"{prefix}add"] * share
-        if self._uses_r0:
-            numbers["transmission per r0"] = self._transmission_per_r0(numbers)
-            if "parameters.r0" in numbers:
-                rate = numbers["parameters.r0"] * numbers["transmission per r0"]
-                numbers[f"parameters.{self.model.transmission}"] = rate
-        return numbers
+        if not self._uses_r0:
+            return Numbers(numbers)
+        per_r0 = self._transmission_per_r0(numbers)
+        if "parameters.r0" in numbers:
+            numbers[f"parameters.{self.model.transmission}"] = numbers["parameters.r0"] * per_r0
+        return Numbers(numbers, per_r0)
 
-    def constants(self, numbers: Numbers) -> dict[str, Any]:
+    def constants(self, numbers: Mapping[str, PerRun]) -> dict[str, PerRun]:
         """By the model's own names."""
-        given: dict[str, Any] = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
+        given: dict[str, PerRun] = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
         given["N"] = numbers["population"]
         for name in self._placed:
             parts = self.model.parts_of(name)
@@ -173,7 +173,7 @@ class Runs:
         homes = {self.groups.homes[part]: share for part, share in parts.items() if part in self.groups.homes}
         return bool(homes) and homes != self.model.susceptible
 
-    def r0_at(self, numbers: Numbers, transmission: float, days: Any = 0.0) -> Array:
+    def r0_at(self, numbers: Mapping[str, PerRun], transmission: float, days: PerRun = 0.0) -> Array:
         """With each control at its default, which is what a scenario's `r0` means."""
         idle = {
             name: p.default
@@ -183,7 +183,7 @@ class Runs:
         constants = self.constants(numbers) | idle | {str(self.model.transmission): transmission, "t": days}
         return checked(self.scenario.document, ("parameters", "r0"), invasion, self.model, constants).r0
 
-    def _transmission_per_r0(self, numbers: Numbers) -> Any:
+    def _transmission_per_r0(self, numbers: Mapping[str, PerRun]) -> PerRun:
         others = [x for name, x in self.constants(numbers).items() if name != self.model.transmission]
         last = self._last_r0
         if last and all(old is new for old, new in zip(last[0], others)):
@@ -194,9 +194,9 @@ class Runs:
         self._last_r0 = others, float(factor[0]) if len(factor) == 1 else factor
         return self._last_r0[1]
 
-    def initial(self, numbers: Numbers) -> dict[str, Any]:
+    def initial(self, numbers: Numbers) -> dict[str, PerRun]:
         model, constants = self.model, self.constants(numbers)
-        people: dict[str, Any] = dict.fromkeys(model.derivatives, 0.0)
+        people: dict[str, PerRun] = dict.fromkeys(model.derivatives, 0.0)
         given = [(model.parts_of(name), numbers[f"initial.{name}"]) for name in self.spec.initial]
         rest = np.maximum(numbers["population"] - people_placed(self.scenario, numbers), 0.0)
         for shares, count in [*given, (model.susceptible, rest)]:
@@ -207,7 +207,7 @@ class Runs:
         return people
 
     def batch(self, numbers: Numbers, times: Array, size: int = 1) -> Batch:
-        def columns(values: Sequence[Any]) -> Array:
+        def columns(values: Sequence[PerRun]) -> Array:
             table = np.empty((size, len(values)))
             table[:] = [0.0 if isinstance(value, np.ndarray) else value for value in values]
             for index, value in enumerate(values):
@@ -215,13 +215,14 @@ class Runs:
                     table[:, index] = value
             return table
 
-        def timing(source: _Source, field: Timing) -> Any:
+        def timing(source: _Source, field: Timing) -> PerRun:
             default = _TIMING_DEFAULTS.get(field, 0.0)
             given = source.timing.get(field, default)
             return numbers.get(given, default) if isinstance(given, str) else given
 
-        constants, people = self.constants(numbers), self.initial(numbers)
-        rates = {address: numbers[address] * numbers["transmission per r0"] for address in self._from_r0}
+        constants = self.constants(numbers)
+        people = self.initial(numbers)
+        rates = {address: numbers.transmission_for(numbers[address]) for address in self._from_r0}
         timings = columns([timing(source, field) for source in self._sources for field in Timing])
         return Batch(
             days=columns([numbers["days"]])[:, 0],

@@ -1,7 +1,7 @@
 """The keys of a scenario file. docs/scenarios.md explains them."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator, Field
 
@@ -28,6 +28,10 @@ REGION_KEYS = ("region", "province", "country")
 LOSSES = ("negative-binomial", "poisson", "squared", "absolute", "eastman")
 NOISES = ("negative-binomial", "poisson", "log-normal")
 FORECAST_METHODS = ("ensemble", "baseline", "tdd-sir", "compartment", "trend", "pooled")
+
+# By address, the YAML of a list or a range. `ranges.read_variations` gives it a type, and only for the command
+# that uses it, so that a mistake under `sweep` does not stop `simulate`.
+WrittenRanges: TypeAlias = dict[str, Any]
 
 
 class InterventionSpec(Section):
@@ -111,7 +115,7 @@ class ObserveSpec(Section):
 
 class FitSpec(Section):
     observe: dict[SeriesName, ObserveSpec] = Field(default_factory=dict)
-    free: dict[str, Any]
+    free: WrittenRanges
     loss: Annotated[str, one_of(*LOSSES)] = "negative-binomial"
     since: Day | None = Field(default=None, alias="from")
     until: Day | None = None
@@ -133,7 +137,7 @@ class LimitSpec(Section):
 
 
 class PlanSpec(Section):
-    vary: dict[str, Any]
+    vary: WrittenRanges
     minimize: Text | None = None
     maximize: Text | None = None
     subject_to: dict[str, LimitSpec] = Field(default_factory=dict)
@@ -214,7 +218,7 @@ class ScenarioSpec(Section):
     capacity: dict[str, CapacitySpec] = Field(default_factory=dict)
     metrics: dict[str, MetricSpec] = Field(default_factory=dict)
     solver: SolverSpec = Field(default_factory=SolverSpec)
-    sweep: dict[str, Any] = Field(default_factory=dict)
+    sweep: WrittenRanges = Field(default_factory=dict)
     sample: SampleSpec | None = None
     data: DataSpec | None = None
     clean: bool = True

@@ -8,7 +8,8 @@ from covidsim.errors import InputError, suggest
 from covidsim.inputs.locations import bundled_models, bundled_scenarios
 from covidsim.models.roles import transmitting
 from covidsim.scenario.loading import model_in, read_scenario
-from covidsim.scenario.writing import scenario_text
+from covidsim.scenario.sources import with_populations
+from covidsim.scenario.writing import has_one_population, scenario_text
 
 
 def copy_of(name: str) -> str:
@@ -17,7 +18,11 @@ def copy_of(name: str) -> str:
     if name not in bundled:
         raise InputError(f"{name} is not a bundled scenario or model", hint=suggest(name, bundled))
     text = bundled[name].read_text(encoding="utf-8")
-    return scenario_text(read_scenario(bundled[name]), f"A copy of {name}") if "\nextends:" in text else text
+    if "\nextends:" not in text:
+        return text
+    scenario = read_scenario(bundled[name])
+    ready = with_populations(scenario) if has_one_population(scenario) else scenario
+    return scenario_text(ready, f"A copy of {name}")
 
 
 def starter(name: str, folder: Path) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -19,7 +19,6 @@ from covidsim.models.model import Model, Parameter
 from covidsim.models.numeric import compute
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.spec import InterventionSpec, ReportingSpec, ScenarioSpec
-from covidsim.surveillance.populations import look_up
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
 DEFAULT_THRESHOLD = 1.0  # one person
@@ -71,8 +70,19 @@ def refuse_percentage(written: object, population: float) -> None:
 class ValueTable:
     """Reads and checks the numbers. What only a combination of them can break is left to `runs`."""
 
-    def __init__(self, spec: ScenarioSpec, document: Document, model: Model, population: float) -> None:
-        self.spec, self.document, self.model = spec, document, model
+    def __init__(
+        self,
+        spec: ScenarioSpec,
+        document: Document,
+        model: Model,
+        population: float,
+        shared_with: Mapping[str, float],
+    ) -> None:
+        """`shared_with` has the population of each place that a capacity names."""
+        self.spec = spec
+        self.document = document
+        self.model = model
+        self.shared_with = shared_with
         self.values: dict[str, Value] = {}
         self.population = population
         self.add(("population",), population, 1e-300, unit="people")
@@ -148,15 +158,11 @@ class ValueTable:
         error, name = self.document.error, str(keys[1])
         if not (given.set or given.scale):
             others = [other for other, spec in self.spec.interventions.items() if spec.set or spec.scale]
-            typed = (
-                self.document.origin(keys).place.source.startswith("--set")
-                or self.document.origin(keys).layer
-            )
-            hint = (
-                suggest(name, others)
-                if others and typed
-                else "add `set: {NAME: VALUE}` or `scale: {NAME: FACTOR}`"
-            )
+            origin = self.document.origin(keys)
+            if others and (origin.is_setting or origin.layer):  # it was probably meant to change one of those
+                hint = suggest(name, others)
+            else:
+                hint = "add `set: {NAME: VALUE}` or `scale: {NAME: FACTOR}`"
             raise error(keys, f"{dotted(keys)} sets and scales nothing", hint)
         self.check_name(keys)
         if given.stop is not None and given.duration is not None and not given.when:
@@ -222,8 +228,11 @@ class ValueTable:
             self.add((*keys, "add"), given.add, 0.0)
             self.add((*keys, "start"), self.day((*keys, "start"), given.start), is_day=True)
             self.add((*keys, "duration"), given.duration, 0.0, unit="days")
-            if given.shared_with:
-                size = checked(self.document, (*keys, "shared_with"), _population_of, given.shared_with)
+            if whole := given.shared_with:
+                if is_a_name(whole):
+                    size = self.shared_with[whole]
+                else:
+                    size = checked(self.document, (*keys, "shared_with"), to_number, whole)
                 self.add((*keys, "shared_with"), size, 1e-300, unit="people")
 
     def add_reporting(self) -> None:
@@ -271,5 +280,6 @@ def is_reference(text: str) -> bool:
     return text == "days" or (bool(re.match(r"[a-z]+\.\S", text)) and not any(read_date(text)))
 
 
-def _population_of(text: str) -> float:
-    return to_number(text) if read_number(text.replace("_", "")) is not None else look_up(text)
+def is_a_name(shared_with: str) -> bool:
+    """Whether a capacity's `shared_with` names a place, and is not a number of people."""
+    return read_number(shared_with.replace("_", "")) is None

@@ -6,6 +6,7 @@ from typing import Any
 
 import yaml
 
+from covidsim.inputs.document import as_text
 from covidsim.inputs.locations import bundled_models
 from covidsim.scenario.overlay import with_sources
 from covidsim.scenario.scenario import Scenario
@@ -26,17 +27,24 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
+def has_one_population(scenario: Scenario) -> bool:
+    """If so, `resolved` writes the population out, and it must have been looked up."""
+    return bool(scenario.region) or not scenario.spec.regions
+
+
 def resolved(scenario: Scenario) -> dict[str, Any]:
     """With what it extends merged in, a model file embedded, and every default of the model written out."""
-    tree = {"version": "1", **scenario.document.tree, "name": scenario.name}
+    tree = {"version": "1", **as_text(scenario.document.tree), "name": scenario.name}
     if scenario.has_model:
         if not (isinstance(tree["model"], str) and tree["model"] in bundled_models()):
             tree["model"] = {"name": scenario.model.name} | scenario.model.source
-        if scenario.region or not scenario.spec.regions:
+        if has_one_population(scenario):
             numbers = {name: repr(value.number) for name, value in scenario.values.items()}
             tree["population"] = numbers["population"].removesuffix(".0")
             tree["parameters"] = {
-                name[11:]: x for name, x in numbers.items() if name.startswith("parameters.")
+                name.removeprefix("parameters."): x
+                for name, x in numbers.items()
+                if name.startswith("parameters.")
             }
     if tree.get("data"):
         data = with_sources(tree["data"], lambda _, source: public_name(source))

@@ -37,6 +37,17 @@ def _read(path: pathlib.Path, levels: tuple[str, ...], size: str) -> _Table:
     return _Table(list(sized), regions.labels(list(sized)), list(sized.values()))
 
 
+def _bundled() -> _Table:
+    return _read(DATA / "populations.csv", ("country", "region"), "population")
+
+
+def bundled_population(name: str, path: Path | None = None) -> float | None:
+    table = _bundled()
+    found = _matches(table, name, path)
+    # A short code may have another meaning elsewhere, so only provinces' codes are settled here.
+    return table.sizes[found[0]] if found and (fold(name) != "ca" or path) else None
+
+
 def look_up(name: str, path: Path | None = None, known_codes: frozenset[str] = frozenset()) -> float:
     """The population of a region. If it is in a dataset, `path` and `known_codes` say what it is there.
 
@@ -52,10 +63,9 @@ def look_up(name: str, path: Path | None = None, known_codes: frozenset[str] = f
         could_be = " or ".join(sorted(map(codes.name_of, known_codes))) or "any place"
         raise BadValueError(f"is {name}, which could be {could_be}, so its population is not known", remedy)
 
-    table = _read(DATA / "populations.csv", ("country", "region"), "population")
-    # A short code may have another meaning elsewhere, so only provinces' codes are settled here.
-    if (found := _matches(table, name, path)) and (fold(name) != "ca" or path):
-        return table.sizes[found[0]]
+    if (size := bundled_population(name, path)) is not None:
+        return size
+    table = _bundled()
     try:
         files = locate(POPULATIONS, is_offline(), [])
         table = _read(files[0], ("Country_Region", "Province_State", "Admin2"), "Population")
@@ -85,7 +95,7 @@ def population_in(observations: Observations, region: Region) -> float:
 
 def misspelling(name: str, also: list[str]) -> str | None:
     """The region that an unknown name is probably meant to be."""
-    if name in _read(DATA / "populations.csv", ("country", "region"), "population").names:
+    if name in _bundled().names:
         return None  # without loading every country's names
     return None if codes.is_known(name) else nearest(name, [*also, *regions.known_names()], cutoff=0.75)
 

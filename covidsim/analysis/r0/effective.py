@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,12 @@ from covidsim.arrays import Array
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
 from covidsim.models.next_generation import Invasion, invasion
-from covidsim.scenario.runs import Numbers, Runs
+from covidsim.scenario.numbers import PerRun, Varied
+from covidsim.scenario.runs import Runs
 from covidsim.scenario.values import stands_in
 
 
-def constants_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = ()) -> dict[str, Any]:
+def constants_under(runs: Runs, varied: Varied, interventions: Iterable[str] = ()) -> dict[str, PerRun]:
     model, numbers = runs.model, runs.numbers(varied)
     constants = runs.constants(numbers)
     ordered = sorted(interventions, key=lambda name: runs.base[f"interventions.{name}.start"])
@@ -24,18 +24,18 @@ def constants_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = 
                 value = numbers[f"interventions.{name}.{kind}.{parameter}"]
                 if stands_in(model, parameter):
                     parameter = str(model.transmission)
-                    value = value * (numbers["transmission per r0"] if kind == "set" else 1.0)
+                    value = numbers.transmission_for(value) if kind == "set" else value
                 constants[parameter] = value if kind == "set" else value * constants[parameter]
     return constants
 
 
-def invasion_under(runs: Runs, varied: Numbers, interventions: Iterable[str] = ()) -> Invasion:
+def invasion_under(runs: Runs, varied: Varied, interventions: Iterable[str] = ()) -> Invasion:
     """At the disease-free equilibrium that the interventions lead to."""
     constants = constants_under(runs, varied, interventions)
     return checked(runs.scenario.document, ("model",), invasion, runs.model, constants)
 
 
-def within_bounds(model: Model, constants: dict[str, Any]) -> Array:
+def within_bounds(model: Model, constants: dict[str, PerRun]) -> Array:
     """For each run, whether every parameter is between its `min` and its `max`."""
     inside = np.ones(1, bool)
     for name, parameter in model.parameters.items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from covidsim.analysis.cases import cases_of
+from covidsim.analysis.cases import read_cases
 from covidsim.analysis.discrete_sir import outbreak_of
 from covidsim.analysis.r0.effective import constants_under, invasion_under, within_bounds
 from covidsim.analysis.r0.equilibria import equilibria, stable_endemic_state
@@ -22,6 +22,7 @@ from covidsim.scenario.checks import check_run, seasonal_r0
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import with_populations
 from covidsim.surveillance.series import CASE_SERIES
 
 _NOTICEABLE_SHARE = 0.01  # of the population
@@ -42,7 +43,7 @@ class Reproduction(Result):
 
 def r0(scenario: Scenario, *, thresholds: Sequence[str] = (), formula: bool = True) -> Reproduction:
     """R0 and what follows from it. `thresholds` are addresses at which to find where it crosses 1."""
-    result = Reproduction(scenario)
+    result = Reproduction(with_populations(scenario))
     if scenario.has_model or thresholds or not scenario.spec.data:
         _add_model_results(result, [thresholds] if isinstance(thresholds, str) else thresholds, formula)
     if scenario.spec.data:
@@ -174,7 +175,7 @@ def _elasticities(scenario: Scenario, constants: dict[str, float]) -> Table:
 def _add_daily(result: Reproduction) -> None:
     scenario = result.scenario
     try:
-        cases = cases_of(scenario).prepared(scenario)
+        cases = read_cases(scenario).prepared(scenario)
     except MissingDataError as error:
         if not scenario.has_model:
             raise

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,6 +13,8 @@ from covidsim.arrays import Array, Table
 from covidsim.errors import InputError, Place
 from covidsim.inputs.document import Origin
 from covidsim.models.next_generation import Dynamics
+from covidsim.scenario.numbers import PerRun
+from covidsim.scenario.reader import with_addresses
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import Value
@@ -39,10 +40,10 @@ class _Scan:
     address: str
     interventions: list[str]
 
-    def constants(self, values: Any) -> dict[str, Any]:
+    def constants(self, values: PerRun) -> dict[str, PerRun]:
         return constants_under(self.runs, {self.address: np.atleast_1d(values)}, self.interventions)
 
-    def effective(self, values: Any) -> Array:
+    def effective(self, values: PerRun) -> Array:
         found = invasion_under(self.runs, {self.address: np.atleast_1d(values)}, self.interventions)
         return np.broadcast_to(found.r0, np.size(values))
 
@@ -69,7 +70,7 @@ def find_threshold(scenario: Scenario, address: str, warnings: list[str]) -> Thr
     origin = Origin(Place(f"--threshold {address}"), Path.cwd())
     if address not in scenario.values:
         present = Runs(scenario).numbers({}).get(address, 1.0)
-        scenario = scenario.with_values({address: present}, {address: origin})
+        scenario = with_addresses(scenario, {address: present}, {address: origin})
     if (value := scenario.values.get(address)) is None:
         raise InputError(f"{address} is not a number", origin.place, "name a parameter, such as parameters.p")
     scan = _scan_for(Runs(scenario), address, value)

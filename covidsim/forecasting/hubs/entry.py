@@ -11,6 +11,7 @@ from covidsim.errors import BadValueError, listing, suggest
 from covidsim.forecasting.hubs.config import Hub, Round, read_hub
 from covidsim.inputs.names import fold
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.sources import check_hub, observations_of, pass_on
 from covidsim.surveillance import codes
 from covidsim.surveillance.observations import Observations
 from covidsim.surveillance.series import WEEK
@@ -44,8 +45,8 @@ def entry_of(scenario: Scenario) -> tuple[Scenario, Entry | None]:
                     ("forecast", key), f"forecast.{key} needs a hub", "add `hub:` with its folder"
                 )
         return scenario, None
-    scenario.check_hub()
-    dataset = scenario.dataset
+    check_hub(scenario)
+    dataset = observations_of(scenario)
     hub = read_hub(Path(spec.hub))
     for target in spec.target or ():
         if target not in hub.targets:
@@ -71,9 +72,12 @@ def entry_of(scenario: Scenario) -> tuple[Scenario, Entry | None]:
             raise scenario.error(
                 ("forecast", "hub"), cause, "covidsim submits by location and weekly horizon"
             )
+    entry = Entry(hub, series, _locations(hub, scenario, dataset), spec.model_id)
     if not spec.series:
-        scenario = scenario.with_values({"forecast.series": list(series.values())})
-    return scenario, Entry(hub, series, _locations(hub, scenario, dataset), spec.model_id)
+        narrowed = scenario.with_forecast_series(list(series.values()))
+        pass_on(scenario, narrowed)
+        return narrowed, entry
+    return scenario, entry
 
 
 def _series_for(target: str, known: list[str]) -> str | None:
@@ -109,13 +113,13 @@ def _locations(hub: Hub, scenario: Scenario, dataset: Observations) -> dict[code
     return found
 
 
-def forecast_day(scenario: Scenario) -> date:
+def forecast_day(scenario: Scenario, observations: Observations) -> date:
     """`as_of`, or else the first day on which the data could have been as they are."""
     if scenario.spec.as_of:
         return scenario.spec.as_of
     names = scenario.spec.forecast.series or ()
     every = [
-        region.series[name] for region in scenario.dataset.regions for name in names if name in region.series
+        region.series[name] for region in observations.regions for name in names if name in region.series
     ]
     published = [series.revisions.published[-1].item() for series in every if series.revisions]
     return max([*published, *(series.last_date + timedelta(1) for series in every)])

@@ -4,6 +4,8 @@ Ahead, transmission wanders as it has lately, and drifts back to where cases wou
 The changing rate absorbs immunity, so no population is needed.
 """
 
+from functools import cache
+
 import numpy as np
 
 from covidsim.arrays import Array
@@ -12,13 +14,17 @@ from covidsim.fitting.descent import descend, jacobians
 from covidsim.fitting.noise import CountNoise, draw_counts
 from covidsim.fitting.objective import Objective
 from covidsim.fitting.observed import Observed
-from covidsim.fitting.space import Space
+from covidsim.fitting.space import Space, fit_spec
 from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
 from covidsim.scenario.loading import read_scenario
 from covidsim.scenario.runs import Runs
+from covidsim.scenario.sources import with_populations
 
-_WEEKS, _DEATH_DELAY, _PATHS = 10, 7, 400
-_ONSET, _REMOVAL = 0.33, 0.2  # a day
+_WEEKS = 10
+_DEATH_DELAY = 7  # days
+_PATHS = 400
+_ONSET = 0.33  # a day
+_REMOVAL = 0.2  # a day
 _PERSISTENCE = 0.7  # the share of log R that is left a week later
 _LEAST_WANDER = 0.12  # of log R in a week
 _DISPERSION = 100.0  # of a week's count, before the fit's own errors widen it
@@ -28,7 +34,7 @@ _AHEAD = [_END + 7 * week - 7 for week in range(len(HORIZONS))]
 _SCENARIO = {
     "model": "seird",
     "population": 1e15,
-    "parameters": {"gamma": _ONSET},
+    "parameters": {"gamma": _ONSET, "alpha": _REMOVAL},
     "initial": {"E": 1, "I": 1},
     "reporting": {"deaths": {"delay": _DEATH_DELAY}},
     "solver": {"tolerance": 1e-5},
@@ -80,7 +86,7 @@ def forecast(history: History) -> Quantiles:
         log_r = _PERSISTENCE * log_r + wander * random.standard_normal(_PATHS)
         draws[f"changes.beta.{day}"] = steady * np.exp(log_r)
 
-    runs = Runs(space.scenario.with_values({f"changes.beta.{day}": 1 for day in _AHEAD}), ["cases", "D"])
+    runs = Runs(space.scenario.with_numbers({f"changes.beta.{day}": 1 for day in _AHEAD}), ["cases", "D"])
     times = _END + 7.0 * np.arange(-1, len(HORIZONS) + 1)
     totals = runs.solve(runs.numbers(draws | {"days": times[-1]}), times, _PATHS, True).samples
     weekly = {"confirmed": np.diff(totals[:, 1:, 0]), "deaths": np.diff(totals[:, :-1, 1])}
@@ -92,9 +98,14 @@ def forecast(history: History) -> Quantiles:
     return result
 
 
+@cache
+def _space() -> Space:
+    """The same for every region and day, so the scenario is read once."""
+    scenario = with_populations(read_scenario(_SCENARIO))
+    return Space(scenario, fit_spec(scenario), _END, lambda name: 0.0)
+
+
 def _objective(history: History) -> Objective:
-    scenario = read_scenario(_SCENARIO).with_values({"parameters.alpha": _REMOVAL})
-    assert scenario.spec.fit is not None
     series = []
     for name, counts in history.daily.items():
         weeks = min(_WEEKS, len(counts) // 7)
@@ -109,8 +120,6 @@ def _objective(history: History) -> Objective:
                 totals,
             )
         )
-    objective = Objective(
-        Space(scenario, scenario.spec.fit, _END, lambda name: 0.0), scenario.spec.fit, series
-    )
+    objective = Objective(_space(), series)
     objective.noises = [CountNoise(_DISPERSION) for _ in series]
     return objective

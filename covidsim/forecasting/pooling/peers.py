@@ -10,7 +10,7 @@ from covidsim.forecasting.pooling.regression import predict
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.cleaning import clean
 from covidsim.surveillance.codes import Path
-from covidsim.surveillance.observations import Region
+from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.series import WEEK, Series
 
 _MOST_PEERS = 300  # more add time and no skill
@@ -28,11 +28,11 @@ def pooled_series(scenario: Scenario, methods: Collection[str], regions: Iterabl
     return list(dict.fromkeys(names))
 
 
-def peers_of(scenario: Scenario, names: list[str], wanted: Collection[Path]) -> list[Region]:
+def peers_of(observations: Observations, names: list[str], wanted: Collection[Path]) -> list[Region]:
     """The wanted regions and the largest others, with only the named series."""
     regions = [
         replace(region, series=own)
-        for region in (scenario.dataset.regions if names else ())
+        for region in (observations.regions if names else ())
         if (own := {name: region.series[name] for name in names if name in region.series})
     ]
 

@@ -1,0 +1,93 @@
+"""The tables of a fit: its estimates, its curves beside the data, and its summary."""
+
+import math
+
+import numpy as np
+
+from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.fitting.diagnosis import weekly_error
+from covidsim.fitting.noise import LogNormalNoise
+from covidsim.fitting.uncertainty import Uncertainty
+from covidsim.models.next_generation import invasion
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_ENDS = (0.025, 0.975)  # of a 95% interval
+_FEWEST_SIMULATED = 400  # values of each report, from which its band is read
+
+
+def _interval(estimate: float, draws: Array) -> tuple[float, float]:
+    """The middle 95% of the draws, widened to hold the estimate, which lies outside it when it is on a bound."""
+    # Of n draws, the kth lies at k / (n + 1). NumPy's default would give 94% intervals from 200.
+    low, high = np.quantile(draws, _ENDS, method="weibull") if len(draws) else (np.nan, np.nan)
+    return float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
+
+
+def estimates_table(
+    estimates: dict[str, float], draws: dict[str, Array], identifiable: dict[str, bool]
+) -> Table:
+    intervals = [_interval(estimate, draws[address]) for address, estimate in estimates.items()]
+    return {
+        "parameter": list(estimates),
+        "estimate": list(estimates.values()),
+        "lower": [low for low, _ in intervals],
+        "upper": [high for _, high in intervals],
+        "identifiable": list(identifiable.values()),
+    }
+
+
+def curve_table(uncertainty: Uncertainty, points: Array, seed: int) -> Table:
+    """A row for each report. A count is that since the report before it."""
+    random = np.random.default_rng([seed, 2])
+    drawn = uncertainty.objective.modelled(points) if len(points) else uncertainty.modelled
+    tables = []
+    for scatter, best, values in zip(uncertainty.scatters, uncertainty.modelled, drawn):
+        series = scatter.series
+        means = np.nan_to_num(scatter.noise.means(series, values * scatter.people) / scatter.people)
+        repeats = math.ceil(_FEWEST_SIMULATED / len(means))
+        simulated = scatter.draw(np.tile(means, (repeats, 1)), 0.0, random)
+        lower, upper = np.quantile(simulated, _ENDS, axis=0)
+        if_counted = 1.0 if series.kind.accumulates else np.nan  # a level or a rate has no total
+        columns = {
+            "date": series.dates[series.ends],
+            "day": series.days[series.ends],
+            "days_covered": series.lengths * if_counted,
+            "observed": series.reports,
+            "fitted": scatter.means,
+            "lower": lower,
+            "upper": upper,
+            "residual": scatter.residuals,
+            "observed_total": series.values[series.ends] * if_counted,
+            "fitted_total": best[0, series.ends] * if_counted,
+            "kind": [series.kind.value] * len(lower),
+        }
+        tables.append(labelled(columns, series=series.name))
+    return joined(tables)
+
+
+def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: dict[str, Array]) -> Table:
+    objective = uncertainty.objective
+    runs = objective.runs
+    loss, value = objective.stated_loss(uncertainty.modelled)
+    rows = {
+        loss: value,
+        "reports": sum(len(series.days) for series in objective.series),
+        **objective.space.measured,
+    }
+    if any(flow.infection for flow in runs.model.flows):
+        together = {address: np.append(estimate, draws[address]) for address, estimate in estimates.items()}
+        numbers = invasion(runs.model, runs.constants(runs.numbers(together))).r0
+        rows["r0"] = float(numbers[0])
+        rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
+    for scatter, noise, modelled in zip(uncertainty.scatters, objective.noises, uncertainty.modelled):
+        name = scatter.series.name
+        rows[f"{name}.weekly_error"] = weekly_error(scatter, modelled[0])
+        if not objective.has_noise:
+            continue
+        if isinstance(noise, LogNormalNoise):
+            rows[f"{name}.sigma"] = noise.sigma
+            continue
+        if scatter.series.noise == "negative-binomial":
+            rows[f"{name}.dispersion"] = noise.dispersion
+        if np.ptp(noise.weekdays):
+            rows |= {f"{name}.{day}": factor for day, factor in zip(_WEEKDAYS, noise.weekdays)}
+    return {"quantity": list(rows), "value": list(rows.values())}

@@ -1,0 +1,118 @@
+"""What a store remembers in JSON: region.json for each region, and the refit's part of run.json.
+
+The fields are the files' keys. One with a default may be absent from a store that an earlier release wrote.
+"""
+
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import TypeAdapter, ValidationError
+
+from covidsim.analysis.regional import Status
+from covidsim.forecasting.forecast import WeekAhead
+from covidsim.refit.store import damaged, read_json
+from covidsim.report.record import plain
+
+Inventory = dict[str, dict[str, str]]  # by region and series, the date of the last count
+
+RT = "rt"  # among the estimates, the newest Rt
+
+
+@cache
+def _adapter_for(record: type) -> TypeAdapter[Any]:
+    return TypeAdapter(record)
+
+
+class _Stored:
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Keys that are not fields are ignored. Raises InputError."""
+        record: type = cls
+        try:
+            return _adapter_for(record).validate_python(read_json(path))
+        except ValidationError:
+            raise damaged(path) from None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number that is undefined is NaN, or None once it has been stored."""
+
+    parameter: str
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+    identifiable: bool | None = None  # None for Rt, which is not fitted
+
+
+@dataclass(frozen=True)
+class OpenForecast:
+    """A forecast in the form in which it waits for its week to be reported. Its dates are ISO text."""
+
+    location: str
+    target: str
+    reference_date: str
+    horizon: int
+    target_end_date: str
+    quantiles: str = ""  # separated by spaces
+    baseline_quantiles: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionState(_Stored):
+    region: str
+    fingerprint: str  # tells a killed run's own work from what it carried over
+    last_data_date: date
+    seconds: float
+    estimates: list[Estimate]
+    outlook: list[WeekAhead]
+    for_hub: dict[str, list[list[float | None]]] = field(default_factory=dict)  # by series: (horizon, level)
+    open_forecasts: list[OpenForecast]
+    warnings: list[str]
+    silences: list[str] = field(default_factory=list)
+    adjustments: list[str]
+
+    def as_json(self) -> dict[str, Any]:
+        tree = plain(asdict(self))
+        for row in tree["estimates"]:
+            if row["identifiable"] is None:
+                del row["identifiable"]
+        return tree
+
+    @property
+    def rt(self) -> Estimate | None:
+        return next((row for row in self.estimates if row.parameter == RT), None)
+
+    def next_week(self, target: str) -> WeekAhead | None:
+        return next((week for week in self.outlook if week.target == target), None)
+
+
+@dataclass(frozen=True)
+class StatusRow:
+    """A row of status.csv."""
+
+    region: str
+    status: Status
+    last_data_date: date | None
+    seconds: float
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunState(_Stored):
+    run: str
+    published: str  # the time, as ISO text
+    fingerprint: str
+    data_checksums: dict[str, str]
+    regions: list[StatusRow]
+    submission: str | None = None
+    folders: dict[str, str]  # by region
+    adjustments: list[str]
+    too_old: list[str]  # the regions that --max-age held back
+    timed_out: list[str] = field(default_factory=list)
+    unterminated: list[str]
+    unfinished: list[str] = field(default_factory=list)
+    inventory: Inventory
