@@ -1,9 +1,12 @@
 """What format 1 wrote must open in every later release."""
 
+import json
 import shutil
 
 import pytest
 from support import ROOT, synthetic_outbreak, table, write
+
+from covidsim.refit.records import RegionState
 
 STORED = ROOT / "tests" / "stored"
 
@@ -26,3 +29,18 @@ def test_a_stored_store_takes_another_run(cli, symlinks):
     cli("refit", STORED / "scenario.yaml", "--data", "cases.csv", "--out", "store", "--no-plots")
     assert table("store/history.csv")["run"].unique().tolist() == ["000001-2020-05-20", "000002-2020-06-09"]
     assert len(table("store/latest/scores.csv")) == 4
+
+
+def test_a_stored_regions_state_is_written_back_as_it_was():
+    path = STORED / "store/latest/regions/synthetic-outbreak/region.json"
+    later_keys = {"for_hub": {}, "silences": []}
+    assert RegionState.read(path).as_json() == json.loads(path.read_text()) | later_keys
+
+
+def test_a_record_that_lacks_a_key_is_reported_as_damaged(cli):
+    shutil.copytree(STORED / "store", "store", symlinks=True)
+    write("store/latest/run.json", "{}")
+    assert (
+        "run.json: is missing or damaged"
+        in cli("refit", STORED / "scenario.yaml", "--out", "store", code=2).err
+    )

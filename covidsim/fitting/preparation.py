@@ -60,7 +60,7 @@ def prepare(scenario: Scenario, cases: Cases, warnings: list[str]) -> Prepared:
     series = observed.read_series(scenario, spec, cases, max(since or start, start), warnings)
     warnings += cases.warnings([one.name for one in series])
     last_day = max(one.days[-1] for one in series)
-    if "days" not in scenario.spec.model_fields_set and last_day > scenario.values["days"].number:
+    if "days" not in scenario.document.tree and last_day > scenario.values["days"].number:
         scenario = scenario.with_numbers({"days": int(last_day)})
     check_run(scenario)
 
