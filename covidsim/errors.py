@@ -61,6 +61,10 @@ class MissingDataError(InputError):
     """A named dataset that is not on this machine and could not be downloaded."""
 
 
+class SlowPathWarning(UserWarning):
+    """The kernel cannot be had, so runs are solved one at a time."""
+
+
 class ComputationError(CovidsimError):
     """Valid input for which no answer was found."""
 

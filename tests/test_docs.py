@@ -96,7 +96,7 @@ def test_the_crontab_line_and_the_workflow(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)(?:#([^)]+))?\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists()
         assert not anchor or anchor in re.findall(

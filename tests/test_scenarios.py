@@ -207,4 +207,11 @@ def test_light_commands_import_no_numerical_library(argument):
         check=True,
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in imported and not imported & {"numpy", "scipy", "pandas", "matplotlib", "numba", "sympy"}
+    assert "typer" in imported and not imported & {
+        "numpy",
+        "scipy",
+        "pandas",
+        "matplotlib",
+        "llvmlite",
+        "sympy",
+    }

@@ -163,11 +163,10 @@ def sweep(
 
 def _overruled(scenario: Scenario) -> list[str]:
     origins, spec = scenario.document.origins, scenario.spec
-    flags = [origins[keys].place.source for keys in map(keys_of, spec.sweep) if keys in origins]
     found = [
-        f"{flag} has no effect, since the sweep varies that value"
-        for flag in flags
-        if flag.startswith("--set")
+        f"{origins[keys].place.source} has no effect, since the sweep varies that value"
+        for keys in map(keys_of, spec.sweep)
+        if keys in origins and origins[keys].is_setting
     ]
     if spec.population and not scenario.region and spec.sweep.keys() & set(REGION_KEYS):
         found.append("the one `population` is used for every region; remove it to look each one up")

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from typing import Annotated, NoReturn
 
 import typer
@@ -25,7 +26,7 @@ from covidsim.cli import (
     sweep,
 )
 from covidsim.cli.console import report_error
-from covidsim.errors import ComputationError, CovidsimError
+from covidsim.errors import ComputationError, CovidsimError, SlowPathWarning
 from covidsim.version import __version__
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
@@ -83,6 +84,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    warnings.simplefilter("ignore", SlowPathWarning)  # each command gives it with its own warnings
     gc.set_threshold(50_000)  # importing makes many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -20,9 +20,11 @@ def produce(flags: Flags, out: Path, compute: Callable[["Progress", Path], R]) -
     """The folder is tried first, so that a bad --out costs no computation."""
     from covidsim.report.folder import output_folder
     from covidsim.report.saving import write_result
+    from covidsim.solver.solve import fallback_warnings
 
     with output_folder(out) as folder, progress_bar("computing") as progress:
         result = compute(progress, folder)
+        result.warnings += fallback_warnings()
         write_result(result, folder, not flags.no_plots)
     warn(result.warnings)
     return result

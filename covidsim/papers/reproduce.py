@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from warnings import simplefilter
 
 from covidsim.analysis.executor import available_cores
 from covidsim.analysis.result import Progress, silently
 from covidsim.arrays import columns_of
-from covidsim.errors import InputError, suggest
+from covidsim.errors import InputError, SlowPathWarning, suggest
 from covidsim.models.model import Model
 from covidsim.papers.claims import COLUMNS, STATUSES, Claim, judge, record_anew
 from covidsim.papers.work import Work
@@ -21,6 +22,7 @@ from covidsim.report.folder import RECORD, files_in, output_folder
 from covidsim.report.pages import render
 from covidsim.report.record import json_text, versions
 from covidsim.report.saving import write_table, write_text
+from covidsim.solver.solve import fallback_warnings
 
 PAPERS = ("eastman-2020", "yawney-2020", "mamo-2020", "ghosh-2020")
 _PRINT_DPI = 180
@@ -52,6 +54,7 @@ class _Paper:
     figures: list[_Figure]
     claims: list[Claim]
     missing: list[str]
+    fallback_warnings: list[str]  # of the process that made it
     checksums: dict[str, str]
 
 
@@ -76,7 +79,7 @@ def reproduce(
         progress(0, len(names))
         # Drawing takes most of the time and holds the interpreter's lock, so papers get processes.
         with (
-            multiprocessing.get_context("spawn").Pool(jobs, _ignore_interrupts)
+            multiprocessing.get_context("spawn").Pool(jobs, _start_worker)
             if jobs > 1
             else _InProcess() as pool
         ):
@@ -87,6 +90,7 @@ def reproduce(
         claims = [claim for paper in results for claim in paper.claims]
         warnings = list(dict.fromkeys(text for paper in results for text in paper.missing))
         warnings += [_GET_DATA] if warnings else []
+        warnings += dict.fromkeys(text for paper in results for text in paper.fallback_warnings)
         write_table(folder / "claims.csv", columns_of(claims, COLUMNS))
         write_text(
             folder / "index.html", render("papers.html", papers=results, statuses=STATUSES, warnings=warnings)
@@ -102,9 +106,10 @@ def reproduce(
     return claims, warnings
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process; the parent alone deals with it."""
+def _start_worker() -> None:
+    """Ctrl-C reaches every process. The parent alone deals with it, and gives the warnings."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    simplefilter("ignore", SlowPathWarning)
 
 
 class _InProcess(contextlib.AbstractContextManager["_InProcess"]):
@@ -131,7 +136,14 @@ def _reproduce_paper(root: Path, plots: bool, record: bool, name: str) -> _Paper
         if made:
             _write_figure(work.figures[number], folder / figures[-1].stem, plots)
     return _Paper(
-        name, module.CITATION, sorted(work.tables), figures, judge(work), work.missing, work.checksums
+        name,
+        module.CITATION,
+        sorted(work.tables),
+        figures,
+        judge(work),
+        work.missing,
+        fallback_warnings(),
+        work.checksums,
     )
 
 

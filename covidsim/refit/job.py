@@ -32,6 +32,7 @@ from covidsim.scenario.overlay import with_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import with_populations
 from covidsim.scenario.writing import has_one_population, resolved
+from covidsim.solver.solve import fallback_warnings
 from covidsim.version import __version__
 
 
@@ -152,7 +153,7 @@ class _Run:
         folder = self.store.workspace(fingerprint)
         run = self.store.next_id(last_date)
         entries = self.work_through(tasks, folder)
-        warnings = [*self.dataset.notes, *self.preparation.warnings]
+        warnings = [*self.dataset.notes, *self.preparation.warnings, *fallback_warnings()]
         submission, refused = self.write_submission(entries, folder, warnings)
         write_summary(folder, run, self.described.name, entries, self.previous, last_date)
         state = RunState(

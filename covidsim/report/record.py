@@ -32,9 +32,17 @@ def json_text(value: Any) -> str:
     return json.dumps(plain(value), indent=1, allow_nan=False) + "\n"
 
 
-def versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
-    return {"covidsim": __version__, "python": platform.python_version()} | libraries
+def _installed(library: str) -> str | None:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def versions() -> dict[str, str | None]:
+    libraries = {name: _installed(name) for name in ("numpy", "scipy", "llvmlite")}
+    # covidsim does not use Numba, but scripts that were written for 0.1 may look its key up.
+    return {"covidsim": __version__, "python": platform.python_version(), "numba": None} | libraries
 
 
 def run_record(

@@ -26,9 +26,29 @@ class Condition:
         return apply("+", left, apply("neg", right)) if self.rises else apply("+", right, apply("neg", left))
 
 
+def sides_of(text: str) -> list[str]:
+    """The text, split at each < or > outside brackets: `I > 100` has two sides, and `if(t > 9, I, 0)` has one."""
+    return _split_at_signs(text)[::2]
+
+
+def is_condition(text: str) -> bool:
+    return len(sides_of(text)) > 1
+
+
+def _split_at_signs(text: str) -> list[str]:
+    """Sides and signs by turns."""
+    parts, start = [], 0
+    for sign in re.finditer("([<>≤≥])=?", text):
+        before = text[: sign.start()]
+        if before.count("(") <= before.count(")"):
+            parts += [before[start:].strip(), sign[1]]
+            start = sign.end()
+    return [*parts, text[start:].strip()]
+
+
 def split_condition(text: str) -> Condition:
     """Raises BadValueError."""
-    parts = [part.strip() for part in re.split("([<>≤≥])=?", text)]
+    parts = _split_at_signs(text)
     if len(parts) != 3 or not all(parts):
         raise BadValueError(
             f"is {shorten(text)!r}, but must be one comparison", "write it like ventilators > 1500"

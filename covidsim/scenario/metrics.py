@@ -1,6 +1,5 @@
 """A scenario's metrics: what the solver must follow for each, and how each is read from its answer."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from covidsim.errors import listing, suggest
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.roles import deaths, infectious
-from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.conditions import is_condition, split_condition
 from covidsim.scenario.numbers import Numbers, Varied
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
@@ -109,7 +108,7 @@ class Measure:
             raise scenario.error(
                 keys, f"metrics.{name} needs `value` and `at` together", "write {value: D, at: 100}"
             )
-        if spec.threshold is not None and (not kind.endswith("above") or re.search("[<>]", subject)):
+        if spec.threshold is not None and (not kind.endswith("above") or is_condition(subject)):
             hint = "write {days_above: I, threshold: 1000}"
             raise scenario.error((*keys, "threshold"), f"metrics.{name} has no use for a threshold", hint)
         choices: dict[str, dict[str, Any]] = {
@@ -137,7 +136,7 @@ class Measure:
             return Watch(model.quantity(subject), Detail.PEAK)
         level = f"metrics.{name}.threshold" if kind.endswith("above") else f"capacity.{subject}.limit"
         self._levels.append(level)
-        if re.search("[<>]", subject):
+        if is_condition(subject):
             return Watch(split_condition(subject).margin(model, level), Detail.CROSSINGS)
         margin = apply("+", model.quantity(subject), apply("neg", level))
         return Watch(margin, Detail.AREA if kind == "shortfall" else Detail.CROSSINGS)

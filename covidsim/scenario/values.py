@@ -17,7 +17,7 @@ from covidsim.inputs.schema import check_range, checked, to_day, to_number
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model, Parameter
 from covidsim.models.numeric import compute
-from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.conditions import is_condition, sides_of, split_condition
 from covidsim.scenario.spec import InterventionSpec, ReportingSpec, ScenarioSpec
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
@@ -266,10 +266,10 @@ class ValueTable:
                 self.add((*keys, "at"), self.day((*keys, "at"), day), 0.0, is_day=True)
             if text := given.days_above or given.last_day_above:
                 level = DEFAULT_THRESHOLD if given.threshold is None else given.threshold
-                if re.search("[<>]", text):
+                if is_condition(text):
                     written = checked(self.document, keys, split_condition, text).level
                     level = 0.0 if written is None else written
-                unit = self.unit_of(keys, re.split("[<>]", text)[0])
+                unit = self.unit_of(keys, sides_of(text)[0])
                 if unit and self.population != 1:
                     checked(self.document, keys, refuse_percentage, text, self.population)
                 self.add((*keys, "threshold"), level, unit=unit)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from covidsim.errors import SlowPathWarning
 from covidsim.solver.deadline import check_deadline
 from covidsim.solver.problem import Batch, Outcome, Problem, RunError
 
@@ -14,10 +15,6 @@ if TYPE_CHECKING:
 
 # Fewer runs than this finish on SciPy before a kernel could compile.
 FEW_RUNS = 32
-
-
-class SlowPathWarning(UserWarning):
-    """The kernel cannot be had, so runs are solved one at a time."""
 
 
 _fallback_warnings: list[str] = []
