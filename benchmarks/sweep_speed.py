@@ -7,6 +7,7 @@ import os
 import shutil
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -44,6 +45,7 @@ def tuned(name, variants, reference):
 
 def main(folder):
     print(processor_name())
+    warnings.simplefilter("ignore")  # a setting that fails a peer is ruled out by its error
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # JAX would take every core
     (path := folder / "main.yaml").write_text(SCENARIO)
     shutil.copy(MODELS / "distancing-seird.yaml", folder / "own.yaml")

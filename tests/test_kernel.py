@@ -144,17 +144,29 @@ def test_the_cache_survives_a_race_damage_an_edit_and_being_unwritable():
     assert (sweeps("e")[0]["cases"] < first["cases"]).all()
 
 
-def test_other_code_another_processor_or_another_llvm_gets_its_own_entry(monkeypatch, tmp_path):
+def test_whatever_the_code_depends_on_gets_an_entry_of_its_own(monkeypatch, tmp_path):
     monkeypatch.setenv("COVIDSIM_CACHE", str(tmp_path))
     compiled = []
-    monkeypatch.setattr(machine, "machine_code", lambda *given: compiled.append(given) or b"code")
+    monkeypatch.setattr(cache, "_compile", lambda *given: compiled.append(given) or b"code")
     host = machine.host()
-    for text, processor in [("a", host), ("a", host), ("b", host), ("a", replace(host, features="+sse2"))]:
-        cache._machine_code(text, processor)
+    one, other = (
+        blueprint_of(Measure(covidsim.load_scenario(random_scenario(x))).runs.problem, 8) for x in (1, 2)
+    )
+    for blueprint, processor in [
+        (one, host),
+        (one, host),
+        (other, host),
+        (one, replace(host, features="+sse2")),
+    ]:
+        cache._entry(blueprint, processor)
     assert len(compiled) == 3
-    monkeypatch.setattr(machine.llvmlite, "__version__", "99.0")
-    cache._machine_code("a", host)
-    assert len(compiled) == 4
+    for owner, name, value in [
+        (machine.llvmlite, "__version__", "99"),
+        (cache, "_own_source", lambda: b"edited"),
+    ]:
+        monkeypatch.setattr(owner, name, value)
+        cache._entry(one, host)
+    assert len(compiled) == 5
 
 
 @pytest.mark.parametrize(

@@ -4,16 +4,18 @@ import contextlib
 import hashlib
 import threading
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cache
+
+import numpy as np
 
 from covidsim.inputs.files import write_atomically
-from covidsim.inputs.locations import cache_folder
+from covidsim.inputs.locations import PACKAGE, cache_folder
 from covidsim.solver.deadline import clock_stopped
 from covidsim.solver.kernel import machine
-from covidsim.solver.kernel.driver import emit_kernel
 from covidsim.solver.kernel.records import Blueprint
 
 _SEAL_BYTES = 32
+_SIZE_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -29,27 +31,40 @@ _kernels: dict[tuple[Blueprint, machine.Processor], Kernel] = {}
 def kernel_for(blueprint: Blueprint, processor: machine.Processor) -> Kernel:
     with clock_stopped(), _lock:
         if (kernel := _kernels.get((blueprint, processor))) is None:
-            source = emit_kernel(blueprint)
-            code = machine.load(_machine_code(source.text, processor), processor)
-            kernel = _kernels[blueprint, processor] = Kernel(code, source.workspace_bytes)
+            entry = _entry(blueprint, processor)
+            code = machine.load(entry[_SIZE_BYTES:], processor)
+            kernel = _kernels[blueprint, processor] = Kernel(code, int.from_bytes(entry[:_SIZE_BYTES]))
         return kernel
 
 
-def _machine_code(text: str, processor: machine.Processor) -> bytes:
-    """The key holds the whole IR, which is emitted anew each time. So no edit or upgrade can meet stale code."""
-    compiler = Path(machine.__file__).read_bytes()
-    key = hashlib.sha256(compiler + processor.fingerprint.encode() + text.encode())
+@cache
+def _own_source() -> bytes:
+    """Whole packages, and not a list of files that could fall out of date."""
+    paths = sorted(path for package in ("solver", "models") for path in (PACKAGE / package).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+
+
+def _entry(blueprint: Blueprint, processor: machine.Processor) -> bytes:
+    """The size of the workspace, and then the machine code."""
+    key = hashlib.sha256(_own_source() + repr((blueprint, processor.fingerprint, np.__version__)).encode())
     path = cache_folder() / "kernels" / f"{key.hexdigest()[:32]}.bin"
 
-    def seal(code: bytes) -> bytes:
-        return hashlib.sha256(key.digest() + code).digest()
+    def seal(entry: bytes) -> bytes:
+        return hashlib.sha256(key.digest() + entry).digest()
 
     # The cache only saves time, so an entry that is absent, damaged or unwritable is no error.
     with contextlib.suppress(OSError):
-        entry = path.read_bytes()
-        if entry[:_SEAL_BYTES] == seal(entry[_SEAL_BYTES:]):
-            return entry[_SEAL_BYTES:]
-    code = machine.machine_code(text, processor)
+        stored = path.read_bytes()
+        if stored[:_SEAL_BYTES] == seal(stored[_SEAL_BYTES:]):
+            return stored[_SEAL_BYTES:]
+    entry = _compile(blueprint, processor)
     with contextlib.suppress(OSError):
-        write_atomically(path, seal(code) + code)
-    return code
+        write_atomically(path, seal(entry) + entry)
+    return entry
+
+
+def _compile(blueprint: Blueprint, processor: machine.Processor) -> bytes:
+    from covidsim.solver.kernel.driver import emit_kernel
+
+    source = emit_kernel(blueprint)
+    return source.workspace_bytes.to_bytes(_SIZE_BYTES) + machine.machine_code(source.text, processor)
