@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from covidsim.errors import BadValueError, shorten, suggest
 from covidsim.inputs import limits
 
-FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "if")
+FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "if", "mix")
+# Operators that look beyond one cell of a stratified model. Without strata, each gives its operand back.
+ACROSS_CELLS = ("mix", "total", "largest", "smallest")
 COMPARISONS = (">", ">=", "==", "!=")  # `a < b` is kept as `b > a`
 IDENTIFIER = r"[^\W\d]\w*"
 _TOKEN = re.compile(
@@ -52,6 +54,12 @@ def names_in(expression: Expression) -> Iterator[str]:
     elif isinstance(expression, Operation):
         for operand in expression.operands:
             yield from names_in(operand)
+
+
+def uses(expression: Expression, operators: Sequence[str]) -> bool:
+    if not isinstance(expression, Operation):
+        return False
+    return expression.operator in operators or any(uses(operand, operators) for operand in expression.operands)
 
 
 def evaluate(

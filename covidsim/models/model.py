@@ -1,13 +1,15 @@
 """A checked model, and what follows from its flows."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from covidsim.errors import BadValueError, Place, shorten, suggest
-from covidsim.models.expressions import Expression, apply, names_in, parse, running_total
+from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in, parse, running_total
+from covidsim.models.strata import Strata
+from covidsim.models.totals import over_cells
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,20 @@ class Model:
     split: dict[str, dict[str, Expression]]  # a total in `initial`, and each compartment's share of it
     places: dict[str, Place]  # of each definition
     source: dict[str, Any]  # the file's content, to embed in a scenario
+
+    # What a scenario adds.
+    strata: Strata | None = None
+    by_group: frozenset[str] = frozenset()  # the parameters that differ between groups
+    original: "Model | None" = None
+
+    @property
+    def written(self) -> "Model":
+        """As its file has it, without stages or strata."""
+        return self.original or self
+
+    @property
+    def cells(self) -> int:
+        return self.strata.size if self.strata else 1
 
     @cached_property
     def totals(self) -> dict[str, str]:
@@ -109,12 +125,49 @@ class Model:
             (name for name in self.derivatives if name in states), key=lambda s: s not in self.infected
         )
 
-    def quantity(self, text: str) -> Expression:
-        """Parse an expression in this model's names. Raises BadValueError."""
+    def degree_of(self, expression: Expression) -> float | None:
+        """The power of the population that it grows with: 1 for a count, 0 for a share, None for `I - 100`."""
+        return _degree(expression, self._degrees)
+
+    @cached_property
+    def _degrees(self) -> dict[str, float | None]:
+        degrees: dict[str, float | None] = dict.fromkeys([*self.derivatives, "N"], 1)
+        for name, expression in self.definitions.items():
+            degrees[name] = _degree(expression, degrees)
+        return degrees
+
+    def quantity(self, text: str, groups: Sequence[str] | None = None) -> Expression:
+        """An expression in this model's names, for everyone or for some groups. Raises BadValueError."""
+        return over_cells(self, self.parsed(text), groups or ())
+
+    def parsed(self, text: str) -> Expression:
+        """The same, within one cell."""
         expression = parse(text)
         named = (name for name in self.definitions if name.isidentifier())
         check_names(expression, [*self.derivatives, *named, *self.parameters, "N", "t"])
         return expression
+
+
+def _degree(expression: Expression, known: Mapping[str, float | None]) -> float | None:
+    if not isinstance(expression, Operation):
+        return known.get(expression, 0) if isinstance(expression, str) else 0
+    operator, operands = expression.operator, expression.operands
+    if operator in ("+", "neg", "abs", "min", "max", "mix", "if"):
+        # Zero is as much a count as anything else, and the condition of an `if` has no say.
+        degrees = {_degree(operand, known) for operand in operands[operator == "if" :] if operand != 0.0}
+        return None if len(degrees) > 1 else next(iter(degrees), 0)
+    if is_comparison(expression):
+        return 0
+    match operator, [_degree(operand, known) for operand in operands], operands[-1]:
+        case "*" | "/", [int() | float() as first, int() | float() as second], _:
+            return first + second if operator == "*" else first - second
+        case "^", [int() | float() as base, _], float() as power:
+            return base * power
+        case "sqrt", [int() | float() as base], _:
+            return base / 2
+        case _, [0] | [0, 0], _:
+            return 0
+    return None
 
 
 def check_names(expression: Expression, known: Iterable[str]) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from covidsim.models.expressions import Expression, evaluate
+from covidsim.models.expressions import ACROSS_CELLS, Expression, evaluate
 from covidsim.models.model import Model
+from covidsim.models.strata import CELL_SHARE
 
 
 def _pick(wins: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -42,14 +43,49 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "==": _compare(np.equal),
     "!=": _compare(np.not_equal),
     "if": np.where,
+    **dict.fromkeys(ACROSS_CELLS, lambda value: value),
 }
 
 
+def cell_operators(model: Model, factors: Mapping[str, Any]) -> dict[str, Callable[..., Any]]:
+    """For values by cell. `factors` are those of the contacts, among any other values."""
+    if (strata := model.strata) is None:
+        return OPERATORS
+
+    def across(reduction: Callable[..., Any]) -> Callable[[Any], Any]:
+        return lambda values: reduction(values + np.zeros((strata.size, 1)), axis=-2, keepdims=True)
+
+    return OPERATORS | {
+        "mix": lambda values: strata.mix(values, factors),
+        "total": across(np.sum),
+        "largest": across(np.max),
+        "smallest": across(np.min),
+    }
+
+
+def with_cell_values(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """With what the strata say of each cell, and with N as the cell's own size in place of the population."""
+    if model.strata is None:
+        return dict(values)
+    cell_values = model.strata.cell_values
+    return {**values, **cell_values, "N": values["N"] * cell_values[CELL_SHARE]}
+
+
 def compute(model: Model, expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
-    """Each expression's value. A division by zero gives inf or NaN, for the caller to judge."""
-    wanted = list(expressions)
-    known = dict(values)
+    """Each expression's value, as if there were no strata. A division by zero gives inf or NaN."""
+    one_cell = dict.fromkeys(model.strata.cell_values, np.float64(1)) if model.strata else {}
+    return _computed(model, list(expressions), one_cell | dict(values), OPERATORS)
+
+
+def compute_by_cell(model: Model, expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
+    """The same, from values by cell."""
+    return _computed(model, list(expressions), with_cell_values(model, values), cell_operators(model, values))
+
+
+def _computed(
+    model: Model, wanted: list[Expression], known: dict[str, Any], operators: Mapping[str, Callable[..., Any]]
+) -> list[Any]:
     with np.errstate(all="ignore"):
         for name in model.definitions_for(wanted):
-            known[name] = evaluate(model.definitions[name], known, OPERATORS)
-        return [evaluate(expression, known, OPERATORS) for expression in wanted]
+            known[name] = evaluate(model.definitions[name], known, operators)
+        return [evaluate(expression, known, operators) for expression in wanted]

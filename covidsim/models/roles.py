@@ -44,6 +44,7 @@ def transmitting(model: Model) -> list[str]:
 
 def infectious(model: Model) -> str:
     """The expression that "infected" stands for in a default metric or figure, or "" if there is none."""
+    model = model.written
     infected = [name for name in model.infected if name in model.people]
     for name in ("contagious", "I"):  # the author's own total
         if name in model.outputs and (not infected or model.depends_on([name]) & set(infected)):
@@ -56,6 +57,7 @@ def infectious(model: Model) -> str:
 
 def deaths(model: Model) -> str | None:
     """The output or compartment that counts the dead, if the model has one."""
+    model = model.written
     if "deaths" in model.outputs:
         return "deaths"
     named = [name for name in ("deaths", "D") if name in (*model.outputs, *model.compartments)]

@@ -26,10 +26,24 @@ class Axis:
     # By setting. Row i holds the daily contacts that one person of group i has with each group.
     contacts: Mapping[str, Array]
 
+    @property
+    def all_contacts(self) -> Array:
+        return np.sum(list(self.contacts.values()), axis=0)
 
-def contact_factor(name: str) -> str:
-    """The name of the constant by which interventions scale a setting or a group."""
-    return f"contacts.{name}"
+
+# Names that expressions can use for values by cell. No identifier can collide with them.
+CELL_SHARE = "the cell's share"
+GROUP_FACTOR = "contacts by group"  # the constant by which interventions scale a cell's row and column
+
+
+def member_of(group: str) -> str:
+    """1 in the group's cells, and 0 in the others."""
+    return f"in {group}"
+
+
+def setting_factor(setting: str) -> str:
+    """The constant by which interventions scale a setting."""
+    return f"contacts in {setting}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,35 +78,24 @@ class Strata:
 
     def members(self, *groups: str) -> Array:
         """For each cell, whether it is among these groups: within any of one axis, on every axis that is named."""
-        chosen = np.ones(self.size, bool)
-        for index in {self.axis_of[group] for group in groups}:
-            chosen &= [cell[index] in groups for cell in self.cells]
-        return chosen
+        named = [np.array([group in groups for group in axis.groups]) for axis in self.axes]
+        return reduce(np.kron, (chosen if chosen.any() else ~chosen for chosen in named))
 
-    def matrix(self, index: int, factors: Mapping[str, float] | None = None) -> Array:
-        """The contacts of one axis in all settings together, under the factors of settings and groups."""
-        axis, factors = self.axes[index], factors or {}
-        total = sum(factors.get(contact_factor(name), 1.0) * matrix for name, matrix in axis.contacts.items())
-        by_group = np.array([factors.get(contact_factor(group), 1.0) for group in axis.groups])
-        return by_group[:, None] * total * by_group
+    @cached_property
+    def cell_values(self) -> dict[str, Array]:
+        """By name, each shaped (cell, 1)."""
+        members = {member_of(group): 1.0 * self.members(group) for group in self.axis_of}
+        return {name: values[:, None] for name, values in ({CELL_SHARE: self.shares} | members).items()}
 
     def mix(self, values: Any, factors: Mapping[str, Any]) -> Array:
         """For each cell i, the sum over cells j of contacts[i, j] * values[j]. A factor may differ between runs."""
-        mixed = np.asarray(values) + np.zeros((self.size, 1))
+        by_group = factors.get(GROUP_FACTOR, 1.0)
+        mixed = by_group * values + np.zeros((self.size, 1))
         for index, axis in enumerate(self.axes):
-            by_group = self._group_factors(index, factors)
-            mixed = mixed * by_group
             # The cells of the later axes, and the runs, ride along as columns.
             blocks = mixed.reshape(*mixed.shape[:-2], math.prod(self.shape[:index]), len(axis.groups), -1)
-            mixed = by_group * sum(
-                factors.get(contact_factor(name), 1.0) * (matrix @ blocks).reshape(mixed.shape)
+            mixed = sum(
+                factors.get(setting_factor(name), 1.0) * (matrix @ blocks).reshape(mixed.shape)
                 for name, matrix in axis.contacts.items()
             )
-        return mixed
-
-    def _group_factors(self, index: int, factors: Mapping[str, Any]) -> Any:
-        product: Any = 1.0
-        for group in self.axes[index].groups:
-            if (factor := factors.get(contact_factor(group))) is not None:
-                product = product * np.where(self.members(group)[:, None], factor, 1.0)
-        return product
+        return by_group * mixed

@@ -12,7 +12,20 @@ from covidsim.solver.problem import ModelError
 
 
 def undefined_rate(model: Model, values: Mapping[str, Any]) -> ModelError | None:
-    """The first fault in the flows' rates at these values. The branch that an `if` does not take may have one."""
+    """The first fault in the flows' rates at these values. The branch that an `if` does not take may have one.
+
+    With strata the values are by cell, and each cell is taken as if it were alone.
+    """
+    if not model.strata:
+        return _undefined_in_one_cell(model, values)
+    by_cell = {name: np.broadcast_to(value, (model.cells, 1)) for name, value in values.items()}
+    for cell, groups in enumerate(model.strata.cells):
+        if error := _undefined_in_one_cell(model, {name: own[cell, 0] for name, own in by_cell.items()}):
+            return ModelError(f"{error.cause}, in {' and '.join(groups)}", error.place, error.hint)
+    return None
+
+
+def _undefined_in_one_cell(model: Model, values: Mapping[str, Any]) -> ModelError | None:
     known = dict(values)
     with np.errstate(all="ignore"):
         for name in model.definitions_for(flow.rate for flow in model.flows):

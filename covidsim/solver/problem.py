@@ -11,13 +11,11 @@ from covidsim.arrays import Array
 from covidsim.errors import ComputationError
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
-from covidsim.solver.system import System, build_system
+from covidsim.solver.system import Constant, Guard, System, Update, build_system
 
 # A compartment further below zero than this share of the population fails the run.
 NEGATIVE_SHARE = 1e-6
-# A run fails if its comparisons flip more often than this many times a day, after a first burst.
-FLIPS_A_DAY = 20.0
-FLIPS_AT_ONCE = 50.0
+NOT_NOW = -1e300  # the value of a rule's marker, except at the moment when the rule begins
 # A trigger can cut several waves off at one height. The first is the peak, unless another is this share higher.
 PEAK_TIE = 1e-9
 
@@ -33,7 +31,7 @@ class ModelError(RunError):
 
 
 class Timing(IntEnum):
-    """The columns of Batch.timing. For a triggered rule, START and STOP bound when it may be on."""
+    """The columns of Batch.timing. For a triggered or repeated rule, START and STOP bound when it may be on."""
 
     START = 0
     STOP = 1
@@ -41,7 +39,8 @@ class Timing(IntEnum):
     EASE_OUT = 3
     DELAY = 4
     MIN_DURATION = 5
-    DURATION = 6  # of each triggered spell
+    DURATION = 6  # of each triggered or repeated spell
+    EVERY = 7  # days from the start of one spell to that of the next
 
 
 class Summary(IntEnum):
@@ -84,31 +83,55 @@ class Rule:
     beneath: bool = False
     when: int | None = None  # the watch that switches it on by rising above zero
     until: int | None = None
+    marker: int | None = None  # the constant that gets the day on which it began, at the moment it does
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A series that a constant follows from its first day on, beneath every rule. All runs share it."""
+
+    constant: int
+    factor: int  # the constant by which a run multiplies it
+    days: Array  # ascending
+    values: Array
+    slopes: Array  # from each day to the next
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     model: Model
-    constants: tuple[str, ...]  # the parameters, N, and the levels that watches compare with
+    # The name of each column of Batch.constants: the parameters, N, and the levels that watches compare with.
+    # One that differs between cells has a column for each.
+    constants: tuple[str, ...]
     rules: tuple[Rule, ...]
     samples: tuple[Expression, ...]  # read at Batch.times
     watches: tuple[Watch, ...]
     method: str = "auto"
     step: float = 0.1
     tolerance: float = 1e-6
+    inputs: tuple[Input, ...] = ()
+    updates: tuple[Update, ...] = ()
+    guards: tuple[Guard, ...] = ()
 
     @cached_property
     def states(self) -> list[str]:
         """Only what the samples and watches depend on is integrated."""
         wanted = [*self.samples, *(watch.expression for watch in self.watches), self.model.compartments[0]]
+        wanted += [name for update in self.updates for name, _ in update]
         return self.model.states_for(wanted)
 
     @cached_property
     def system(self) -> System:
         ramped = Counter(effect.constant for rule in self.rules if rule.ramps for effect in rule.effects)
-        degrees = {name: ramped[index] for index, name in enumerate(self.constants)}
+        sloping = {one.constant for one in self.inputs if one.slopes.any()}
+        constants = []
+        first = 0
+        for name, width in Counter(self.constants).items():
+            degree = max(ramped[column] for column in range(first, first + width)) + (first in sloping)
+            constants.append(Constant(name, first, width > 1, degree))
+            first += width
         watched = [watch.expression for watch in self.watches]
-        return build_system(self.model, self.states, degrees, self.samples, watched)
+        return build_system(self.model, self.states, constants, self.samples, watched, self.updates, self.guards)
 
 
 @dataclass(frozen=True)
@@ -116,7 +139,7 @@ class Batch:
     """The first axis of each array is the run."""
 
     days: Array
-    initial: Array  # (run, state)
+    initial: Array  # (run, state), and with strata each state has a column for every cell
     constants: Array  # (run, constant)
     timing: Array  # (run, rule, Timing)
     effects: Array  # (run, effect), rule after rule

@@ -5,12 +5,13 @@ kernel/switching.py does the same for a block of runs.
 
 import itertools
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.solver.problem import Batch, Problem, Rule, Timing
+from covidsim.solver.problem import NOT_NOW, Batch, Problem, Rule, Timing
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class RuleState:
         self.on = False
         self.switched = self.began = -math.inf
         self.strength_then = 0.0
+        self.marker = NOT_NOW
         # The next switch, and the day from which the rule's condition counts.
         self.due: float = start if rule.when is None else math.inf
         self.armed: float = math.inf if rule.when is None else start
@@ -52,8 +54,10 @@ class RuleState:
         self.on, self.switched = not self.on, day
         self.due = self.armed = math.inf
         if self.on:
-            self.began = day
+            self.began = self.marker = day
             self.due = min(stop, day + self.timing[Timing.DURATION])
+        elif (again := self.began + self.timing[Timing.EVERY]) < stop:
+            self.due = again
         if self.condition is not None and day < stop:
             held = self.timing[Timing.MIN_DURATION] - self.timing[Timing.DELAY] if self.on else 0.0
             self.armed = day + max(held, 0.0)
@@ -76,19 +80,36 @@ class Schedule:
         self.base[0] = run.constants[0]
         self.days = float(run.days[0])
         self.switches: list[Switch] = []
+        self.triggered_switches = 0
+        self.inputs = problem.inputs
+        self._widths = Counter(problem.constants)
+        self._names = problem.constants
 
     def advance(self, day: float) -> float:
         """Make every switch that is due, and return the next day on which something changes."""
         changes = [self.days]
         for state in self.rules:
+            state.marker = NOT_NOW
             while state.due <= day:
                 self.switches.append(state.switch())
+                self.triggered_switches += (state.rule.when, state.rule.until) != (None, None)
             changes += [state.due, state.armed, state.switched + state.ease]
+        for series in self.inputs:
+            changes += series.days[np.searchsorted(series.days, day, "right") :][:1].tolist()
         return min(change for change in changes if change > day)
 
     def constants(self, day: float) -> Array:
         """Polynomial coefficients (power, constant) in the days since `day`. Scales act after every set."""
         polynomials = self.base.copy()
+        for series in self.inputs:
+            if (last := int(np.searchsorted(series.days, day, "right")) - 1) >= 0:
+                slope = series.slopes[last]
+                line = np.array([[series.values[last] + slope * (day - series.days[last])], [slope]])
+                columns = slice(series.constant, series.constant + self._widths[self._names[series.constant]])
+                polynomials[:2, columns] = self.base[0, series.factor] * line[: len(polynomials)]
+        for state in self.rules:
+            if state.rule.marker is not None:
+                polynomials[0, state.rule.marker] = state.marker
         ordered = sorted(self.rules, key=lambda state: (not state.rule.beneath, state.began))
         for scaling, state in itertools.product((False, True), ordered):
             strength, slope = state.strength(day)

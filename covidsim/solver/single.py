@@ -11,15 +11,13 @@ from numpy.polynomial.polynomial import polyval
 from covidsim.arrays import Array
 from covidsim.errors import CovidsimError
 from covidsim.inputs import limits
-from covidsim.models.expressions import Expression, evaluate
+from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
 from covidsim.models.numeric import OPERATORS
 from covidsim.solver.curves import Curve
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 from covidsim.solver.problem import (
-    FLIPS_A_DAY,
-    FLIPS_AT_ONCE,
     NEGATIVE_SHARE,
     PEAK_TIE,
     Batch,
@@ -32,32 +30,44 @@ from covidsim.solver.problem import (
 from covidsim.solver.schedule import RuleState, Schedule, Switch
 from covidsim.solver.source import python_rates
 from covidsim.solver.steppers import Stretch, integrate
-from covidsim.solver.system import Held, System
+from covidsim.solver.system import FLIPS_A_DAY, Guard
+from covidsim.solver.evaluation import Known, as_state, evaluator, named
 
-# While a trigger is armed or a comparison is held, integrating further ahead than this is mostly wasted.
+# While a trigger is armed or a guard may rise, integrating further ahead than this is mostly wasted.
 _LOOK_AHEAD_DAYS = 60.0
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What holds throughout a stretch."""
+
+    start: float
+    constants: Array  # (power, constant), in the days since `start`
+    answers: Known  # of the held comparisons
+
+    def named(self, problem: Problem, elapsed: Any, states: Array) -> Known:
+        return named(problem, self.start + elapsed, states, polyval(elapsed, self.constants), self.answers)
 
 
 @dataclass(frozen=True)
 class Piece:
     problem: Problem
-    start: float
-    constants: Array  # (power, constant), in the days since `start`; the held comparisons come last
+    conditions: Conditions
     stretch: Stretch
-    fault: dict[str, Any] | None = None  # the values at which a rate was undefined, if that ended the stretch
+    fault: Known | None = None  # the values at which a rate was undefined, if that ended the stretch
 
-    def values(self, expressions: Sequence[Expression], elapsed: Array, states: Array | None = None) -> Array:
-        states = self.stretch.dense(elapsed) if states is None else states
-        system = self.problem.system
-        known = _named(system, self.start + elapsed, states, polyval(elapsed, self.constants))
-        results = _compute(system, expressions, known)
-        return np.array([np.broadcast_to(result, elapsed.shape) for result in results]).reshape(
-            -1, len(elapsed)
-        )
+    @property
+    def start(self) -> float:
+        return self.conditions.start
 
     def curve(self, expression: Expression) -> Curve:
-        on_grid = self.values([expression], self.stretch.grid, self.stretch.states)[0]
-        return Curve(lambda elapsed: self.values([expression], elapsed)[0], self.stretch.grid, on_grid)
+        values = evaluator(self.problem, [expression])
+
+        def heights(elapsed: Array, states: Array) -> Array:
+            return np.broadcast_to(values(self.conditions.named(self.problem, elapsed, states))[0], (1, len(elapsed)))[0]
+
+        grid = self.stretch.grid
+        return Curve(lambda elapsed: heights(elapsed, self.stretch.dense(elapsed)), grid, heights(grid, self.stretch.states))
 
     def cut(self, length: float) -> "Piece":
         kept = self.stretch.grid < length
@@ -66,19 +76,6 @@ class Piece:
         return replace(
             self, stretch=replace(self.stretch, grid=grid, states=states, complete=True), fault=None
         )
-
-
-def _named(system: System, day: Any, states: Any, constants: Any) -> dict[str, Any]:
-    constant_names = [*system.constants, *(one.name for one in system.held)]
-    return dict(zip(system.states, states)) | dict(zip(constant_names, constants)) | {"t": day}
-
-
-def _compute(system: System, expressions: Sequence[Expression], values: dict[str, Any]) -> list[Any]:
-    known = dict(values)
-    with np.errstate(all="ignore"):
-        for name, definition in system.definitions_for(expressions):
-            known[name] = evaluate(definition, known, OPERATORS)
-        return [evaluate(expression, known, OPERATORS) for expression in expressions]
 
 
 @dataclass(frozen=True)
@@ -90,14 +87,19 @@ class Solution:
 
     def sample(self, times: Array) -> Array:
         """(time, sample). On the day of a switch, the new constants hold."""
-        values = np.empty((len(times), len(self.problem.samples)))
-        owners = np.searchsorted([piece.start for piece in self.pieces], times, side="right") - 1
-        for owner in np.unique(owners):
-            piece, chosen = self.pieces[owner], owners == owner
-            elapsed = times[chosen] - piece.start
-            states = piece.stretch.dense(elapsed)
-            states[:, elapsed == 0] = piece.stretch.states[:, :1]  # LSODA's interpolant is a rounding off
-            values[chosen] = piece.values(self.problem.samples, elapsed, states).T
+        return self.by_cell(self.problem.samples, times, cells=1)[:, 0].T
+
+    def by_cell(self, expressions: Sequence[Expression], times: Array, cells: int) -> Array:
+        """(expression, cell, time), for ascending times. The samples must depend on whatever these do."""
+        values, evaluate = np.empty((len(expressions), cells, len(times))), evaluator(self.problem, expressions)
+        firsts = np.searchsorted(times, [piece.start for piece in self.pieces])
+        for piece, first, end in zip(self.pieces, firsts, [*firsts[1:], len(times)]):
+            if first < end:
+                elapsed = times[first:end] - piece.start
+                states = piece.stretch.dense(elapsed)
+                states[:, elapsed == 0] = piece.stretch.states[:, :1]  # LSODA's interpolant is a rounding off
+                for row, value in enumerate(evaluate(piece.conditions.named(self.problem, elapsed, states))):
+                    values[row, :, first:end] = value
         return values
 
     def watched(self) -> Array:
@@ -134,26 +136,26 @@ def solve_one(problem: Problem, run: Batch) -> Solution:
     day = 0.0
     state = run.initial[0]
     pieces = []
-    flips_left = FLIPS_AT_ONCE
+    flips_left = system.flips_at_once
     look_ahead = _LOOK_AHEAD_DAYS
     while day < schedule.days:
-        end, constants = _settle(problem, schedule, day, state)
+        end, conditions, state = _settle(problem, schedule, day, state)
         armed = [rule for rule in schedule.rules if rule.armed <= day and rule.condition is not None]
-        if (armed or system.held) and not has_fixed_steps:
+        if (armed or system.guards) and not has_fixed_steps:
             end = min(end, day + look_ahead)
-        piece = _integrate(problem, day, end - day, state, constants, float(run.seeds()[0]))
+        piece = _integrate(problem, conditions, end - day, state, float(run.seeds()[0]))
         elapsed, cause = _first_event(piece, armed)
         if cause:
             piece, end = piece.cut(elapsed), min(day + elapsed, end)
         if isinstance(cause, RuleState):
             cause.trigger(end)
-        flips_left = min(flips_left + FLIPS_A_DAY * (end - day), FLIPS_AT_ONCE) - isinstance(cause, Held)
-        if isinstance(cause, Held) and flips_left < 0:
-            raise _chatter(problem.model, cause, end)
-        # A comparison that has just flipped often does so again soon.
-        look_ahead = min(
-            max(4 * elapsed, 1.0) if isinstance(cause, Held) else 4 * look_ahead, _LOOK_AHEAD_DAYS
-        )
+        flips_left = min(flips_left + FLIPS_A_DAY * (end - day), system.flips_at_once)
+        look_ahead = min(4 * look_ahead, _LOOK_AHEAD_DAYS)
+        if isinstance(cause, Guard):
+            flips_left -= 1
+            if flips_left < 0:
+                raise _chatter(problem.model, cause, end)
+            look_ahead = min(max(4 * elapsed, 1.0), _LOOK_AHEAD_DAYS)  # it often rises again soon
         _check(piece, population)
         if end > day:
             pieces.append(piece)
@@ -161,15 +163,15 @@ def solve_one(problem: Problem, run: Batch) -> Solution:
     return Solution(problem, schedule.days, pieces, schedule.switches)
 
 
-def _first_event(piece: Piece, armed: list[RuleState]) -> tuple[float, RuleState | Held | None]:
-    """The days until a trigger fires or a held comparison flips, and which does."""
+def _first_event(piece: Piece, armed: list[RuleState]) -> tuple[float, RuleState | Guard | None]:
+    """The days until a trigger fires or a guard rises, and which does."""
     system = piece.problem.system
-    events: list[tuple[float, RuleState | Held | None]] = []
+    events: list[tuple[float, RuleState | Guard | None]] = []
     if len(piece.stretch.grid) > 1:
-        for held in system.held:
-            curve = piece.curve(held.guard)
+        for guard in system.guards:
+            curve = piece.curve(guard.curve)
             if spells := curve.spells_above_zero():
-                events.append((curve.just_above_zero(*spells[0]), held))
+                events.append((curve.just_above_zero(*spells[0]), guard))
         for rule in armed:
             assert rule.condition is not None
             if spells := piece.curve(system.watches[rule.condition]).spells_above_zero():
@@ -177,73 +179,76 @@ def _first_event(piece: Piece, armed: list[RuleState]) -> tuple[float, RuleState
     return min(events, key=lambda event: event[0], default=(math.inf, None))
 
 
-def _chatter(model: Model, held: Held, day: float) -> ModelError:
-    cause = f"a comparison in {held.owner or 'a metric or a trigger'} flips without end from day {day:.6g}"
+def _chatter(model: Model, guard: Guard, day: float) -> ModelError:
+    cause = f"a comparison in {guard.owner or 'a metric or a trigger'} flips without end from day {day:.6g}"
     hint = (
         "each branch drives it back to the other. Use an intervention with a gap between `when` and `until`, "
         "or cap a rate as in min(RATE, S)"
     )
-    return ModelError(cause, model.places.get(held.owner or ""), hint)
+    return ModelError(cause, model.places.get(guard.owner or ""), hint)
 
 
-def _settle(problem: Problem, schedule: Schedule, day: float, state: Array) -> tuple[float, Array]:
-    """Switch rules until none is due and no armed condition already holds.
+def _settle(problem: Problem, schedule: Schedule, day: float, state: Array) -> tuple[float, Conditions, Array]:
+    """Switch rules and make their moves, until none is due and no armed condition already holds.
 
-    Returns the next day on which a rule changes anything, and a Piece's constants until then.
+    Returns the next day on which a rule changes anything, what holds until then, and the state to go on from.
     """
     system = problem.system
     while True:
         end, constants = schedule.advance(day), schedule.constants(day)
-        if len(schedule.switches) > limits.SWITCHES + 2 * len(problem.rules):
+        if schedule.triggered_switches > limits.SWITCHES + 2 * len(problem.rules):
             cause = f"{schedule.switches[-1].rule} chatters: over {limits.SWITCHES} switches by day {day:.6g}"
             raise ModelError(cause, hint="widen the gap between `when` and `until`, or add a `min_duration`")
-        answers = np.zeros((len(constants), len(system.held)))
-        comparisons = [held.comparison for held in system.held]
-        answers[0] = _compute(system, comparisons, _named(system, day, state, constants[0]))
-        constants = np.hstack([constants, answers])
-        known = _named(system, day, state, constants[0])
+        known = named(problem, day, state, constants[0], {})
+        for update in map(dict, system.updates):
+            known |= zip(update, evaluator(problem, list(update.values()))(known))
+            state = as_state(problem, [known[name] for name in system.states])
+        held = dict(system.held)
+        answers = dict(zip(held, evaluator(problem, list(held.values()))(known))) if held else {}
         holding = [
             rule
             for rule in schedule.rules
             if rule.armed <= day and rule.condition is not None
-            if _compute(system, [system.watches[rule.condition]], known)[0] > 0
+            if evaluator(problem, [system.watches[rule.condition]])(known | answers)[0] > 0
         ]
         if not holding:
-            return end, constants
+            return end, Conditions(day, constants, answers), state
         for rule in holding:
             rule.trigger(day)
 
 
-def _integrate(
-    problem: Problem, start: float, length: float, state: Array, constants: Array, seed: float
-) -> Piece:
-    system = problem.system
-    function, steady = python_rates(system), constants[0].tolist()
+def _integrate(problem: Problem, conditions: Conditions, length: float, state: Array, seed: float) -> Piece:
+    system, constants = problem.system, conditions.constants
     ramping = bool(constants[1:].any())
-    faults: list[dict[str, Any]] = []
+    plain_rates = None if system.shape else python_rates(system)
+    array_rates = evaluator(problem, system.derivatives)
+    answers = [] if system.shape else [float(answer) for answer in conditions.answers.values()]
+    steady = constants[0].tolist() + answers
+    faults: list[Known] = []
 
-    def rates(elapsed: float, states: Array) -> list[float]:
-        now: Any = polyval(elapsed, constants).tolist() if ramping else steady
-        try:
-            return function(start + float(elapsed), states.tolist(), now)
-        except (ArithmeticError, ValueError):
-            known = _named(system, start + elapsed, states.copy(), np.array(now))
-        # The fault may lie in the branch that an `if` does not take.
-        if system.has_choices and np.isfinite(slopes := _compute(system, system.derivatives, known)).all():
+    def rates(elapsed: float, states: Array) -> Any:
+        if plain_rates:
+            now = np.asarray(polyval(elapsed, constants)).tolist() + answers if ramping else steady
+            try:
+                return plain_rates(conditions.start + float(elapsed), states.tolist(), now)
+            except (ArithmeticError, ValueError):
+                pass  # NumPy will tell whether the fault lies in the branch that an `if` does not take
+        known = conditions.named(problem, elapsed, states.copy())
+        if np.isfinite(slopes := as_state(problem, array_rates(known))).all():
             return slopes
         # Perhaps only a trial step overshot, so the fault counts once the method gives up.
         if np.isfinite(states).all():
             faults[:] = [known]
-        return [math.nan] * len(states)
+        return np.full(len(states), math.nan)
 
     rates(0.0, state)
     if faults:
         raise _blame(problem.model, faults[0])
-    piece = Piece(problem, start, constants, integrate(problem, rates, state, length, seed))
+    piece = Piece(problem, conditions, integrate(problem, rates, state, length, seed))
     return replace(piece, fault=faults[0]) if faults and not piece.stretch.complete else piece
 
 
-def _blame(model: Model, known: dict[str, Any]) -> CovidsimError:
+def _blame(model: Model, known: Known) -> CovidsimError:
     return undefined_rate(model, known) or RunError(f"a rate is undefined on day {known['t']:.6g}")
 
 
@@ -255,8 +260,11 @@ def _check(piece: Piece, population: float) -> None:
     negative = stretch.states < -NEGATIVE_SHARE * population
     if negative.any():
         moment = int(negative.any(axis=0).argmax())
-        name = problem.states[int(negative[:, moment].argmax())]
-        emptied = f"a flow takes people out of {name} when it is empty; cap its rate, as in min(RATE, {name})"
+        name = problem.states[int(negative[:, moment].argmax()) // problem.system.cells]
+        emptied = (
+            f"a flow takes people out of {name} when it is empty; for so many people a day, give an intervention "
+            f"a `move` with `per_day`, or cap the rate as in min(RATE, {name})"
+        )
         hint = "use a smaller solver.step" if fixed else emptied
         raise RunError(f"{name} is below zero on day {piece.start + stretch.grid[moment]:.6g}", hint=hint)
     if not stretch.complete:

@@ -1,4 +1,4 @@
-"""A system's right-hand side as a plain Python function, which is several times faster than walking its tree.
+"""The right-hand side of a system without strata as plain Python, which is far faster than walking its tree.
 
 The source holds only numbered variables, operators from a fixed table, and float literals.
 """
@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial, reduce
 from typing import Any
 
-from covidsim.models.expressions import COMPARISONS, evaluate
+from covidsim.models.expressions import ACROSS_CELLS, COMPARISONS, evaluate
 from covidsim.solver.system import System
 
 _UNARY = {"neg": "-{}", "abs": "abs({})"} | {
@@ -40,14 +40,14 @@ def python_rates(system: System) -> Callable[[float, Sequence[float], Sequence[f
 
     operators: dict[str, Callable[..., str]] = {
         "number": lambda value: f"({float(value)!r})",
+        **dict.fromkeys(ACROSS_CELLS, lambda operand: operand),
         "if": partial(assign, "{1} if {0} else {2}"),
         **{name: partial(assign, template) for name, template in _UNARY.items()},
         **{name: partial(chain, template) for name, template in _BINARY.items()},
     }
     states = {name: f"y{i}" for i, name in enumerate(system.states)}
-    constants = {
-        name: f"c{i}" for i, name in enumerate([*system.constants, *(one.name for one in system.held)])
-    }
+    names = [*(constant.name for constant in system.constants), *dict(system.held)]
+    constants = {name: f"c{i}" for i, name in enumerate(names)}
     known = states | constants | {"t": "t"}
     for name, expression in system.definitions_for(system.derivatives):
         known[name] = evaluate(expression, known, operators)

@@ -17,6 +17,7 @@ from covidsim.solver.problem import Problem
 Rates = Callable[[float, Array], list[float]]
 
 _RUNGE_KUTTA = {"dopri5": RK45, "dop853": DOP853}
+_BRIEF_STRETCH = 7.0  # days
 # Local errors add up over the tens of e-foldings of an outbreak; these keep the sum within tolerance.
 _LOCAL_SHARE = {RK45: 1e-3, DOP853: 1e-3, LSODA: 1e-4}
 # Infected compartments can fall through many orders of magnitude and grow back.
@@ -39,16 +40,19 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
     if method and method.fixed_step:
         return _fixed_steps(method, rates, start, length, problem.step)
     floors = np.full(len(start), 1e-3 * seed)
-    strict = np.where(np.arange(len(start)) < problem.system.infected, _INFECTED_FLOOR, floors)
+    strict = np.where(np.arange(len(start)) < problem.system.infected * problem.system.cells, _INFECTED_FLOOR, floors)
     # A run that is stiff moves on to LSODA; one with a kink at zero needs an absolute tolerance.
     attempts = (
         [(_RUNGE_KUTTA[problem.method], strict, 2000 + 50 * length)] if problem.method in _RUNGE_KUTTA else []
     )
+    # Between the days of an input series, LSODA would spend most of its steps on starting up.
+    brief = bool(problem.inputs) and problem.method == "auto" and length <= _BRIEF_STRETCH
+    attempts += [(RK45, strict, 50 + 50 * length)] if brief else []
     attempts += [(LSODA, strict, 10_000 + 100 * length), (LSODA, floors, 50_000 + 100 * length)]
     for kind, floor, most_steps in attempts:
         rtol = max(problem.tolerance * _LOCAL_SHARE[kind], 3e-14)
         # SciPy's own first step would be as small as the floor.
-        first = min(length, 1e-6)
+        first = min(length, 0.25 if brief and kind is RK45 else 1e-6)
         solver = kind(
             rates,
             0.0,

@@ -5,13 +5,18 @@ is worked out once, at the start of a stretch, and then held. Its guard is a cur
 held answer becomes wrong. The solver finds that moment, ends the stretch there, and starts another.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in
+from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in, uses
 from covidsim.models.model import Model
+from covidsim.arrays import Array
+from covidsim.models.strata import CELL_SHARE, Axis, setting_factor
 
+# See System.flips_at_once.
+FLIPS_A_DAY = 20.0
 _LONGEST_STEP = 10.0  # days
 # Error control sees only the states, so it could step over something that depends on the day alone.
 _LONGEST_STEP_WITH_TIME = 0.5
@@ -29,31 +34,62 @@ class Transfer:
 
 
 @dataclass(frozen=True)
-class Held:
-    name: str  # by which rates and watches know its answer
-    comparison: Expression
-    guard: Expression
-    owner: str | None  # the model's definition that it stands in, for messages
+class Constant:
+    name: str
+    first: int  # its column in a Batch; one that differs between cells has a column for each
+    by_cell: bool
+    degree: int  # as a polynomial in time; above 0 if an intervention ramps it or it follows a series
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A curve that ends the stretch by rising above zero."""
+
+    curve: Expression
+    owner: str | None  # the model's definition or the intervention that it comes from, for messages
+
+
+Update = tuple[tuple[str, Expression], ...]  # states and their new values, which are all assigned at once
 
 
 @dataclass(frozen=True)
 class System:
-    """Two equal systems share one compiled kernel."""
+    """Two equal systems share one compiled kernel. With strata, each state has a value in every cell."""
 
     states: tuple[str, ...]
     infected: int  # how many of the states, which list them first
-    constants: tuple[str, ...]
-    degrees: tuple[int, ...]  # of each constant, as a polynomial in time; above 0 if an intervention ramps it
+    constants: tuple[Constant, ...]
     definitions: tuple[tuple[str, Expression], ...]  # each after those that it uses
     transfers: tuple[Transfer, ...]
     samples: tuple[Expression, ...]  # these hold no comparison, since each is read at one moment
     watches: tuple[Expression, ...]
-    held: tuple[Held, ...]
+    held: tuple[tuple[str, Expression], ...]  # comparisons, by the name under which rates and watches know them
+    guards: tuple[Guard, ...]
+    updates: tuple[Update, ...]  # made in turn at the start of each stretch
     longest_step: float
 
+    shape: tuple[int, ...]  # the number of groups on each axis
+    cell_values: tuple[str, ...]  # those of the strata's that it uses
+    # For each axis, the constants that scale its contact matrices. None stands for all that nothing scales.
+    mixing: tuple[tuple[str | None, ...], ...]
+
     @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def columns(self) -> int:
+        """Of the constants."""
+        return sum(self.cells if constant.by_cell else 1 for constant in self.constants)
+
+    @cached_property
     def degree(self) -> int:
-        return max(self.degrees, default=0)
+        return max(constant.degree for constant in self.constants)
+
+    @property
+    def flips_at_once(self) -> float:
+        """A run fails if its guards rise more often than FLIPS_A_DAY, after a first burst of this many."""
+        return 50.0 + 2 * len(self.guards) * (self.cells - 1)
 
     @cached_property
     def derivatives(self) -> list[Expression]:
@@ -75,7 +111,7 @@ class System:
         return self._rates_use(["if"])
 
     def _rates_use(self, operators: Sequence[str]) -> bool:
-        return any(_uses(expression, operators) for _, expression in self.definitions_for(self.derivatives))
+        return any(uses(expression, operators) for _, expression in self.definitions_for(self.derivatives))
 
     def definitions_for(self, expressions: Iterable[Expression]) -> list[tuple[str, Expression]]:
         return _needed(self.definitions, expressions)
@@ -84,14 +120,16 @@ class System:
 def build_system(
     model: Model,
     states: Sequence[str],
-    degrees: Mapping[str, int],
+    constants: Sequence[Constant],
     samples: Sequence[Expression],
     watches: Sequence[Expression],
+    updates: Sequence[Update],
+    guards: Sequence[Guard],
 ) -> System:
-    """`degrees` has every constant, by name."""
     index = {name: position for position, name in enumerate(states)}
     totals = {rate: total for total, rate in model.totals.items()}
-    holder = _Holder(model, moving={*states, "t", *(name for name, degree in degrees.items() if degree)})
+    ramped = {constant.name for constant in constants if constant.degree}
+    holder = _Holder(model, moving={*states, "t", *ramped})
     flows = [flow for flow in model.flows if {flow.source, flow.target, totals.get(flow.rate)} & index.keys()]
     holder.define(model.definitions_for([*(flow.rate for flow in flows), *watches]))
     transfers = [
@@ -103,27 +141,45 @@ def build_system(
         for flow in flows
     ]
     watched = [holder.rewrite(watch) for watch in watches]
-    held = list(holder.held.values())
+    guards = [*holder.guards, *guards]
 
     every = [*model.definitions.items(), *holder.definitions.items()]
     continuous = [*(transfer.rate for transfer in transfers), *watched]
-    wanted = [*continuous, *samples, *(one.comparison for one in held), *(one.guard for one in held)]
+    wanted = [*continuous, *samples, *holder.held, *(guard.curve for guard in guards)]
+    wanted += [value for update in updates for _, value in update]
+    definitions = _needed(every, wanted)
+    used = {name for expression in (*wanted, *dict(definitions).values()) for name in names_in(expression)}
     # The day itself cannot cross a level and return within a step, so `t > 30` needs no short steps.
     followed = [*continuous, *(side for side in holder.sides if side != "t")]
     followed += [expression for _, expression in _needed(every, followed)]
     follows_time = any("t" in names_in(expression) for expression in followed)
+    strata = model.strata
     return System(
         states=tuple(states),
         infected=sum(state in model.infected for state in states),
-        constants=tuple(degrees),
-        degrees=tuple(degrees.values()),
-        definitions=tuple(_needed(every, wanted)),
+        constants=tuple(constants),
+        definitions=tuple(definitions),
         transfers=tuple(transfers),
         samples=tuple(samples),
         watches=tuple(watched),
-        held=tuple(held),
+        held=tuple((name, comparison) for comparison, name in holder.held.items()),
+        guards=tuple(guards),
+        updates=tuple(updates),
         longest_step=_LONGEST_STEP_WITH_TIME if follows_time else _LONGEST_STEP,
+        shape=strata.shape if strata else (),
+        cell_values=tuple(name for name in strata.cell_values if name in {CELL_SHARE, *used}) if strata else (),
+        mixing=tuple(tuple(contact_terms(axis, constants)) for axis in strata.axes) if strata else (),
     )
+
+
+def contact_terms(axis: Axis, constants: Iterable[Constant]) -> dict[str | None, Array]:
+    """The axis's matrices by the constant that scales each. Those that nothing scales are added up, under None."""
+    scaled = {constant.name for constant in constants}
+    terms: dict[str | None, Array] = {}
+    for setting, matrix in axis.contacts.items():
+        factor = setting_factor(setting) if setting_factor(setting) in scaled else None
+        terms[factor] = terms.get(factor, 0.0) + matrix
+    return terms
 
 
 class _Holder:
@@ -132,7 +188,8 @@ class _Holder:
     def __init__(self, model: Model, moving: set[str]) -> None:
         self.model = model
         self.moving = moving  # the names whose value can change within a stretch
-        self.held: dict[Expression, Held] = {}
+        self.held: dict[Expression, str] = {}  # the name of each comparison
+        self.guards: list[Guard] = []
         self.sides: list[Expression] = []  # of the held comparisons
         self.definitions: dict[str, Expression] = {}  # copies of those that the rewriting changed
 
@@ -149,12 +206,13 @@ class _Holder:
             is_rewritten = isinstance(expression, str) and _held_name(expression) in self.definitions
             return _held_name(expression) if is_rewritten else expression
         if expression in self.held:
-            return self.held[expression].name
+            return self.held[expression]
         operands = [self.rewrite(operand, owner) for operand in expression.operands]
         if not is_comparison(expression) or self.moving.isdisjoint(names_in(expression)):
             return apply(expression.operator, *operands)
         name = f"comparison {len(self.held)}"
-        self.held[expression] = Held(name, expression, _guard(name, expression.operator, *operands), owner)
+        self.held[expression] = name
+        self.guards.append(Guard(apply("largest", _guard(name, expression.operator, *operands)), owner))
         self.sides += operands
         return name
 
@@ -181,11 +239,3 @@ def _needed(
         if name in used:
             used.update(names_in(expression))
     return [(name, expression) for name, expression in definitions if name in used]
-
-
-def _uses(expression: Expression, operators: Sequence[str]) -> bool:
-    if not isinstance(expression, Operation):
-        return False
-    return expression.operator in operators or any(
-        _uses(operand, operators) for operand in expression.operands
-    )

@@ -32,6 +32,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "min": sympy.Min,
     "max": sympy.Max,
     **{sign: partial(_indicator, sign) for sign in COMPARISONS},
+    "mix": lambda value: value,
     "if": lambda holds, if_true, if_false: holds * if_true + (1 - holds) * if_false,
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
 }
@@ -42,7 +43,8 @@ _MOST_INFECTED, _MOST_COMPARTMENTS, _LARGEST_RATE, _LONGEST_TEXT = 6, 14, 150, 3
 def r0_formula(model: Model, constants: Mapping[str, float], value: float) -> str | None:
     """The general formula if it is short, else that for the parameters that are 0. It must give `value`."""
     if (
-        len(model.infected) > _MOST_INFECTED
+        model.strata
+        or len(model.infected) > _MOST_INFECTED
         or len(model.compartments) > _MOST_COMPARTMENTS
         or _too_large(model)
     ):

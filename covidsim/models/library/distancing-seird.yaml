@@ -20,8 +20,8 @@ define:
   beta_dm: beta_mm * (1 - distancing + distancing * contact_dm)
   beta_dd: beta_mm * (1 - distancing + distancing * contact_dd)
 flows:
-  - {name: infection_d, from: S_D, to: E_D, rate: S_D * (beta_dd * I_D + beta_dm * I_M) / N, infection: true}
-  - {name: infection_m, from: S_M, to: E_M, rate: S_M * (beta_dm * I_D + beta_mm * I_M) / N, infection: true}
+  - {name: infection_d, from: S_D, to: E_D, rate: S_D * mix((beta_dd * I_D + beta_dm * I_M) / N), infection: true}
+  - {name: infection_m, from: S_M, to: E_M, rate: S_M * mix((beta_dm * I_D + beta_mm * I_M) / N), infection: true}
   - {name: onset_d, from: E_D, to: I_D, rate: gamma * E_D}
   - {name: onset_m, from: E_M, to: I_M, rate: gamma * E_M}
   - {from: I_D, to: R, rate: alpha * I_D}

@@ -19,7 +19,7 @@ parameters:
 define:
   discharge: (1 - icu_share) * H / ward_stay
 flows:
-  - {name: infection, from: S, to: E, rate: (1 - p) * beta * S * I / N, infection: true}
+  - {name: infection, from: S, to: E, rate: (1 - p) * beta * S * mix(I / N), infection: true}
   - {name: symptoms, from: E, to: I, rate: onset * E}
   - {name: admission, from: I, to: H, rate: admitted_share * recovery * I}
   - {from: I, to: R, rate: (1 - admitted_share) * recovery * I}

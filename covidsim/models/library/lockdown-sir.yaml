@@ -11,7 +11,7 @@ parameters:
   mu: {default: 0, min: 0, max: 1, unit: 1/day, about: isolation rate of the infectious}
   lambda: {default: 0, min: 0, unit: 1/day, about: births as a share of the population}
 flows:
-  - {name: infection, from: S, to: I, rate: r * (1 - alpha) * (1 - mu) * S * I / N, infection: true}
+  - {name: infection, from: S, to: I, rate: r * (1 - alpha) * (1 - mu) * S * mix(I / N), infection: true}
   - {name: removal, from: I, to: R, rate: (a + mu) * I}
   - {name: lockdown, from: S, to: R, rate: alpha * S}
   - {name: birth, to: S, rate: lambda * N}

@@ -15,7 +15,7 @@ parameters:
 define:
   alive: S + E + I + R
 flows:
-  - {name: infection, from: S, to: E, rate: (1 - p) * beta * S * I / alive, infection: true}
+  - {name: infection, from: S, to: E, rate: (1 - p) * beta * S * mix(I / alive), infection: true}
   - {name: onset, from: E, to: I, rate: alpha * E}
   - {name: recovery, from: I, to: R, rate: gamma * I}
   - {name: death, from: I, to: D, rate: a * I}

@@ -10,7 +10,7 @@ parameters:
   d: {default: 0, min: 0, unit: 1/day, about: birth and natural death rate}
   p: {default: 0, min: 0, max: 1, control: true, about: share of contacts removed by distancing}
 flows:
-  - {name: infection, from: S, to: E, rate: (1 - p) * beta * S * I / N, infection: true}
+  - {name: infection, from: S, to: E, rate: (1 - p) * beta * S * mix(I / N), infection: true}
   - {name: onset, from: E, to: I, rate: alpha * E}
   - {name: recovery, from: I, to: R, rate: gamma * I}
   - {name: birth, to: S, rate: d * N}

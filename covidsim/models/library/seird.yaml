@@ -9,7 +9,7 @@ parameters:
   alpha: {default: 0.1, min: 0, unit: 1/day, about: recovery rate}
   delta: {default: 0.005, min: 0, unit: 1/day, about: death rate of the infectious}
 define:
-  force: beta * I / N
+  force: beta * mix(I / N)
 flows:
   - {name: infection, from: S, to: E, rate: force * S, infection: true}
   - {name: onset, from: E, to: I, rate: gamma * E}

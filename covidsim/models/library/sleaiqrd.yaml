@@ -21,7 +21,7 @@ parameters:
   tau1: {default: 0.96, min: 0, max: 1, about: share of the symptomatic who recover}
   tau2: {default: 0.98, min: 0, max: 1, about: share of the quarantined who recover}
 flows:
-  - {name: infection, from: S, to: E, rate: beta * S * (I + eta * A) / N, infection: true}
+  - {name: infection, from: S, to: E, rate: beta * S * mix((I + eta * A) / N), infection: true}
   - {name: lockdown, from: S, to: L, rate: lockdown_efficacy * theta * S}
   - {name: lifting, from: L, to: S, rate: theta0 * L}
   - {name: silent_onset, from: E, to: A, rate: (1 - kappa) * sigma * E}

@@ -12,7 +12,7 @@ parameters:
   p1: {default: 0.8, min: 0, max: 1, about: share of infections that are detected}
   contact: {default: 1, min: 0, about: contacts relative to normal}
 define:
-  force: contact * (r1 * I1 + r2 * I2) / N
+  force: contact * mix((r1 * I1 + r2 * I2) / N)
 flows:
   - {name: detected, from: S, to: I1, rate: p1 * force * S, infection: true}
   - {name: undetected, from: S, to: I2, rate: (1 - p1) * force * S, infection: true}

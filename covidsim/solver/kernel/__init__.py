@@ -3,6 +3,7 @@
 The Python here runs once for a model, and what it does is emit machine code that does the same for every run.
 
 The means:   values (arithmetic), emitter (loops, masks and routines), memory (records and arrays).
-The method:  driver (the main loop), equations, stepping, control (step sizes), rules, curves and samples.
+The method:  driver (the main loop), terms and equations, mixing, stepping, control (step sizes), rules, inputs,
+             curves and samples.
 Running it:  machine (LLVM), cache and launch.
 """

@@ -60,7 +60,7 @@ class Controller:
     @routine
     def squared_error(self) -> Real:
         """Of the step, relative to the tolerance. It is NaN if the new state or its slope is not finite."""
-        kernel, stepper, infected = self.kernel, self.stepper, self.stepper.equations.system.infected
+        kernel, stepper, infected = self.kernel, self.stepper, self.stepper.infected
         zero = kernel.real(0.0)
         infected_sum, error, rough_error = (kernel.variable(zero) for _ in range(3))
         with kernel.each(0, infected) as row:

@@ -19,7 +19,8 @@ from covidsim.solver.kernel.rules import Rules
 from covidsim.solver.kernel.samples import Samples
 from covidsim.solver.kernel.stepping import Stepper
 from covidsim.solver.kernel.values import Real, Whole, choose, minimum, where
-from covidsim.solver.problem import FLIPS_A_DAY, FLIPS_AT_ONCE
+from covidsim.solver.system import FLIPS_A_DAY
+from covidsim.solver.kernel.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def emit_kernel(blueprint: Blueprint) -> KernelSource:
 
 
 class _Memory(Record):
-    flips_left: Real  # before the held comparisons count as chattering
+    flips_left: Real  # before the guards count as chattering
 
 
 class _Driver:
@@ -46,10 +47,11 @@ class _Driver:
         self.job = job = Job(kernel, lambda: kernel.job)
         self.lanes = lanes = Lanes(kernel)
         self.own = _Memory(kernel)
-        self.equations = Equations(kernel, blueprint.system, lanes)
+        self.equations = Equations(kernel, blueprint.system, job, lanes)
         self.stepper = Stepper(kernel, blueprint.method, self.equations, lanes)
         self.controller = Controller(kernel, job, lanes, self.stepper)
-        self.rules = Rules(kernel, job, lanes, self.equations)
+        inputs = Inputs(kernel, job, lanes, self.equations) if blueprint.has_inputs else None
+        self.rules = Rules(kernel, job, lanes, self.equations, inputs)
         self.curves = Curves(kernel, job, lanes, self.stepper, blueprint.details)
         self.samples = Samples(kernel, job, lanes, self.stepper)
 
@@ -86,7 +88,7 @@ class _Driver:
     def _look_into_step(self) -> None:
         kernel, lanes, curves = self.kernel, self.lanes, self.curves
         curves.find_turns()
-        if not (self.blueprint.has_triggers or self.blueprint.system.held):
+        if not (self.blueprint.has_triggers or self.blueprint.system.guards):
             curves.follow(kernel.real(1.0))
             return
         limit = self._first_switch()
@@ -103,10 +105,10 @@ class _Driver:
         return where(x < 1.0, minimum(lanes.time + x * lanes.step, lanes.new_time), lanes.new_time)
 
     def _first_switch(self) -> Real:
-        """Where within the step a held comparison flips or a trigger fires, or infinity. The trigger is fired."""
+        """Where within the step a guard rises or a trigger fires, or infinity. The trigger is fired."""
         kernel, curves, own = self.kernel, self.curves, self.own
         first = kernel.variable(kernel.real(math.inf))
-        if self.blueprint.system.held:
+        if self.blueprint.system.guards:
             with kernel.each(curves.watch_count, curves.count) as guard:
                 first.value = minimum(curves.first_rise(guard, kernel.active), first.value)
             with kernel.only(first.value < math.inf):
@@ -125,9 +127,9 @@ class _Driver:
     def _begin_stretch(self) -> None:
         """Switch rules until none is due and no armed condition already holds."""
         kernel, lanes, stepper, own = self.kernel, self.lanes, self.stepper, self.own
-        if self.blueprint.system.held:
+        if self.blueprint.system.guards:
             own.flips_left = minimum(
-                own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin), FLIPS_AT_ONCE
+                own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin), self.blueprint.system.flips_at_once
             )
             lanes.sound = own.flips_left >= 0.0
         lanes.origin = lanes.time
@@ -154,7 +156,7 @@ class _Driver:
         lanes.sound = kernel.active
         lanes.days = gather(kernel, job.days, lanes.run)
         lanes.time = lanes.origin = kernel.real(0.0)
-        self.own.flips_left = kernel.real(FLIPS_AT_ONCE)
+        self.own.flips_left = kernel.real(self.blueprint.system.flips_at_once)
         with kernel.each(0, size) as row:
             self.stepper.state[row] = gather(kernel, job.initial, lanes.run * size + row)
         for part in (self.controller, self.rules, self.curves, self.samples):

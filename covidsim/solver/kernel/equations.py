@@ -1,93 +1,117 @@
-"""A System's expressions as kernel code. This is the only part whose size grows with the model."""
+"""A System's expressions as kernel code. It grows with the model's equations, but not with the number of cells."""
 
+import math
 import operator
-from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
-from covidsim.models.expressions import COMPARISONS, Expression, Operation, apply, evaluate, names_in
-from covidsim.solver.kernel.emitter import Address, Emitter, routine
+from covidsim.models.expressions import ACROSS_CELLS, COMPARISONS, Expression, Operation, evaluate, names_in
+from covidsim.solver.kernel.emitter import NUMBER_BYTES, Address, Emitter, routine
 from covidsim.solver.kernel.memory import Grid, Rows
-from covidsim.solver.kernel.records import Lanes
-from covidsim.solver.kernel.values import Real, intrinsic, maximum, minimum, sqrt, where
-from covidsim.solver.system import System
+from covidsim.solver.kernel.mixing import Mixer
+from covidsim.solver.kernel.records import Job, Lanes
+from covidsim.solver.kernel.terms import Terms
+from covidsim.solver.kernel.values import Real, Whole, intrinsic, maximum, minimum, sqrt, where
+from covidsim.solver.system import Constant, System
+
+Reader = Callable[[Whole | int], Real]  # a value that is at hand, given the cell
+
+_REDUCTIONS: dict[str, tuple[float, Callable[[Real, Real], Real]]] = {
+    "total": (0.0, operator.add),
+    "largest": (-math.inf, maximum),
+    "smallest": (math.inf, minimum),
+}
 
 
 class Equations:
-    def __init__(self, kernel: Emitter, system: System, lanes: Lanes) -> None:
-        self.kernel, self.system, self.lanes = kernel, system, lanes
-        # constants[i][p] is the coefficient of (t - lanes.origin)^p in constant i.
-        self.constants = Grid(kernel, len(system.constants), system.degree + 1)
-        self.curves = [*system.watches, *(held.guard for held in system.held)]
+    """A state has its values in all cells side by side, and so has a constant that differs between them."""
 
-        self._split = _Split(system)
-        self._rates = self._split.of(system.derivatives)
-        self._curves = self._split.of(self.curves)
-        self._samples = self._split.of(system.samples)
-        self._comparisons = self._split.of([held.comparison for held in system.held])
-        self._answers = Rows(kernel, len(system.held))
-        self._stored = self._split.steady_inputs(
-            [*self._rates, *self._curves, *self._samples, *self._comparisons]
-        )
-        self._steady = Rows(kernel, len(self._stored))
+    def __init__(self, kernel: Emitter, system: System, job: Job, lanes: Lanes) -> None:
+        self.kernel, self.system, self.job, self.lanes = kernel, system, job, lanes
+        self.mixer = Mixer(kernel, system, job)
+        # constants[i][p] is the coefficient of (t - lanes.origin)^p in column i.
+        self.constants = Grid(kernel, system.columns, system.degree + 1)
+        self.curves = [*system.watches, *(guard.curve for guard in system.guards)]
 
-    @routine
+        self.terms = terms = Terms(system)
+        self._rates = terms.atoms(system.derivatives)
+        self._curves = terms.atoms(self.curves)
+        self._samples = terms.atoms(system.samples)
+        self._comparisons = terms.atoms(comparison for _, comparison in system.held)
+        self._updates = [terms.atoms(value for _, value in update) for update in system.updates]
+        results = [*self._rates, *self._curves, *self._samples, *self._comparisons]
+        results += [value for update in self._updates for value in update]
+        self._steady = {name: self._room_for(name) for name in terms.steady_inputs(results)}
+        self._answers = {name: self._room_for(atom) for (name, _), atom in zip(system.held, self._comparisons)}
+
+    def _room_for(self, atom: Expression) -> Rows:
+        return Rows(self.kernel, self.system.cells if atom in self.terms.by_cell else 1)
+
     def begin_stretch(self, state: Rows) -> None:
-        """Work out what stays fixed until the next switch: terms of constants alone, and the held comparisons."""
+        """Work out the terms that stay fixed until the next switch, make the moves, and hold the comparisons."""
         time = self.lanes.origin
-        for row, value in enumerate(self._compute(self._stored, time, state, from_stored=False)):
-            self._steady[row] = value
-        for row, answer in enumerate(self._compute(self._comparisons, time, state)):
-            self._answers[row] = answer
+        with self.kernel.all_lanes():
+            self._keep(list(self._steady.values()), list(self._steady), self._inputs(time, state))
+        for update, values in zip(self.system.updates, self._updates):
+            targets = [self._cells_of(state, self.system.states.index(name)) for name, _ in update]
+            self._evaluation(time, state).assign(targets, values, [bool(self.system.shape)] * len(values))
+        with self.kernel.all_lanes():
+            self._keep(list(self._answers.values()), self._comparisons, self._evaluation(time, state).readers)
+
+    def _keep(self, targets: list[Rows], atoms: Sequence[Expression], readers: dict[str, Reader]) -> None:
+        _Evaluation(self, readers).assign(targets, atoms, [atom in self.terms.by_cell for atom in atoms])
 
     def rates(self, time: Real, state: Rows, slopes: Rows) -> None:
         """Emitted in place, since it is the innermost work."""
-        self._fill(slopes, self._rates, time, state)
+        targets = [self._cells_of(slopes, index) for index in range(len(self._rates))]
+        self._evaluation(time, state).assign(targets, self._rates, [bool(self.system.shape)] * len(targets))
 
     def curve_heights(self, time: Real, state: Rows, heights: Rows) -> None:
-        """Of the watches, and then of the held comparisons' guards."""
+        """Of the watches, and then of the guards."""
         self._curve_heights(time, state.place(), heights.place())
 
     @routine
     def _curve_heights(self, time: Real, state: Address, heights: Address) -> None:
-        rows = Rows(self.kernel, len(self.system.states), lambda: state)
+        rows = Rows(self.kernel, len(self.system.states) * self.system.cells, lambda: state)
         self._fill(Rows(self.kernel, len(self.curves), lambda: heights), self._curves, time, rows)
 
     def samples(self, time: Real, state: Rows, values: Rows) -> None:
         self._fill(values, self._samples, time, state)
 
     def _fill(self, target: Rows, results: Sequence[Expression], time: Real, state: Rows) -> None:
-        for row, value in enumerate(self._compute(results, time, state)):
-            target[row] = value
+        targets = [target.part(row, 1) for row in range(len(results))]
+        self._evaluation(time, state).assign(targets, results, [False] * len(results))
 
-    def _compute(
-        self, results: Sequence[Expression], time: Real, state: Rows, from_stored: bool = True
-    ) -> list[Real]:
-        system, terms = self.system, self._split.terms
-        inputs: dict[str, Callable[[], Real]] = {"t": lambda: time}
-        inputs |= {name: partial(state.__getitem__, row) for row, name in enumerate(system.states)}
-        inputs |= {name: partial(self._constant, row, time) for row, name in enumerate(system.constants)}
-        inputs |= {held.name: partial(self._answers.__getitem__, row) for row, held in enumerate(system.held)}
-        if from_stored:
-            inputs |= {name: partial(self._steady.__getitem__, row) for row, name in enumerate(self._stored)}
-        needed = {name for result in results for name in names_in(result)}
-        for name in reversed(terms):
-            if name in needed and name not in inputs:
-                needed.update(names_in(terms[name]))
-        operators = self._operators()
-        known = {name: load() for name, load in inputs.items() if name in needed}
-        for name, term in terms.items():
-            if name in needed and name not in known:
-                known[name] = evaluate(term, known, operators)
-        return [evaluate(result, known, operators) for result in results]
+    def _cells_of(self, rows: Rows, state: int) -> Rows:
+        return rows.part(state * self.system.cells, self.system.cells)
 
-    def _constant(self, index: int, time: Real) -> Real:
-        coefficients, degree = self.constants[index], self.system.degrees[index]
-        value = coefficients[degree]
-        for power in reversed(range(degree)):
+    def _evaluation(self, time: Real, state: Rows) -> "_Evaluation":
+        kept = {name: rows.__getitem__ for name, rows in (self._steady | self._answers).items()}
+        return _Evaluation(self, self._inputs(time, state) | kept)
+
+    def _inputs(self, time: Real, state: Rows) -> dict[str, Reader]:
+        cells = self.system.cells
+
+        def state_value(index: int, cell: Whole | int) -> Real:
+            return state[index * cells + cell]
+
+        def cell_value(index: int, cell: Whole | int) -> Real:
+            address = self.job.cell_values.plus((index * cells + cell) * NUMBER_BYTES)
+            return self.kernel.real(self.kernel.load(Real, address, per_lane=False))
+
+        readers: dict[str, Reader] = {"t": lambda _: time}
+        readers |= {name: partial(state_value, index) for index, name in enumerate(self.system.states)}
+        readers |= {name: partial(cell_value, index) for index, name in enumerate(self.system.cell_values)}
+        return readers | {name: partial(self._constant, x, time) for name, x in self.terms.constants.items()}
+
+    def _constant(self, constant: Constant, time: Real, cell: Whole | int) -> Real:
+        coefficients = self.constants[constant.first + cell]
+        value = coefficients[constant.degree]
+        for power in reversed(range(constant.degree)):
             value = value * (time - self.lanes.origin) + coefficients[power]
         return value
 
-    def _operators(self) -> dict[str, Callable[..., Real]]:
+    def operators(self) -> dict[str, Callable[..., Real]]:
         def compare(sign: str, left: Real, right: Real) -> Real:
             return where(~left.equals(right) if sign == "!=" else left.compare(sign, right), 1.0, 0.0)
 
@@ -114,48 +138,63 @@ class Equations:
         return intrinsic(name, *operands)
 
 
-class _Split:
-    """Breaks expressions into single operations, each done once, and finds those that are steady within a stretch."""
+class _Evaluation:
+    """Emits the terms that some results need: once for those that all cells share, and in a loop for the others."""
 
-    def __init__(self, system: System) -> None:
-        self.terms: dict[str, Operation] = {}  # each after those that it uses
-        self._names: dict[Operation, str] = {}
-        self._steady = {name for name, degree in zip(system.constants, system.degrees) if not degree}
-        self._defined: dict[str, Expression] = {}
-        for name, expression in system.definitions:
-            self._defined[name] = self._atom(expression)
+    def __init__(self, equations: Equations, readers: dict[str, Reader]) -> None:
+        self.kernel, self.terms, self.equations = equations.kernel, equations.terms, equations
+        self.readers = readers
+        self.shared: dict[str, Real] = {}
+        self.operators = equations.operators()
 
-    def of(self, expressions: Sequence[Expression]) -> list[Expression]:
-        return [self._atom(expression) for expression in expressions]
+    def assign(self, targets: Sequence[Rows], results: Sequence[Expression], by_cell: Sequence[bool]) -> None:
+        """Every result is worked out before any is stored."""
+        for name in self.terms.needed(results, self.readers):
+            operation = self.terms.operations[name]
+            if operation.operator in ACROSS_CELLS:
+                self._across_cells(name, operation)
+            elif name not in self.terms.by_cell:
+                operands = [self._shared(atom) for atom in operation.operands]
+                self.shared[name] = self.operators[operation.operator](*operands)
+        rows = list(zip(targets, results, by_cell))
+        values = [(target, self._shared(result)) for target, result, in_cells in rows if not in_cells]
+        if chosen := [(target, result) for target, result, in_cells in rows if in_cells]:
+            for cell, own in self._each_cell([result for _, result in chosen]):
+                for (target, _), value in zip(chosen, own):
+                    target[cell] = value
+        for target, value in values:
+            target[0] = value
 
-    def steady_inputs(self, results: Sequence[Expression]) -> list[str]:
-        """The steady terms that the results, or a term that is not steady, read."""
-        readers = [*results, *(term for name, term in self.terms.items() if name not in self._steady)]
-        read = {name for reader in readers for name in names_in(reader)}
-        return [name for name in self.terms if name in self._steady and name in read]
+    def _shared(self, atom: Expression) -> Real:
+        if not isinstance(atom, str):
+            return evaluate(atom, {}, self.operators)
+        if atom not in self.shared:
+            self.shared[atom] = self.readers[atom](0)
+        return self.shared[atom]
 
-    def _is_steady(self, atom: Expression) -> bool:
-        return not isinstance(atom, str) or atom in self._steady
+    def _each_cell(self, atoms: Sequence[Expression]) -> Iterator[tuple[Whole, list[Real]]]:
+        """Within a loop over the cells, the atoms' values there."""
+        terms = self.terms
+        needed = terms.needed(atoms, {*self.readers, *self.shared})
+        used = {name for expression in (*atoms, *(terms.operations[x] for x in needed)) for name in names_in(expression)}
+        inputs = sorted(used.difference(needed))
+        known = {name: self._shared(name) for name in inputs if name not in terms.by_cell}
+        with self.kernel.each(0, terms.system.cells) as cell:
+            known |= {name: self.readers[name](cell) for name in inputs if name in terms.by_cell}
+            for name in needed:
+                known[name] = evaluate(terms.operations[name], known, self.operators)
+            yield cell, [evaluate(atom, known, self.operators) for atom in atoms]
 
-    def _atom(self, expression: Expression) -> Expression:
-        """A number, or the name of an input or a term."""
-        if not isinstance(expression, Operation):
-            return self._defined.get(expression, expression) if isinstance(expression, str) else expression
-        operands = self.of(expression.operands)
-        match expression.operator, operands:
-            case "+" | "min" | "max", _:
-                return reduce(partial(self._term, expression.operator), operands)
-            case "/", [top, bottom] if self._is_steady(bottom) and not self._is_steady(top):
-                return self._term("*", top, self._term("/", 1.0, bottom))  # division is the slowest operation
-            case "^", [base, 2.0 | 3.0 | 4.0 as power]:
-                return reduce(partial(self._term, "*"), [base] * int(power))
-        return self._term(expression.operator, *operands)
-
-    def _term(self, operator_name: str, *operands: Expression) -> Expression:
-        operation = apply(operator_name, *operands)
-        if operation not in self._names:
-            name = self._names[operation] = f"term {len(self.terms)}"
-            self.terms[name] = operation
-            if all(map(self._is_steady, operands)):
-                self._steady.add(name)
-        return self._names[operation]
+    def _across_cells(self, name: str, operation: Operation) -> None:
+        kernel, (operand, *factors) = self.kernel, operation.operands
+        if operation.operator == "mix":
+            values = Rows(kernel, self.terms.system.cells)
+            for cell, (value,) in self._each_cell([operand]):
+                values[cell] = value
+            self.readers[name] = self.equations.mixer.mix(values, [self._shared(x) for x in factors]).__getitem__
+            return
+        start, combine = _REDUCTIONS[operation.operator]
+        so_far = kernel.variable(kernel.real(start))
+        for _, (value,) in self._each_cell([operand]):
+            so_far.value = combine(value, so_far.value)
+        self.shared[name] = so_far.value

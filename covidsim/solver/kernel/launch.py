@@ -10,9 +10,10 @@ from covidsim.inputs import limits
 from covidsim.solver.kernel import machine
 from covidsim.solver.kernel.cache import kernel_for
 from covidsim.solver.kernel.emitter import NUMBER_BYTES
-from covidsim.solver.kernel.records import Blueprint, EffectRow, Job, RuleRow, RuleState, TriggerRow
+from covidsim.solver.kernel.records import Blueprint, EffectRow, InputRow, InputState, Job, RuleRow, RuleState, TriggerRow
 from covidsim.solver.methods import DOP853, DOPRI5, METHODS, Method
 from covidsim.solver.problem import NEGATIVE_SHARE, Batch, Outcome, Problem
+from covidsim.solver.system import contact_terms
 
 # Local errors add up over an outbreak; this share of the tolerance keeps their sum within it.
 _LOCAL_SHARE = {DOPRI5.name: 0.03, DOP853.name: 0.04}
@@ -22,14 +23,15 @@ _CACHE_LINE = 64  # bytes
 def blueprint_of(problem: Problem, lanes: int) -> Blueprint:
     details = tuple(watch.detail for watch in problem.watches)
     has_triggers = any((rule.when, rule.until) != (None, None) for rule in problem.rules)
-    return Blueprint(problem.system, _method_for(problem), details, has_triggers, lanes)
+    return Blueprint(problem.system, _method_for(problem), details, has_triggers, bool(problem.inputs), lanes)
 
 
 def _method_for(problem: Problem) -> Method:
     """A high order pays only with long steps, and its error estimate is less to be trusted at a kink."""
     if problem.method in METHODS:
         return METHODS[problem.method]
-    return DOPRI5 if problem.system.has_kinks or problem.system.longest_step < 1 else DOP853
+    has_short_steps = problem.system.longest_step < 1 or bool(problem.inputs)
+    return DOPRI5 if problem.system.has_kinks or has_short_steps else DOP853
 
 
 class Launcher:
@@ -49,6 +51,7 @@ class Launcher:
                     "has_until": rule.until is not None,
                     "first_effect": end - len(rule.effects),
                     "end_effect": end,
+                    "marker": -1 if rule.marker is None else rule.marker,
                 }
                 for rule, end in zip(problem.rules, ends)
             ]
@@ -62,6 +65,7 @@ class Launcher:
                 if watch is not None
             ]
         )
+        self.shared = _input_fields(problem) | _strata_fields(problem)
 
     def solve(self, batch: Batch) -> tuple[Outcome, Array]:
         """The outcome, and the runs that the kernel gave up on."""
@@ -95,6 +99,7 @@ class Launcher:
             "trigger_count": len(self.triggers),
             "rule_states": _room(len(self.rules) * RuleState.size(lanes)),
             "effect_states": _room(len(self.effects) * lanes * NUMBER_BYTES),
+            "input_states": _room(len(problem.inputs) * InputState.size(lanes)),
             "tolerance": _LOCAL_SHARE.get(self.blueprint.method.name, 1.0) * problem.tolerance,
             "fixed_step": problem.step,
             "longest_step": problem.system.longest_step,
@@ -102,11 +107,40 @@ class Launcher:
             "steps_a_day": 40 * strictness,
             "most_switches": limits.SWITCHES + 2 * len(problem.rules),
         }
-        job, workspace = Job.pack([fields]), _room(self.kernel.workspace_bytes)
+        job, workspace = Job.pack([fields | self.shared]), _room(self.kernel.workspace_bytes)
         self.kernel.code.call(job.ctypes.data, workspace.ctypes.data)
         unsolved = np.flatnonzero(solved == 0)
         outcome.samples[unsolved] = np.nan  # those that were taken before the run went wrong
         return outcome, unsolved
+
+
+def _input_fields(problem: Problem) -> dict[str, Array | int]:
+    starts = itertools.accumulate((len(series.days) + 1 for series in problem.inputs), initial=0)
+    rows = [
+        {
+            "first_constant": series.constant,
+            "end_constant": series.constant + problem.constants.count(problem.constants[series.constant]),
+            "factor": series.factor,
+            "first_day": start,
+        }
+        for series, start in zip(problem.inputs, starts)
+    ]
+    columns = {
+        f"series_{name}": np.concatenate([[], *(np.append(getattr(series, name), np.inf) for series in problem.inputs)])
+        for name in ("days", "values", "slopes")
+    }
+    return {"inputs": InputRow.pack(rows), "input_count": len(rows), **columns}
+
+
+def _strata_fields(problem: Problem) -> dict[str, Array | int]:
+    system, strata = problem.system, problem.model.strata
+    if strata is None:
+        return {"cell_values": np.empty(0), "contacts": np.empty(0)}
+    matrices = [matrix for axis in strata.axes for matrix in contact_terms(axis, system.constants).values()]
+    return {
+        "cell_values": np.array([strata.cell_values[name] for name in system.cell_values], float),
+        "contacts": np.concatenate([matrix.T.ravel() for matrix in matrices], dtype=float),
+    }
 
 
 def _room(size: int) -> Array:

@@ -18,6 +18,7 @@ class Blueprint:
     method: Method
     details: tuple[Detail, ...]  # of each watch
     has_triggers: bool
+    has_inputs: bool
     lanes: int
 
 
@@ -51,6 +52,16 @@ class Job(Shared):
     trigger_count: Whole
     rule_states: Address  # room for a RuleState for each rule
     effect_states: Address  # room for a value in each lane for each effect
+    inputs: Address  # InputRow
+    input_count: Whole
+    input_states: Address  # room for an InputState for each
+    # All the inputs' series, one after another. Each ends with an infinite day.
+    series_days: Address
+    series_values: Address
+    series_slopes: Address
+
+    cell_values: Address  # (name, cell), for System.cell_values
+    contacts: Address  # for each axis and each of its terms, a matrix with one column after another
 
     tolerance: Real  # of one step
     fixed_step: Real
@@ -67,6 +78,7 @@ class RuleRow(Shared):
     has_until: Mask
     first_effect: Whole
     end_effect: Whole
+    marker: Whole  # a constant, or -1
 
 
 class EffectRow(Shared):
@@ -82,6 +94,18 @@ class TriggerRow(Shared):
     switches_off: Mask
 
 
+class InputRow(Shared):
+    first_constant: Whole
+    end_constant: Whole
+    factor: Whole
+    first_day: Whole  # its position in the job's series
+
+
+class InputState(Record):
+    position: Whole  # of its next day
+    next_day: Real
+
+
 class RuleState(Record):
     # The run's Timing, under the same names.
     start: Real
@@ -91,6 +115,7 @@ class RuleState(Record):
     delay: Real
     min_duration: Real
     duration: Real
+    every: Real
 
     on: Mask
     began: Real  # the day on which it last switched on
@@ -100,6 +125,7 @@ class RuleState(Record):
     armed: Real  # the day from which its condition counts
     days_active: Real
     # For the present stretch.
+    marker: Real
     strength: Real  # from 0 for off to 1 for fully on
     slope: Real  # the strength's change per day
     in_force_since: Real  # infinite if it has no effect now

@@ -10,8 +10,9 @@ from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Record, Records, Rows, gather, scatter
 from covidsim.solver.kernel.records import EffectRow, Job, Lanes, RuleRow, RuleState, TriggerRow
-from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, minimum, where
-from covidsim.solver.problem import Timing
+from covidsim.solver.kernel.values import Mask, Real, Whole, choose, maximum, minimum, where
+from covidsim.solver.problem import NOT_NOW, Timing
+from covidsim.solver.kernel.inputs import Inputs
 
 
 class _Memory(Record):
@@ -19,20 +20,23 @@ class _Memory(Record):
 
 
 class Rules:
-    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes, equations: Equations) -> None:
+    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes, equations: Equations, inputs: Inputs | None) -> None:
         self.kernel, self.job, self.lanes, self.equations = kernel, job, lanes, equations
         self.own = _Memory(kernel)
+        self.inputs = inputs
         self._rows = Records(kernel, RuleRow, lambda: job.rules)
         self._states = Records(kernel, RuleState, lambda: job.rule_states)
         self._effects = Records(kernel, EffectRow, lambda: job.effects)
         self._effect_values = Rows(kernel, 0, lambda: job.effect_states)
         self._triggers = Records(kernel, TriggerRow, lambda: job.triggers)
-        self._own_constants = Rows(kernel, len(equations.system.constants))
+        self._own_constants = Rows(kernel, equations.system.columns)
         self._degree = equations.system.degree
 
     def begin_run(self) -> None:
         kernel, job, run = self.kernel, self.job, self.lanes.run
         self.own.switches = kernel.whole(0)
+        if self.inputs:
+            self.inputs.begin_run()
         for rows, array, count in (
             (self._own_constants, job.constants, self._own_constants.count),
             (self._effect_values, job.effect_values, job.effect_count),
@@ -63,6 +67,7 @@ class Rules:
         end = kernel.variable(lanes.days)
         with kernel.each(0, self.job.rule_count) as index:
             rule = self._states[index]
+            rule.marker = kernel.real(NOT_NOW)
             with kernel.repeat_while(lambda: rule.due <= now):
                 self._switch(rule, self._rows[index])
             strength, slope, ramp_end = self._strength(rule, now)
@@ -92,22 +97,29 @@ class Rules:
         rule.on = on
         rule.switched = day
         rule.began = where(on, day, rule.began)
-        rule.due = where(on, minimum(rule.stop, day + rule.duration), math.inf)
+        rule.marker = where(on, day, rule.marker)
+        again = rule.began + rule.every
+        rule.due = where(on, minimum(rule.stop, day + rule.duration), where(again < rule.stop, again, math.inf))
         has_condition = (on & row.has_until) | (~on & row.has_when)
         held_for = where(on, maximum(rule.min_duration - rule.delay, 0.0), 0.0)
         rule.armed = where(has_condition & (day < rule.stop), day + held_for, math.inf)
         # It counts as active to the end of the run, and switching off takes the rest back.
         remaining = self.lanes.days - maximum(day, 0.0)
         rule.days_active += where(on, remaining, -remaining)
-        self.own.switches += 1
+        self.own.switches += choose(Whole, row.has_when | row.has_until, 1, 0)
 
     def set_constants(self) -> None:
-        """The run's own values, then what the rules in force set, and last what they scale."""
+        """The run's own values, then the input series, then what the rules in force set, and last what they scale."""
         kernel = self.kernel
         with kernel.each(0, self._own_constants.count) as index:
             coefficients = self.equations.constants[index]
             for power in range(self._degree + 1):
                 coefficients[power] = 0.0 if power else self._own_constants[index]
+        if self.inputs:
+            self.inputs.follow(self._own_constants)
+        if self.equations.system.updates:
+            with kernel.each(0, self.job.rule_count) as index, kernel.only(self._rows[index].marker >= 0):
+                self.equations.constants[self._rows[index].marker][0] = self._states[index].marker
         with kernel.each(0, 2) as layer:
             self._apply_sets(beneath=layer.equals(0))
         with (

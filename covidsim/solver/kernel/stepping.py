@@ -20,7 +20,9 @@ _SUMS_IN_REGISTERS = 8  # at once; a larger model's states are taken in turns of
 class Stepper:
     def __init__(self, kernel: Emitter, method: Method, equations: Equations, lanes: Lanes) -> None:
         self.kernel, self.method, self.equations, self.lanes = kernel, method, equations, lanes
-        self.size = len(equations.system.states)
+        system = equations.system
+        self.size = len(system.states) * system.cells
+        self.infected = system.infected * system.cells  # the first rows
         self._turns = math.ceil(self.size / _SUMS_IN_REGISTERS)
         self._turn_size = math.ceil(self.size / self._turns)
         padded = self._turns * self._turn_size

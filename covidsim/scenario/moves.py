@@ -1,0 +1,116 @@
+"""Moves: people who change compartment because an intervention says so, at once or at so many a day.
+
+Each becomes updates that the solver makes at the start of a stretch, written as expressions within one cell.
+"""
+
+from dataclasses import dataclass, replace
+
+from covidsim.models.expressions import Expression, apply
+from covidsim.models.model import Flow, Model
+from covidsim.models.totals import in_groups
+from covidsim.scenario.spec import MoveSpec
+from covidsim.solver.problem import NOT_NOW
+from covidsim.solver.system import Guard, Update
+
+_EMPTY = 1e-9  # of a cell's size: with less than this left, a roll-out moves on
+_NO_LIMIT = 1e6  # times a cell's size
+
+
+def _minus(left: Expression, right: Expression) -> Expression:
+    return apply("+", left, apply("neg", right))
+
+
+def _times(*factors: Expression) -> Expression:
+    return factors[0] if len(factors) == 1 else apply("*", _times(*factors[:-1]), factors[-1])
+
+
+def _share_of(part: Expression, whole: Expression) -> Expression:
+    return apply("if", apply(">", whole, 0.0), apply("/", part, whole), 0.0)
+
+
+@dataclass(frozen=True)
+class Move:
+    intervention: str
+    given: MoveSpec
+    source: str
+    target: str
+    inside: Expression  # 1 in the cells that it may take from
+
+    @classmethod
+    def of(cls, model: Model, intervention: str, given: MoveSpec) -> "Move":
+        (target,) = model.parts_of(given.target)  # with stages, the first
+        inside = _times(in_groups(model, given.group or ()), in_groups(model, given.order or ()))
+        return cls(intervention, given, given.source, target, inside)
+
+    def address(self, field: str) -> str:
+        return f"interventions.{self.intervention}.move.{field}"
+
+    @property
+    def amounts(self) -> list[str]:
+        """The addresses that its expressions use as constants."""
+        return [self.address(name) for name in ("count", "share", "up_to") if getattr(self.given, name) is not None]
+
+    @property
+    def marker(self) -> str:
+        """The constant that holds the day on which the intervention began, at the moment it does."""
+        return f"the start of {self.intervention}"
+
+    @property
+    def pace(self) -> str:
+        """The constant that holds a roll-out's people a day, while it is in force."""
+        return f"the pace of {self.intervention}"
+
+    @property
+    def _room(self) -> str:
+        """The state that holds how many more a roll-out may take from a cell."""
+        return f"the room in {self.intervention}"
+
+    @property
+    def _portion(self) -> str:
+        """The state that holds a cell's share of a roll-out's pace."""
+        return f"the portion of {self.intervention}"
+
+    def _moving(self, people: Expression) -> tuple[tuple[str, Expression], ...]:
+        return (self.source, _minus(self.source, people)), (self.target, apply("+", self.target, people))
+
+    def pulse(self) -> Update:
+        """A count is taken from the cells in proportion to those who are there."""
+        there = _times(self.inside, apply("max", self.source, 0.0))
+        share: Expression = self.address("share")
+        if self.given.count is not None:
+            share = apply("min", _share_of(self.address("count"), apply("total", there)), 1.0)
+        return self._moving(_times(apply(">=", self.marker, 0.0), share, there))
+
+    def roll_out(self, model: Model) -> list[Update]:
+        room, portion = self._room, self._portion
+        limit = _NO_LIMIT if self.given.up_to is None else self.address("up_to")
+        begins = apply(">", self.marker, NOT_NOW)
+        # The moment at which a cell empties is found just after it has, so a trace is given back.
+        overshoot = _times(apply(">", portion, 0.0), apply("min", self.source, 0.0))
+        restart = (room, apply("if", begins, _times(self.inside, limit, "N"), room))
+
+        ranks = (_times(float(rank), in_groups(model, [group])) for rank, group in enumerate(self.given.order or ()))
+        rank = apply("+", 0.0, *ranks)
+        is_open = apply(">", apply("min", room, self.source), _times(_EMPTY, "N"))
+        present_rank = apply("smallest", apply("if", is_open, rank, _NO_LIMIT))
+        served = _times(is_open, apply("==", rank, present_rank), "N")
+        is_left = _times(_minus(1.0, is_open), apply(">=", present_rank, rank))
+        choose = (portion, _share_of(served, apply("total", served))), (room, apply("if", is_left, 0.0, room))
+        return [(*self._moving(overshoot), restart), choose]
+
+    def guard(self) -> Guard:
+        """It rises above zero when a cell that is being served runs out."""
+        running_out = apply("neg", apply("min", self._room, self.source))
+        curve = apply("if", apply(">", self._portion, 0.0), running_out, apply("neg", "N"))
+        return Guard(apply("largest", curve), self.intervention)
+
+    def with_flows(self, model: Model) -> Model:
+        """The model with this roll-out's flow, and its two states."""
+        rate = f"the rate of {self.intervention}"
+        flows = [Flow(None, source, target, rate, False, "") for source, target in ((self.source, self.target), (self._room, None))]
+        return replace(
+            model,
+            compartments=(*model.compartments, self._room, self._portion),
+            definitions=model.definitions | {rate: _times(self.pace, self._portion)},
+            flows=(*model.flows, *flows),
+        )
