@@ -42,6 +42,20 @@ def pull(
     ],
 ) -> None:
     """Download a dataset into the cache, and check it."""
+    from covidsim.surveillance.manifest import is_offline, names_contacts
+    from covidsim.surveillance.sources import contact_dataset, locate_contacts
+
+    notes: list[str] = []
+    if names_contacts(name):
+        paths = locate_contacts(contact_dataset(name), is_offline())
+    else:
+        paths = _pull_cases(name, flags, notes)
+    warn(notes)
+    say("\n".join(map(str, paths)))
+    emit({"command": "data pull", "status": "ok", "files": list(map(str, paths)), "warnings": notes})
+
+
+def _pull_cases(name: str, flags: Flags, notes: list[str]) -> list[Path]:
     from covidsim.surveillance import loading
     from covidsim.surveillance.manifest import is_url, manifest, provided
 
@@ -50,11 +64,7 @@ def pull(
         raise scenario.error((), "data is missing", "add `data:` with a dataset name or a URL")
     if spec.source == name and not (is_url(name) or name in manifest() or provided(name)):
         raise InputError(f"{name} is not a dataset", hint=suggest(name, manifest()))
-    notes: list[str] = []
-    paths = loading.pull(spec, notes)
-    warn(notes)
-    say("\n".join(map(str, paths)))
-    emit({"command": "data pull", "status": "ok", "files": list(map(str, paths)), "warnings": notes})
+    return loading.pull(spec, notes)
 
 
 @app.command("export")

@@ -8,7 +8,7 @@ from covidsim.cli.console import emit, say, say_rows
 from covidsim.cli.flags import Flags, takes
 from covidsim.errors import InputError, suggest
 from covidsim.inputs.locations import bundled_models, bundled_scenarios
-from covidsim.surveillance.manifest import SYNTHETIC, cached, manifest, provided
+from covidsim.surveillance.manifest import CONTACTS, SYNTHETIC, cached, contact_manifest, manifest, provided
 
 
 def _about(path: Path) -> str:
@@ -36,6 +36,8 @@ def run(
         "scenarios": [{"name": name, "about": _about(path)} for name, path in bundled_scenarios().items()],
         "datasets": [{"name": name, "about": _whereabouts(name)} for name in (SYNTHETIC, *manifest())],
     }
+    about = f"contact matrices of {len(contact_manifest())} places, such as {CONTACTS}/Ontario"
+    kinds["datasets"].append({"name": f"{CONTACTS}/<place>", "about": about})
     if kind is not None:
         if kind not in kinds:
             raise InputError(f"there is no list of {kind}", hint=suggest(kind, kinds))

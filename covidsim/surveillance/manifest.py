@@ -12,6 +12,7 @@ from covidsim.inputs.locations import DATA, cache_folder
 
 POPULATIONS = "jhu/populations"
 SYNTHETIC = "synthetic"
+CONTACTS = "mistry"  # each contact dataset is mistry/<place>
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,27 @@ class RemoteFile:
 
 @cache
 def manifest() -> dict[str, list[RemoteFile]]:
+    return _read_manifest("datasets.csv")
+
+
+@cache
+def contact_manifest() -> dict[str, list[RemoteFile]]:
+    return _read_manifest("contact_datasets.csv")
+
+
+def _read_manifest(name: str) -> dict[str, list[RemoteFile]]:
     datasets: dict[str, list[RemoteFile]] = {}
-    with (DATA / "datasets.csv").open(encoding="utf-8", newline="") as file:
+    with (DATA / name).open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
             datasets.setdefault(row["dataset"], []).append(
-                RemoteFile(row["file"], row["url"], row["sha256"], row["copy"] or "")
+                RemoteFile(row["file"], row["url"], row["sha256"], row.get("copy") or "")
             )
     return datasets
+
+
+def names_contacts(source: str) -> bool:
+    """Whether it has the form of a contact dataset's name, even if no such place is known."""
+    return bool(re.fullmatch(rf"{CONTACTS}(/[^/.]*)?", source, re.I))
 
 
 def provided(name: str) -> Path | None:

@@ -6,14 +6,18 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from covidsim.errors import InputError, MissingDataError, Place, nearest
+from covidsim.errors import InputError, MissingDataError, Place, nearest, shorten
 from covidsim.inputs.files import write_atomically
+from covidsim.inputs.names import fold
 from covidsim.surveillance.manifest import (
+    CONTACTS,
     SYNTHETIC,
     RemoteFile,
     cached,
+    contact_manifest,
     is_url,
     manifest,
+    names_contacts,
     provided,
     public_name,
 )
@@ -39,6 +43,9 @@ def locate(source: str, offline: bool, notes: list[str], inspect: Inspect | None
         )
         folder = cached(f"urls/{hashlib.sha256(source.encode()).hexdigest()[:16]}")
         return _pull(source, [RemoteFile(name, source, "")], folder, offline, notes, inspect)
+    if names_contacts(source) and not os.path.exists(source):
+        hint = "name it as `contacts:` of an axis under `strata:`"
+        raise InputError(f"{source} names contact matrices, not case data", hint=hint)
     path = Path(source) if os.path.exists(source) else provided(source)
     if path is None and source in manifest():
         return _pull(source, manifest()[source], cached(source), offline, notes, inspect)
@@ -56,6 +63,27 @@ def locate(source: str, offline: bool, notes: list[str], inspect: Inspect | None
     return files
 
 
+def contact_dataset(source: str) -> str:
+    """The manifest's spelling of the name. Case, accents, spaces and hyphens do not matter."""
+    places = {fold(name.partition("/")[2]): name for name in contact_manifest()}
+    if (place := fold(source.partition("/")[2])) in places:
+        return places[place]
+    close = nearest(place, places)
+    every = ", ".join(name.partition("/")[2] for name in places.values())
+    hint = f"did you mean {places[close]}?" if close else f"write {CONTACTS}/ and one of {every}"
+    raise InputError(f"{shorten(source)} is not a contact dataset", hint=hint)
+
+
+def locate_contacts(name: str, offline: bool) -> list[Path]:
+    """The checked files of a contact dataset. Downloads what is not here."""
+    files = contact_manifest()[name]
+    if (folder := provided(name)) is None:
+        return _pull(name, files, cached(name), offline, [], None)
+    paths = [folder / file.name for file in files]
+    _verify(files, paths)
+    return paths
+
+
 def _tables_in(folder: Path, pattern: str) -> list[Path]:
     visible = (file for file in folder.glob(pattern) if not file.name.startswith((".", "~$")))
     return sorted(file for file in visible if file.suffix.casefold() in _SUFFIXES and file.is_file())
@@ -63,8 +91,12 @@ def _tables_in(folder: Path, pattern: str) -> list[Path]:
 
 def verify(name: str, paths: list[Path]) -> None:
     """Refuse a copy of a named dataset that is not the published one."""
+    _verify(manifest().get(name, []), paths)
+
+
+def _verify(files: list[RemoteFile], paths: list[Path]) -> None:
     present = {path.name: path for path in paths}
-    for file in manifest().get(name, []):
+    for file in files:
         if file.name not in present or not _is_intact(file, present[file.name]):
             cause = f"{file.name} is missing or does not match its SHA-256"
             raise InputError(
