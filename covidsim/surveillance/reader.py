@@ -40,14 +40,14 @@ def read_file(
     content: bytes, source: str, request: Request, as_of: date | None = None, day_zero: date | None = None
 ) -> FileContent:
     """No row or version after `as_of` is kept, or has a say in how the others are read."""
-    sheet, selection = _find_table(content, source, request)
+    sheet, selection = find_table(content, source, request)
     if not selection.picks:
         return FileContent(absent=selection.absent)
     table = GatheredTable(sheet, selection, request.file.decimal)
 
     def rows_on(lines: set[int]) -> list[Row]:
         """Read again, since only the wanted columns were kept."""
-        again = _find_table(content, source, request)[0].rows
+        again = find_table(content, source, request)[0].rows
         return [
             row for line, row in itertools.takewhile(lambda x: x[0] <= max(lines), again) if line in lines
         ]
@@ -68,7 +68,7 @@ def read_file(
     )
 
 
-def _find_table(content: bytes, source: str, request: Request) -> tuple[Sheet, Selection]:
+def find_table(content: bytes, source: str, request: Request) -> tuple[Sheet, Selection]:
     """The sheet's rows then begin under its header."""
     likeliest: Header | None = None
     for sheet in open_sheets(content, source, request.file.sheet):

@@ -11,7 +11,7 @@ from covidsim.errors import InputError, Place, listing
 from covidsim.inputs import limits
 from covidsim.inputs.names import fold
 from covidsim.surveillance import calendar, vocabulary
-from covidsim.surveillance.cells import Cell, Labels, Numbers, text_of
+from covidsim.surveillance.cells import Cell, Labels, Numbers, is_number, text_of
 from covidsim.surveillance.layout import Shape
 from covidsim.surveillance.selection import Selection
 from covidsim.surveillance.sheet import Row, Sheet
@@ -135,7 +135,7 @@ class GatheredTable:
         dated = "".join(texts[self.layout.date or 0 :][:1])
         if not dated and len(texts) == len(self.layout.header.names) and self.picks[0].counts_rows:
             return False  # a case whose date is not known
-        if calendar.is_date(dated) or calendar.is_day_number(dated) or filled[0][0].isdigit():
+        if calendar.is_date(dated) or is_number(dated) or filled[0][0].isdigit():
             return False
         wordy = not any(text[0].isdigit() for text in filled[1:]) and (
             self.sheet.ends_cleanly or " " in filled[0]
