@@ -16,6 +16,7 @@ from covidsim.surveillance.cells import (
     Numbers,
     NumberStyle,
     WantedCells,
+    is_missing,
     is_number,
     read_numbers,
     text_of,
@@ -113,7 +114,7 @@ def _is_header(cells: list[Cell], groups: Sequence[str], height: int) -> bool:
     names = cells[-len(groups) :]
     if height > len(groups) and (not _text(cells[0]) or all(_group_of(x, groups) is not None for x in names)):
         return True
-    return height > 1 and not any(map(is_number, names))
+    return height > 1 and not any(map(is_number, names)) and not all(map(is_missing, names))
 
 
 def _has_labels(lines: list[Line], groups: Sequence[str]) -> bool:
@@ -172,13 +173,13 @@ def _numbers(sheet: Sheet, lines: list[Line]) -> Array:
         return sheet.place(lines[position // len(lines)][0])
 
     wanted = WantedCells(column, np.arange(len(cells)), locate)
-    # With commas between the cells, a comma inside one is a decimal mark: no count of contacts is in thousands.
-    has_commas = sheet.delimiter == "," and any("," in _text(x) and "." not in _text(x) for x in cells)
-    style = NumberStyle("," if has_commas else None, are_counts=False, comma_separated=sheet.delimiter == ",")
+    # A quoted "1,234" is refused unless another cell settles the decimal mark.
+    has_points = sheet.delimiter == "," and not any("," in _text(cell) for cell in cells)
+    style = NumberStyle(None, are_counts=False, comma_separated=has_points)
     try:
         (values,) = read_numbers([wanted], style, [])
     except InputError as error:
-        hint = "write a number in each cell, all with one decimal mark; a form such as 1.2340 has one meaning"
+        hint = "write a number in each cell, with one decimal mark for all; for 1.234, write 1.2340 or 1234"
         raise InputError(error.cause, error.place, hint) from None
     if (bad := np.flatnonzero(~(values >= 0))).size:
         position = int(bad[0])
