@@ -91,6 +91,7 @@ def test_the_remedy_works(text, message, setting):
         ("day,x\n0,1\n1,lots\n", "in.csv:3: 'lots' is not a number"),
         ("day,x\n0,1\n1,inf\n", "in.csv:3: 'inf' is not a number"),
         ("day,x\n0,1\n1,1\n,2\n", "in.csv:4: '' is not a date or a day number"),
+        ("day,x\n0,1\n1,1\nsoon,-2\n", "in.csv:4: 'soon' is not a number"),
         ("day,x\n0,1\n0,2\n", "in.csv:3: day 0 is also on line 2"),
         ("week,x\n1,1\n2,2\n", "is not a date or a day number"),
         ("day,x\n0,\n", "has no value in the column x"),

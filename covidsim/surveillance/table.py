@@ -135,12 +135,14 @@ class GatheredTable:
         dated = "".join(texts[self.layout.date or 0 :][:1])
         if not dated and len(texts) == len(self.layout.header.names) and self.picks[0].counts_rows:
             return False  # a case whose date is not known
-        if calendar.is_date(dated) or is_number(dated) or filled[0][0].isdigit():
+        if calendar.is_date(dated) or is_number(dated) or _is_numeric(filled[0]):
             return False
-        wordy = not any(text[0].isdigit() for text in filled[1:]) and (
-            self.sheet.ends_cleanly or " " in filled[0]
-        )
+        wordy = not any(map(_is_numeric, filled[1:])) and (self.sheet.ends_cleanly or " " in filled[0])
         return wordy or filled[0].startswith("#") or bool(vocabulary.TOTAL_ROW.fullmatch(fold(filled[0])))
+
+
+def _is_numeric(text: str) -> bool:
+    return text[0].isdigit() or is_number(text)
 
 
 def _tails_of(cells: Sequence[Cell]) -> Iterator[int]:
