@@ -1,6 +1,7 @@
 """Checking every section of a scenario without running it."""
 
 import contextlib
+from dataclasses import replace
 
 from covidsim.analysis.cases import Cases
 from covidsim.analysis.executor import Executor
@@ -22,6 +23,9 @@ def check(scenario: Scenario) -> list[str]:
     """Raise InputError for the first fault in any section, and otherwise return the warnings."""
     spec = scenario.spec
     warnings: list[str] = []
+    if missing := scenario.attached.missing:
+        warnings.append(f"a file is not checked: {missing.cause}")
+        scenario = replace(scenario, attached=replace(scenario.attached, missing=None))
     task = None
     runnable = scenario
     if spec.data:

@@ -76,7 +76,7 @@ class Planner:
             if (
                 subject
                 and scenario.population != 1
-                and counts_people(scenario.model, scenario.model.quantity(subject))
+                and counts_people(scenario.model, scenario.model.parsed(subject))
             ):
                 for keys in (("plan", "subject_to", name, side) for side in ("min", "max")):
                     checked(

@@ -8,8 +8,10 @@ import numpy as np
 from covidsim.analysis.result import Result, day_columns, spread
 from covidsim.arrays import Array, Table, joined, labelled
 from covidsim.errors import InputError
-from covidsim.models.expressions import Expression
+from covidsim.models.expressions import Expression, apply
+from covidsim.models.model import Model
 from covidsim.models.roles import infectious
+from covidsim.models.totals import NoTotalError
 from covidsim.scenario.checks import check_run, oddities
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.metrics import Measure
@@ -22,7 +24,7 @@ from covidsim.solver.single import solve_one
 
 @dataclass
 class Simulation(Result):
-    """Tables: trajectory, summary, and where they apply events and bands."""
+    """Tables: trajectory, summary, and where they apply strata, events and bands."""
 
     command = "simulate"
 
@@ -50,14 +52,15 @@ def simulate(scenario: Scenario) -> Simulation:
     scenario = with_populations(scenario)
     check_run(scenario)
     model, warnings = scenario.model, oddities(scenario)
-    columns: dict[str, Expression] = {name: name for name in (*model.compartments, *model.outputs)}
-    for name in scenario.spec.capacity:
-        columns |= {name: model.quantity(name), f"{name}_capacity": f"capacity.{name}.limit"}
+    columns = _totals(model, warnings)
+    for name, capacity in scenario.spec.capacity.items():
+        columns |= {capacity_column(scenario, name): model.quantity(name, capacity.group)}
+        columns |= {f"{name}_capacity": f"capacity.{name}.limit"}
     infected = infectious(model)
     curves = columns | ({infected: model.quantity(infected)} if infected else {})
-    measure = Measure(
-        scenario, list(curves.values()), [f"capacity.{name}.limit" for name in scenario.spec.capacity]
-    )
+    in_cells = [*model.written.compartments, *model.outputs] if model.strata else []
+    samples = [*curves.values(), *(apply("total", name) for name in in_cells)]
+    measure = Measure(scenario, samples, [f"capacity.{name}.limit" for name in scenario.spec.capacity])
     numbers = measure.runs.numbers({})
     days = np.arange(int(numbers["days"]) + 1)
     moments, places = measure.moments(numbers)
@@ -71,6 +74,12 @@ def simulate(scenario: Scenario) -> Simulation:
         "trajectory": day_columns(scenario, days) | {name: sampled[name] for name in columns},
         "summary": summary,
     }
+    if model.strata:
+        values = solution.by_cell(in_cells, days.astype(float), model.cells)
+        groups = np.array(model.strata.cells * len(days), object).T
+        tables["strata"] = day_columns(scenario, days.repeat(model.cells))
+        tables["strata"] |= {axis.name: own for axis, own in zip(model.strata.axes, groups)}
+        tables["strata"] |= {name: own.T.ravel() for name, own in zip(in_cells, values)}
     warnings += [
         f"{name} is undefined on some days, where its cells are empty"
         for name in columns
@@ -103,9 +112,36 @@ def simulate(scenario: Scenario) -> Simulation:
             warnings.append(
                 f"{len(drawn.failures)} of {count} draws failed and are left out of the bands: {reason}"
             )
-    spells = {name: solution.spells(name) for name in interventions}
+    spells = {
+        name: [(first, last if given.has_lasting_effect else first) for first, last in solution.spells(name)]
+        for name, given in interventions.items()
+    }
     record = {"metrics": measure.definitions}
     return Simulation(scenario, tables, warnings, record=record, curves=sampled, spells=spells)
+
+
+def capacity_column(scenario: Scenario, name: str) -> str:
+    """The column of the trajectory that a capacity is for."""
+    groups = scenario.spec.capacity[name].group
+    return ".".join([name, *groups]) if groups else name
+
+
+def _totals(model: Model, warnings: list[str]) -> dict[str, Expression]:
+    """Each compartment and output, for the whole population."""
+    columns = {}
+    for name in (*model.written.compartments, *model.outputs):
+        try:
+            columns[name] = model.quantity(name)
+        except NoTotalError:
+            warnings.append(
+                f"{name} differs between the groups and cannot be added up, so only strata.csv has it"
+            )
+            continue
+        if model.strata and model.degree_of(name) != 1:
+            warnings.append(
+                f"{name} is no count of people, so it is worked out from the totals, and not added up"
+            )
+    return columns
 
 
 def compare(scenarios: Sequence[Scenario]) -> Comparison:

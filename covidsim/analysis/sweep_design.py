@@ -18,9 +18,12 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import sources_of, with_populations
 from covidsim.scenario.spec import REGION_KEYS
 
+_LISTS = r"interventions\.[^.]+\.move\.(order|group)"  # each of their values is a list of groups
 # These change the shape of the problem, so each of their values is a scenario of its own.
-_STRUCTURAL = rf"model|start|solver\..*|{'|'.join(REGION_KEYS)}"
+_STRUCTURAL = rf"model|start|solver\..*|stages\..*|strata\.[^.]+\.contacts|{_LISTS}|{'|'.join(REGION_KEYS)}"
 _MOST_VARIANTS = 1000
+
+Choice = str | list[str]
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,10 @@ class Design:
                 ("sweep", "start"), "dates on other axes depend on start", "write them as day numbers"
             )
         by_address = {span.address: _axis(scenario, span) for span in self.ranges}
-        by_address |= {a: Axis(a, np.arange(len(x)), np.array(x, object), True) for a, x in choices.items()}
+        by_address |= {
+            a: Axis(a, np.arange(len(x)), np.array([_shown(choice) for choice in x], object), True)
+            for a, x in choices.items()
+        }
         self.axes = [by_address[address] for address in given]
         self.size = math.prod(len(axis.values) for axis in self.axes)
         if self.size > limits.SWEEP_RUNS:
@@ -102,7 +108,7 @@ class Design:
         }
 
 
-def _variants(scenario: Scenario, choices: dict[str, list[str]]) -> list[Scenario]:
+def _variants(scenario: Scenario, choices: dict[str, list[Choice]]) -> list[Scenario]:
     """A scenario, ready to run, for each combination of the choices. These are the user's YAML, such as a model."""
     origins = {address: scenario.document.origin(("sweep", address)) for address in choices}
     combinations = [dict(zip(choices, values)) for values in itertools.product(*choices.values())]
@@ -114,14 +120,23 @@ def _variants(scenario: Scenario, choices: dict[str, list[str]]) -> list[Scenari
     return variants
 
 
-def _choices(scenario: Scenario, address: str) -> list[str]:
+def _choices(scenario: Scenario, address: str) -> list[Choice]:
     given = scenario.spec.sweep[address]
     values = given if isinstance(given, list) else [given]
+    if re.fullmatch(_LISTS, address) and values and all(isinstance(value, list) for value in values):
+        return values
+    if address.endswith(".order"):
+        hint = "write a list of orders, as in [[65+, 20-64], [20-64, 65+]]"
+        raise scenario.error(("sweep", address), f"sweep.{address} must be a list of lists", hint)
     if not values or not all(isinstance(value, str) for value in values):
         raise scenario.error(
             ("sweep", address), f"sweep.{address} must be a list", "write it as [first, second]"
         )
     return values
+
+
+def _shown(choice: Choice) -> str:
+    return choice if isinstance(choice, str) else ", ".join(map(str, choice))
 
 
 def _axis(scenario: Scenario, span: Range) -> Axis:

@@ -17,7 +17,8 @@ from covidsim.scenario.overlay import keys_of
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import REGION_KEYS
 
-_RUNS_A_BLOCK = 8192
+_RUNS_A_BLOCK = 8192  # of one cell
+_FEWEST_A_BLOCK = 64
 _MOST_PLOTTED = 200  # values of one axis
 
 
@@ -116,7 +117,11 @@ def sweep(
     draws = read_draws(measure.scenario, scenario.spec.sweep, warnings)
     per_row = 1 + len(next(iter(draws.values()), ()))
     compiled = measure.runs.compiles(design.size * per_row // len(design.measures))
-    block_rows = max(1, _RUNS_A_BLOCK // per_row) if compiled else 1
+    block_rows = (
+        max(1, max(_RUNS_A_BLOCK // measure.scenario.model.cells, _FEWEST_A_BLOCK) // per_row)
+        if compiled
+        else 1
+    )
 
     result = Sweep(scenario, warnings=warnings, runs=design.size, metrics=measure.metrics)
     preview = _Preview(design)

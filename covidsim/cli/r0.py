@@ -23,10 +23,12 @@ def run(
     payload = {"formula": result.formula} | {
         table: rows(result, table) for table in ("elasticities", "equilibria")
     }
+    if "groups" in result.tables:
+        payload["groups"] = rows(result, "groups")
     if "r0" in result.tables:
         say(f"R0 = {result.formula}\n" if result.formula else "R0 has no short closed form\n")
         say_record(result.values, "quantity")
-        for table in ("elasticities", "equilibria"):
+        for table in (name for name in ("groups", "elasticities", "equilibria") if name in result.tables):
             say("")
             say_rows(rows(result, table))
     if daily := rows(result, "r0_daily")[-7:]:

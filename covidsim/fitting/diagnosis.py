@@ -27,7 +27,7 @@ def weekly_error(scatter: Scatter, modelled: Array) -> float:
 
 def is_cumulative(model: Model, quantity: str) -> bool:
     """False if it counts a compartment that people leave for one that it does not count, unless by natural death."""
-    counted = model.depends_on([model.quantity(quantity)])
+    counted = model.depends_on([model.parsed(quantity)])
     return not any(
         flow.source in counted and flow.target and flow.target not in counted for flow in model.flows
     )

@@ -30,7 +30,9 @@ class Objective:
         self.series = series
         self.has_noise = spec.loss in LIKELIHOODS
         quantities = [
-            checked(scenario.document, ("fit", "observe", s.name), scenario.model.quantity, s.quantity)
+            checked(
+                scenario.document, ("fit", "observe", s.name), scenario.model.quantity, s.quantity, s.groups
+            )
             for s in series
         ]
         self.runs = Runs(scenario, quantities)

@@ -1,5 +1,6 @@
 """The series that a fit uses, as reports on day numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -35,6 +36,7 @@ class Observed:
     kind: Kind = Kind.TOTAL
     noise: str = "negative-binomial"
     unreported: Array | None = None  # for each day, how many periods up to it had no report
+    groups: Sequence[str] | None = None  # if the series is about some groups only
 
     def take(self, rows: Array | list[int]) -> "Observed":
         unreported = None if self.unreported is None else self.unreported[rows]
@@ -119,7 +121,9 @@ def _counterparts(scenario: Scenario, region: Region | None) -> dict[str, str]:
         return {name: quantity for name, quantity in usual.items() if quantity}
     if "confirmed" in region.series and region.series["confirmed"].kind is Kind.LEVEL:
         usual["confirmed"] = infectious(model)
-    own_names = {name: name for name in (*model.compartments, *model.outputs) if name not in CASE_SERIES}
+    own_names = {
+        name: name for name in (*model.written.compartments, *model.outputs) if name not in CASE_SERIES
+    }
     return {
         name: quantity for name, quantity in (usual | own_names).items() if quantity and name in region.series
     }
@@ -205,7 +209,9 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
     if fraction and series.kind is not Kind.RATE:
         checked(scenario.document, fraction.keys, check_range, fraction.number, 0.0, 1.0)
     unreported = np.append(0, np.cumsum(~series.running_total.known)) if series.kind is Kind.NEW else None
-    return Observed(series.name, given.of, dates, days, values, series.kind, given.noise or usual, unreported)
+    return Observed(
+        series.name, given.of, dates, days, values, series.kind, given.noise or usual, unreported, given.group
+    )
 
 
 def _without_negatives(observed: Observed, warnings: list[str]) -> Observed:

@@ -34,7 +34,7 @@ def check_fit(scenario: Scenario) -> None:
     check_run(scenario)
     Space(_while_fitting(scenario, spec), spec, last_day=0.0, from_data=lambda name: 0.0)
     for name, given in observed.what_to_observe(scenario, spec).items():
-        checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, given.of)
+        checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, given.of, given.group)
 
 
 def prepare(scenario: Scenario, cases: Cases, warnings: list[str]) -> Prepared:

@@ -90,6 +90,10 @@ class Space:
         if address not in parameters:
             hint = f"give it a range under fit.free; {suggest(address, parameters)}"
             raise scenario.error(keys, f"{address} is not a free parameter", hint)
+        name = address.removeprefix("parameters.")
+        if name.partition(".")[0] in (*scenario.model.by_group, *scenario.attached.inputs):
+            hint = "let a parameter change that is the same for all groups, and follows no file"
+            raise scenario.error(keys, f"{address} cannot be fitted as changing", hint)
         days = _days_of_change(scenario, address, spec, last_day)
         if len(self.ranges) + len(days) > limits.INTERVENTIONS:
             cause = f"there are more changes than the limit of {limits.INTERVENTIONS}"
@@ -99,7 +103,6 @@ class Space:
         span = self.ranges[parent]
         span = replace(span, scale=Scale.LOG if span.low > 0 else Scale.LINEAR)
         self.ranges[parent] = span
-        name = address.removeprefix("parameters.")
         dated = [f"changes.{name}.{_label(scenario, day)}" for day in days]
         dimensions = range(len(self.ranges), len(self.ranges) + len(days))
         self.ranges += [replace(span, address=change) for change in dated]

@@ -59,7 +59,9 @@ def names_in(expression: Expression) -> Iterator[str]:
 def uses(expression: Expression, operators: Sequence[str]) -> bool:
     if not isinstance(expression, Operation):
         return False
-    return expression.operator in operators or any(uses(operand, operators) for operand in expression.operands)
+    return expression.operator in operators or any(
+        uses(operand, operators) for operand in expression.operands
+    )
 
 
 def evaluate(

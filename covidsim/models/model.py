@@ -7,7 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from covidsim.errors import BadValueError, Place, shorten, suggest
-from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in, parse, running_total
+from covidsim.models.expressions import (
+    Expression,
+    Operation,
+    apply,
+    is_comparison,
+    names_in,
+    parse,
+    running_total,
+)
 from covidsim.models.strata import Strata
 from covidsim.models.totals import over_cells
 

@@ -1,6 +1,7 @@
 """The disease-free equilibrium and the next-generation matrix (van den Driessche and Watmough 2002).
 
 Everything here works on many parameter sets at once. States are shares of the population, as (run, compartment).
+With strata, each compartment has a column for every cell.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,9 +14,10 @@ from covidsim.arrays import Array
 from covidsim.errors import BadValueError
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.model import Model
-from covidsim.models.numeric import compute
+from covidsim.models.numeric import compute, compute_by_cell
 
 STEADY = 1e-11  # the largest daily change, as a share of the population, of a state at rest
+_NUMBERS_AT_ONCE = 2_000_000
 
 
 def starting(compartment: str) -> str:
@@ -29,24 +31,45 @@ class Dynamics:
     def __init__(self, model: Model, constants: Mapping[str, Any]) -> None:
         self.model = model
         self.constants = {name: np.asarray(value, float) for name, value in constants.items()}
-        self.runs = max(value.size for value in self.constants.values())
+        self.runs = max(np.atleast_1d(value).shape[-1] for value in self.constants.values())
+        self.cells = model.cells
+        self.size = len(model.compartments) * self.cells
         self.infected = self.indices(model.infected)
 
     def indices(self, names: Sequence[str]) -> list[int]:
-        return [self.model.compartments.index(name) for name in names if name in self.model.compartments]
+        """In a state, which has each compartment's cells side by side."""
+        compartments = (
+            self.model.compartments.index(name) for name in names if name in self.model.compartments
+        )
+        return [compartment * self.cells + cell for compartment in compartments for cell in range(self.cells)]
 
     def evaluate(self, expressions: list[Expression], shares: Array) -> Array:
+        """As shares of the whole population, with each expression's cells side by side."""
         size = self.constants["N"]
         known = dict.fromkeys([*self.model.totals, "t"], np.float64(0)) | self.constants
-        known |= {name: shares[..., i] * size for i, name in enumerate(self.model.compartments)}
-        results = compute(self.model, expressions, known)
-        return np.stack([np.broadcast_to(result / size, shares.shape[:-1]) for result in results], axis=-1)
+        if not self.model.strata:
+            known |= {name: shares[..., i] * size for i, name in enumerate(self.model.compartments)}
+            results = compute(self.model, expressions, known)
+            return np.stack(
+                [np.broadcast_to(result / size, shares.shape[:-1]) for result in results], axis=-1
+            )
+        known |= zip(
+            self.model.compartments,
+            np.split(shares.swapaxes(-1, -2) * size, len(self.model.compartments), axis=-2),
+        )
+        shape = (*shares.shape[:-2], self.cells, shares.shape[-2])
+        results = [
+            np.broadcast_to(result / size, shape)
+            for result in compute_by_cell(self.model, expressions, known)
+        ]
+        return np.concatenate(results, axis=-2).swapaxes(-1, -2)
 
     def rates(self, shares: Array) -> Array:
         rates = self.evaluate([self.model.derivatives[name] for name in self.model.compartments], shares)
-        if living := self.indices(self.model.living):  # growth of the whole dilutes every share
-            growth = rates[..., living].sum(-1) / shares[..., living].sum(-1)
-            rates[..., living] -= growth[..., None] * shares[..., living]
+        if self.model.living:  # growth of a cell dilutes every share in it
+            living = np.reshape(self.indices(self.model.living), (-1, self.cells))
+            growth = rates[..., living].sum(-2) / shares[..., living].sum(-2)
+            rates[..., living] -= growth[..., None, :] * shares[..., living]
         return rates
 
     def new_infections(self, shares: Array) -> Array:
@@ -54,20 +77,22 @@ class Dynamics:
 
     def flow_rates_when_mixed(self) -> Array:
         """(run, flow), with the same number in every compartment."""
-        count = len(self.model.compartments)
-        return self.evaluate([flow.rate for flow in self.model.flows], np.full((self.runs, count), 1 / count))
+        return self.evaluate(
+            [flow.rate for flow in self.model.flows], np.full((self.runs, self.size), 1 / self.size)
+        )
 
     def untouched(self) -> Array:
-        """Everyone susceptible, in the group that the `starting` constants say, or else in the first."""
+        """Everyone susceptible, in the compartment that the `starting` constants say, or else in the first."""
         model = self.model
-        shares = np.zeros((self.runs, len(model.compartments)))
-        for index, name in enumerate(model.compartments):
-            shares[:, index] = self.constants.get(starting(name), 0.0) / self.constants["N"]
-        rest = 1 - shares[:, self.indices(model.people)].sum(axis=1)
-        parts = compute(model, model.susceptible.values(), self.constants)
-        for index, part in zip(self.indices(list(model.susceptible)), parts):
-            shares[:, index] += part * rest
-        return shares
+        shares = {
+            name: self.constants.get(starting(name), 0.0) / self.constants["N"] for name in model.compartments
+        }
+        rest = (model.strata.shares[:, None] if model.strata else 1.0) - sum(
+            shares[name] for name in model.people
+        )
+        for name, part in zip(model.susceptible, compute(model, model.susceptible.values(), self.constants)):
+            shares[name] = shares[name] + part * rest
+        return np.hstack([np.broadcast_to(own, (self.cells, self.runs)).T for own in shares.values()])
 
 
 def infection_terms(model: Model) -> list[Expression]:
@@ -92,7 +117,7 @@ def disease_free(dynamics: Dynamics) -> tuple[Array, Array]:
     The others keep the untouched state. Implicit steps of growing length respect what is conserved.
     """
     model, start = dynamics.model, dynamics.untouched()
-    healthy = [i for i in range(len(model.compartments)) if i not in dynamics.infected]
+    healthy = sorted(set(range(dynamics.size)) - set(dynamics.infected))
     relevant = [i for i in dynamics.indices(model.states_for(model.infected)) if i in healthy]
     shares = start.copy()
     with np.errstate(all="ignore"):
@@ -133,7 +158,10 @@ class Invasion:
         trapped = _is_singular(transitions)
         transitions[trapped] = identity
         trapped |= (np.diagonal(transitions, axis1=1, axis2=2) < 0).any(axis=1)
-        radius = np.abs(np.linalg.eigvals(np.linalg.solve(transitions, infections))).max(axis=1)
+        # Only the states that infections enter matter, and in a large model they are few.
+        entered = infections.any(axis=(0, 2)) | (np.arange(len(identity)) == 0)
+        generations = infections[:, entered] @ np.linalg.solve(transitions, identity[None, :, entered])
+        radius = np.abs(np.linalg.eigvals(generations)).max(axis=1)
         return np.where(sound, np.where(trapped | (radius > 1e13), np.inf, radius), np.nan)
 
     @property
@@ -160,6 +188,21 @@ def invasion(model: Model, constants: Mapping[str, Any]) -> Invasion:
     infections = jacobian(dynamics.new_infections, shares, dynamics.infected)
     whole = jacobian(dynamics.rates, shares, dynamics.infected)[:, dynamics.infected]
     return Invasion(shares, found, infections, infections - whole)
+
+
+def reproduction_numbers(model: Model, constants: Mapping[str, Any]) -> Array:
+    """R0 of each run. A few runs at a time, since the matrices of a stratified model are large."""
+    dynamics = Dynamics(model, constants)
+    at_once = max(_NUMBERS_AT_ONCE // dynamics.size**2, 1)
+
+    def part(value: Array, first: int) -> Array:
+        return value[..., first : first + at_once] if value.ndim and value.shape[-1] > 1 else value
+
+    parts = (
+        {name: part(value, first) for name, value in dynamics.constants.items()}
+        for first in range(0, dynamics.runs, at_once)
+    )
+    return np.concatenate([invasion(model, some).r0 for some in parts])
 
 
 def is_linear_at_first(model: Model, constants: Mapping[str, Any]) -> bool:

@@ -15,10 +15,14 @@ def with_stages(model: Model, name: str, count: int) -> Model:
         return model
     stages = [f"{name}_{number}" for number in range(1, count + 1)]
     if taken := [x for x in stages if x in (*model.compartments, *model.definitions, *model.parameters)]:
-        raise BadValueError(f"needs the name {taken[0]}, which {model.name} already uses", "rename it in the model")
+        raise BadValueError(
+            f"needs the name {taken[0]}, which {model.name} already uses", "rename it in the model"
+        )
     exits = [flow for flow in model.flows if flow.source == name]
     if not exits:
-        raise BadValueError(f"divides the stay in {name}, which nobody leaves", "name a compartment such as E or I")
+        raise BadValueError(
+            f"divides the stay in {name}, which nobody leaves", "name a compartment such as E or I"
+        )
 
     definitions: dict[str, Expression] = {name: apply("+", *stages), **model.definitions}
     places = dict(model.places) | {name: model.places[exits[0].rate]}
@@ -69,7 +73,11 @@ def _per_person(rate: Expression, name: str, definitions: Mapping[str, Expressio
     if rate == name:
         return 1.0
     if not isinstance(rate, Operation):
-        return _per_person(definitions[rate], name, definitions) if isinstance(rate, str) and rate in definitions else None
+        return (
+            _per_person(definitions[rate], name, definitions)
+            if isinstance(rate, str) and rate in definitions
+            else None
+        )
     parts = [_per_person(operand, name, definitions) for operand in rate.operands]
     match rate.operator, parts:
         case "*" | "/", [first, _] if first is not None:

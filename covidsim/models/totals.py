@@ -24,7 +24,9 @@ def in_groups(model: "Model", groups: Sequence[str]) -> Expression:
     if not groups:
         return 1.0
     if model.strata is None:
-        raise BadValueError(f"names the group {groups[0]}, but the scenario has no strata", "add `strata`, or remove it")
+        raise BadValueError(
+            f"names the group {groups[0]}, but the scenario has no strata", "add `strata`, or remove it"
+        )
     by_axis: dict[int, list[str]] = {}
     for group in dict.fromkeys(groups):
         if group not in model.strata.axis_of:

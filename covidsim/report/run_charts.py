@@ -81,7 +81,7 @@ def trajectory_panels(run: "Simulation") -> list[Panel]:
 def trajectory_chart(run: "Simulation") -> Chart:
     scenario, model = run.scenario, run.scenario.model
     totals = {part: total for total, parts in model.split.items() if total in model.outputs for part in parts}
-    names = list(dict.fromkeys(totals.get(name, name) for name in model.compartments))[:24]
+    names = list(dict.fromkeys(totals.get(name, name) for name in model.written.compartments))[:24]
     lines = [_curve(run, name, name) for name in names]
     panels = [
         Panel("Compartments", "date" if scenario.start else "day", people(scenario), lines, shaded(run)),

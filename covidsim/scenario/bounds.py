@@ -11,9 +11,10 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.inputs.schema import to_day
+from covidsim.scenario.by_group import key_for, split_key
 from covidsim.scenario.numbers import Numbers, PerRun
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.values import day_number, stands_in
+from covidsim.scenario.values import day_number, input_days, stands_in
 
 # Two ramps that overlap can peak between their ends, so each stretch between switches is tried at these shares.
 _ALONG_A_RAMP = np.linspace(0, 1 - 1e-9, 33)
@@ -40,7 +41,7 @@ class _Effect:
     triggered: bool
 
     def strength(self, days: Array) -> Array:
-        """From 0 for off to 1 for fully in force. A triggered effect counts as 1 whenever it may be on."""
+        """From 0 for off to 1 for fully in force. A triggered or repeated effect counts as 1 whenever it may be on."""
         if self.triggered:
             return 1.0 * ((self.start <= days) & (days < self.stop + self.ease_out))
         risen = _ramp(np.minimum(days, self.stop) - self.start, self.ease_in)
@@ -57,13 +58,34 @@ def can_leave_bounds(scenario: Scenario, parameter: str, numbers: Numbers) -> bo
     if allowed.low in (0, -math.inf) and allowed.high == math.inf:
         return False
     from_r0 = parameter == scenario.model.transmission and numbers.uses_r0
-    return from_r0 or bool(scaling(scenario, parameter))
+    names = _names_for(scenario, parameter)
+    factors = [
+        numbers[f"interventions.{intervention}.scale.{key}"]
+        for intervention, given in scenario.spec.interventions.items()
+        for key in given.scale
+        if split_key(key)[0] in names
+    ]
+    only_shrinks = allowed.low <= 0 <= allowed.high and all(np.all(factor <= 1) for factor in factors)
+    return from_r0 or (bool(factors) and not only_shrinks)
+
+
+def distinct_cells(scenario: Scenario, parameter: str) -> list[tuple[str, ...]]:
+    """One cell for each way in which the scenario treats the parameter, as the groups that it is named with."""
+    strata = scenario.model.strata
+    if strata is None or parameter not in scenario.model.by_group:
+        return [()]
+    named = {value.keys[-1] for value in scenario.values.values()}
+    return list(dict.fromkeys(tuple(x for x in cell if f"{parameter}.{x}" in named) for cell in strata.cells))
 
 
 def scaling(scenario: Scenario, parameter: str) -> list[str]:
     """The interventions that scale the parameter."""
     names = _names_for(scenario, parameter)
-    return [name for name, given in scenario.spec.interventions.items() if given.scale.keys() & names]
+    return [
+        name
+        for name, given in scenario.spec.interventions.items()
+        if any(split_key(key)[0] in names for key in given.scale)
+    ]
 
 
 def _names_for(scenario: Scenario, parameter: str) -> list[str]:
@@ -71,13 +93,23 @@ def _names_for(scenario: Scenario, parameter: str) -> list[str]:
     return [parameter, "r0"] if parameter == model.transmission and stands_in(model, "r0") else [parameter]
 
 
-def extremes(scenario: Scenario, parameter: str, numbers: Numbers) -> Extremes:
+def extremes(scenario: Scenario, parameter: str, numbers: Numbers, groups: tuple[str, ...] = ()) -> Extremes:
     changes = _changes(scenario, parameter, numbers)
-    sets = _effects(scenario, parameter, numbers, "set")
-    scales = _effects(scenario, parameter, numbers, "scale")
-    days = _moments([day for day, _ in changes], sets + scales, numbers["days"])
+    sets = _effects(scenario, parameter, numbers, groups, "set")
+    scales = _effects(scenario, parameter, numbers, groups, "scale")
+    inputs = {
+        name: x for name, x in scenario.attached.inputs.items() if name in _names_for(scenario, parameter)
+    }
+    input_times = {name: input_days(series, scenario.start) for name, series in inputs.items()}
+    change_days = [*(day for day, _ in changes), *(day for own in input_times.values() for day in own)]
+    days = _moments(change_days, sets + scales, numbers["days"])
 
-    value = numbers[f"parameters.{parameter}"] + np.zeros_like(days)
+    own_key = key_for(scenario.spec.parameters, parameter, groups) or parameter
+    value = numbers[f"parameters.{own_key}"] + np.zeros_like(days)
+    for name, series in inputs.items():
+        last = np.searchsorted(input_times[name], days, "right") - 1
+        followed = np.interp(days, input_times[name], series.values) if series.linear else series.values[last]
+        value = np.where(last >= 0, _as_rate(name, parameter, followed, numbers), value)
     for day, changed in changes:
         value = np.where(days >= day, changed, value)
     lowest = highest = _after_sets(value, [effect for effect in sets if not effect.triggered], days)
@@ -108,20 +140,22 @@ def _changes(scenario: Scenario, parameter: str, numbers: Numbers) -> list[tuple
     return sorted(found, key=lambda change: change[0])
 
 
-def _effects(scenario: Scenario, parameter: str, numbers: Numbers, kind: str) -> list[_Effect]:
+def _effects(
+    scenario: Scenario, parameter: str, numbers: Numbers, groups: tuple[str, ...], kind: str
+) -> list[_Effect]:
     found = []
     for intervention, given in scenario.spec.interventions.items():
         prefix = f"interventions.{intervention}."
         for name in _names_for(scenario, parameter):
-            if name in getattr(given, kind):
-                value = numbers[f"{prefix}{kind}.{name}"]
+            if key := key_for(getattr(given, kind), name, groups):
+                value = numbers[f"{prefix}{kind}.{key}"]
                 effect = _Effect(
                     value=_as_rate(name, parameter, value, numbers) if kind == "set" else value,
                     start=numbers[f"{prefix}start"],
                     stop=numbers.get(f"{prefix}stop", math.inf),
                     ease_in=numbers.get(f"{prefix}ease_in", 0.0),
                     ease_out=numbers.get(f"{prefix}ease_out", 0.0),
-                    triggered=bool(given.when or given.until),
+                    triggered=bool(given.when or given.until or given.every),
                 )
                 found.append(effect)
     return found

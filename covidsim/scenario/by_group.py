@@ -46,7 +46,9 @@ def flattened(document: Document) -> Document:
         flat = {}
         for name, given in section.items():
             if isinstance(given, dict) and given:
-                entries: list[tuple[str, Any, Any]] = [(f"{name}.{group}", group, x) for group, x in given.items()]
+                entries: list[tuple[str, Any, Any]] = [
+                    (f"{name}.{group}", group, x) for group, x in given.items()
+                ]
             elif isinstance(given, list) and given:
                 entries = [(f"{name}.#{index} of {len(given)}", index, x) for index, x in enumerate(given)]
             else:
@@ -63,7 +65,11 @@ def with_named_groups(document: Document) -> Document:
     """With each entry of a list under its group's name. A list goes with the axis that is as long."""
     tree, origins = document.tree, dict(document.origins)
     strata = tree.get("strata") if isinstance(tree.get("strata"), dict) else {}
-    axes = [axis["groups"] for axis in strata.values() if isinstance(axis, dict) and isinstance(axis.get("groups"), list)]
+    axes = [
+        axis["groups"]
+        for axis in strata.values()
+        if isinstance(axis, dict) and isinstance(axis.get("groups"), list)
+    ]
     for keys, section in _sections(tree):
         named: dict[str, Any] = {}
         # Of two values for one group, that of the later file or flag wins.
@@ -81,7 +87,9 @@ def with_named_groups(document: Document) -> Document:
     return replace(document, tree=tree, origins=origins)
 
 
-def _misfit(document: Document, keys: Keys, key: str, name: str, length: int, axes: list[list[str]]) -> Exception:
+def _misfit(
+    document: Document, keys: Keys, key: str, name: str, length: int, axes: list[list[str]]
+) -> Exception:
     address = dotted((*keys, name))
     if not axes:
         hint = "to try several values, put the list under `sweep`; for one in each group, add `strata`"
@@ -93,7 +101,10 @@ def _misfit(document: Document, keys: Keys, key: str, name: str, length: int, ax
 
 def grouped_parameters(spec: ScenarioSpec) -> frozenset[str]:
     """Those that some part of the scenario gives by group."""
-    keys = [*spec.parameters, *(key for given in spec.interventions.values() for key in (*given.set, *given.scale))]
+    keys = [
+        *spec.parameters,
+        *(key for given in spec.interventions.values() for key in (*given.set, *given.scale)),
+    ]
     return frozenset(name for name, group in map(split_key, keys) if group)
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from covidsim.errors import InputError, listing
 from covidsim.inputs.schema import to_day
 from covidsim.models.expressions import names_in
-from covidsim.models.numeric import compute
+from covidsim.models.numeric import compute, with_cell_values
 from covidsim.models.roles import deaths, why_not_dead
 from covidsim.models.slips import slips
-from covidsim.scenario.faults import faults, people_placed
+from covidsim.scenario.by_group import split_key
+from covidsim.scenario.faults import faults, initial_names, people_placed
 from covidsim.scenario.metrics import Measure
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.values import day_number
+from covidsim.scenario.values import day_number, groups_without, input_days
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 
@@ -33,14 +34,16 @@ def check_run(scenario: Scenario) -> None:
             f"R0 of {model.name} is not proportional to {model.transmission}, so r0 cannot stand in for it"
         )
         raise scenario.error(("parameters", "r0"), cause, f"give {model.transmission} itself")
-    constants = {name: np.float64(value) for name, value in runs.constants(numbers).items()}
+    constants = {name: np.asarray(value, float) for name, value in runs.constants(numbers).items()}
     for total, shares in model.split.items():
-        parts = compute(model, shares.values(), constants)
-        if not (np.isclose(sum(parts), 1) and min(parts) >= 0):
-            cause = f"the shares into which {model.name} splits {total} add up to {sum(parts):g}"
+        parts = np.array(np.broadcast_arrays(*compute(model, shares.values(), constants)))
+        if not (np.allclose(parts.sum(axis=0), 1) and parts.min() >= 0):
+            cause = (
+                f"the shares into which {model.name} splits {total} add up to {parts.sum(axis=0).mean():g}"
+            )
             raise scenario.error(("model",), cause, "make them positive, with a sum of 1")
-    state = {name: np.float64(people) for name, people in runs.initial(numbers).items()}
-    if error := undefined_rate(model, constants | state | {"t": np.float64(0)}):
+    state = {name: np.asarray(people, float) for name, people in runs.initial(numbers).items()}
+    if error := undefined_rate(model, with_cell_values(model, constants | state | {"t": np.float64(0)})):
         raise InputError(error.cause, error.place, error.hint)
     solver = scenario.spec.solver
     if solver.step and not (solver.method in METHODS and METHODS[solver.method].fixed_step):
@@ -51,18 +54,22 @@ def check_run(scenario: Scenario) -> None:
 def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
     """Warnings about what is valid but probably not meant. A fit may choose how many are infected on day 0."""
     spec, model, runs = scenario.spec, scenario.model, Runs(scenario)
-    numbers, found = runs.numbers({}), []
-    people = runs.initial(numbers)
-    if model.infected and not start_is_fitted and not any(people[name] for name in model.infected):
-        found.append(f"nobody is infected on day 0; add `initial: {{{model.infected[-1]}: 1}}`")
-    found += slips(model, runs.constants(numbers) | people) + seasonal_r0(runs)
+    numbers, found = runs.numbers({}), list(scenario.attached.warnings)
+    people = runs.as_one_group(numbers)
+    imported = any(
+        x.move and model.parts_of(x.move.target).keys() & set(model.infected)
+        for x in spec.interventions.values()
+    )
+    if model.infected and not (start_is_fitted or imported or any(people[name] for name in model.infected)):
+        found.append(f"nobody is infected on day 0; add `initial: {{{model.written.infected[-1]}: 1}}`")
+    found += slips(model, people) + seasonal_r0(runs) + _strata_oddities(scenario) + _input_oddities(scenario)
     if not spec.metrics and "D" in (*model.compartments, *model.outputs) and not deaths(model):
         found.append(
             f"D is not reported as deaths, because {why_not_dead(model, 'D')}; "
             "give the model an output named `deaths`, or list the `metrics` that you want"
         )
-    first = [name for name in spec.initial if model.people[0] in model.parts_of(name)]
-    rest = numbers["population"] - people_placed(scenario, numbers)
+    first = [name for name in initial_names(scenario) if model.people[0] in model.parts_of(name)]
+    rest = numbers["population"] - np.sum(people_placed(scenario, numbers))
     if first and rest > 1e-9 * numbers["population"]:
         found.append(f"initial leaves {rest:,.6g} of the population, which is added to {first[0]}")
     splitting = {
@@ -77,8 +84,14 @@ def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
             < 0
         ):
             found.append(f"{name} ends before day 0, so it does nothing")
+        if (
+            given.move
+            and not (given.has_lasting_effect or given.every or given.when)
+            and numbers[f"interventions.{name}.start"] < 0
+        ):
+            found.append(f"{name} moves its people before day 0, so it does nothing")
         for parameter in given.scale:
-            touched = parameter in spec.changes or any(
+            touched = parameter in (*spec.changes, *scenario.attached.inputs, *model.by_group) or any(
                 parameter in other.set for other in spec.interventions.values()
             )
             if numbers.get(f"parameters.{parameter}") == 0 and not touched:
@@ -95,6 +108,47 @@ def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
             found.append(f"the changes of {parameter} after the last day do nothing: {listing(late, 3)}")
     if scenario.looked_up and (close := scenario.looked_up.probably_meant):
         found.append(f"{scenario.region} is not a known region; did you mean {close}?")
+    return found
+
+
+def _strata_oddities(scenario: Scenario) -> list[str]:
+    model, spec = scenario.model, scenario.spec
+    if model.strata is None:
+        return []
+    found = [
+        f"{model.places[flow.rate]}: the rate {flow.text} is not proportional to the number of people, and applies "
+        f"in each of the {model.cells} groups; for so many people a day in all, use a `move`"
+        for flow in model.written.flows
+        if model.degree_of(flow.rate) != 1
+    ]
+    for name in sorted(model.by_group - spec.parameters.keys()):
+        rest = groups_without(model, spec.parameters, name)
+        own = [key for key in spec.parameters if split_key(key)[0] == name]
+        if rest and not any(scenario.document.origin(("parameters", key)).is_setting for key in own):
+            found.append(f"{name} has no value for {listing(rest, 5)}, where the model's default holds")
+    contacts = math.prod(float(axis.shares @ axis.all_contacts.sum(axis=1)) for axis in model.strata.axes)
+    given = {
+        split_key(key.removeprefix("parameters."))[0]
+        for key in (*spec.parameters, *(spec.fit.free if spec.fit else ()))
+    }
+    if contacts > 2 and model.transmission and not given & {"r0", model.transmission}:
+        found.append(
+            f"{model.transmission} is at the model's default, but now acts on each of about {contacts:.0f} contacts "
+            f"a day; give `r0`, or a {model.transmission} for one contact"
+        )
+    return found
+
+
+def _input_oddities(scenario: Scenario) -> list[str]:
+    found = []
+    for name, series in scenario.attached.inputs.items():
+        days = input_days(series, scenario.start)
+        if days[0] > 0:
+            found.append(
+                f"the series of {name} begins on day {days[0]:g}; until then, its value under `parameters` holds"
+            )
+        if days[-1] < scenario.values["days"].number - np.diff(days).max(initial=1):
+            found.append(f"the series of {name} ends on day {days[-1]:g}; after that, its last value holds")
     return found
 
 

@@ -1,6 +1,7 @@
 """Comparisons such as `ventilators > 1500`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from covidsim.errors import BadValueError, shorten
@@ -19,10 +20,10 @@ class Condition:
     def with_level(self, level: str) -> str:
         return f"{self.left} {'>' if self.rises else '<'} {level}"
 
-    def margin(self, model: Model, level_name: str) -> Expression:
+    def margin(self, model: Model, level_name: str, groups: Sequence[str] | None = None) -> Expression:
         """Above zero while the condition holds. A level is a named constant, so that runs can differ in it."""
-        left = model.quantity(self.left)
-        right = model.quantity(self.right) if self.level is None else level_name
+        left = model.quantity(self.left, groups)
+        right = model.quantity(self.right, groups) if self.level is None else level_name
         return apply("+", left, apply("neg", right)) if self.rises else apply("+", right, apply("neg", left))
 
 

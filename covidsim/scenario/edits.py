@@ -18,7 +18,7 @@ from covidsim.scenario.overlay import document_of, keys_of, overlay
 from covidsim.scenario.spec import ReportingSpec, ScenarioSpec
 from covidsim.scenario.values import stands_in
 
-_TIMINGS = ("start", "stop", "duration", "ease_in", "ease_out", "delay", "min_duration")
+_TIMINGS = ("start", "stop", "duration", "ease_in", "ease_out", "delay", "min_duration", "every")
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,10 @@ def holds_a_number(spec: ScenarioSpec, address: str) -> bool:
             return True
         case ("reporting", _, field):
             return field in ReportingSpec.model_fields
-        case ("interventions", str(name), "set" | "scale", _):
+        case ("interventions", str(name), "set" | "scale" | "contacts", _):
             return name in spec.interventions
+        case ("interventions", str(name), "move", "count" | "share" | "per_day" | "up_to"):
+            return bool(getattr(spec.interventions.get(name), "move", None))
         case ("interventions", str(name), "when" | "until" as field):
             return bool(getattr(spec.interventions.get(name), field, None))
         case ("interventions", str(name), field):
@@ -71,7 +73,7 @@ def edited(spec: ScenarioSpec, document: Document, edits: Sequence[Edit]) -> tup
     for edit in edits:
         address = dotted(edit.keys)
         settings[address] = edit.value, edit.origin or origin_of_setting(address, document)
-    noted = overlay(document, document_of(settings, document.origin(())))
+    noted = overlay(document, document_of(settings, document.origin(())), keeps_groups=True)
     for edit in edits:
         # The overlay drops what says the same thing another way, as a `stop` does for a `duration`.
         section = edit.keys[:-1]

@@ -1,7 +1,7 @@
 """Combinations of values that mean nothing, found for many runs at once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from covidsim.errors import listing
 from covidsim.inputs import limits
 from covidsim.inputs.document import Keys
 from covidsim.scenario import bounds
+from covidsim.scenario.by_group import people_by_cell, split_key
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.numbers import Numbers, PerRun
 from covidsim.scenario.scenario import Scenario
@@ -25,18 +26,36 @@ class Fault:
     hint: str
 
 
+def initial_names(scenario: Scenario) -> list[str]:
+    return list(dict.fromkeys(split_key(key)[0] for key in scenario.spec.initial))
+
+
+def people_given(scenario: Scenario, numbers: Mapping[str, PerRun], name: str) -> PerRun:
+    """Under one name in `initial`; with strata, in each cell."""
+    strata = scenario.model.strata
+    return people_by_cell(strata, numbers, f"initial.{name}") if strata else numbers[f"initial.{name}"]
+
+
 def people_placed(scenario: Scenario, numbers: Numbers) -> PerRun:
-    """How much of the population `initial` accounts for."""
-    return sum(numbers[f"initial.{name}"] for name in scenario.spec.initial if scenario.model.is_human(name))
+    """How much of the population, or of each cell, `initial` accounts for."""
+    names = (name for name in initial_names(scenario) if scenario.model.is_human(name))
+    return sum(people_given(scenario, numbers, name) for name in names)
+
+
+def cell_sizes(scenario: Scenario, numbers: Numbers) -> PerRun:
+    strata = scenario.model.strata
+    return numbers["population"] * strata.shares[:, None] if strata else numbers["population"]
 
 
 def faults(scenario: Scenario, numbers: Numbers) -> Iterator[Fault]:
     spec, size = scenario.spec, numbers["population"]
-    crowded = people_placed(scenario, numbers) > size * (1 + 1e-9)
+    crowded = people_placed(scenario, numbers) > cell_sizes(scenario, numbers) * (1 + 1e-9)
+    if scenario.model.strata:
+        crowded = crowded.any(axis=0)
     yield Fault(
         crowded,
         ("initial",),
-        "initial holds more people than the population",
+        f"initial holds more people than {'a group has' if scenario.model.strata else 'the population'}",
         "lower it, or raise `population`",
     )
     if numbers.uses_r0:
@@ -63,9 +82,38 @@ def faults(scenario: Scenario, numbers: Numbers) -> Iterator[Fault]:
             "move it after the start",
         )
         yield from _chatter(scenario, name, numbers)
+        yield from _repeats(scenario, name, numbers)
     for parameter in scenario.model.parameters:
         if bounds.can_leave_bounds(scenario, parameter, numbers):
-            yield from _out_of_bounds(scenario, parameter, numbers)
+            for groups in bounds.distinct_cells(scenario, parameter):
+                yield from _out_of_bounds(scenario, parameter, groups, numbers)
+
+
+def _repeats(scenario: Scenario, name: str, numbers: Numbers) -> Iterator[Fault]:
+    given, prefix, keys = (
+        scenario.spec.interventions[name],
+        f"interventions.{name}.",
+        ("interventions", name, "every"),
+    )
+    if not given.every:
+        return
+    every, duration = numbers[f"{prefix}every"], numbers[f"{prefix}duration"]
+    yield Fault(
+        duration > every,
+        keys,
+        f"{name} lasts longer than the days between its repeats",
+        "shorten its `duration`",
+    )
+    if given.duration is None and given.has_lasting_effect:
+        yield Fault(
+            duration == 0,
+            keys,
+            f"{name} repeats, but does not say for how long each time",
+            "add a `duration`",
+        )
+    span = np.minimum(numbers.get(f"{prefix}stop", math.inf), numbers["days"]) - numbers[f"{prefix}start"]
+    cause = f"{name} repeats more often than the limit of {limits.REPEATS:,} times"
+    yield Fault(span / every > limits.REPEATS, keys, cause, "for a steady flow, write a move with `per_day`")
 
 
 def _chatter(scenario: Scenario, name: str, numbers: Numbers) -> Iterator[Fault]:
@@ -82,8 +130,13 @@ def _chatter(scenario: Scenario, name: str, numbers: Numbers) -> Iterator[Fault]
         yield Fault(broken, ("interventions", name, "until"), cause, hint)
 
 
-def _out_of_bounds(scenario: Scenario, parameter: str, numbers: Numbers) -> Iterator[Fault]:
-    allowed, reached = scenario.model.parameters[parameter], bounds.extremes(scenario, parameter, numbers)
+def _out_of_bounds(
+    scenario: Scenario, parameter: str, groups: tuple[str, ...], numbers: Numbers
+) -> Iterator[Fault]:
+    allowed, reached = (
+        scenario.model.parameters[parameter],
+        bounds.extremes(scenario, parameter, numbers, groups),
+    )
     scaling = bounds.scaling(scenario, parameter)
     for values, bound, direction, limit in (
         (reached.highest, allowed.high, "past", "at most"),

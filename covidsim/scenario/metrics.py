@@ -19,7 +19,7 @@ from covidsim.scenario.spec import MetricSpec
 from covidsim.scenario.values import is_reference
 from covidsim.solver.problem import Detail, Outcome, RunError, Summary, Watch
 
-_KINDS = [name for name in MetricSpec.model_fields if name not in ("at", "threshold")]
+_KINDS = [name for name in MetricSpec.model_fields if name not in ("at", "threshold", "group")]
 _SUMMARIES = {
     "peak": Summary.PEAK,
     "peak_day": Summary.PEAK_DAY,
@@ -54,7 +54,7 @@ def default_metrics(scenario: Scenario) -> dict[str, MetricSpec]:
         "peak_day": ("peak_day", infected),
     }
     if not (wanted["cases"][1] or wanted["deaths"][1]):
-        wanted |= {f"final_{name}": ("final", name) for name in model.compartments[:12]}
+        wanted |= {f"final_{name}": ("final", name) for name in model.written.compartments[:12]}
     for name in scenario.spec.capacity:
         wanted |= {
             f"{name}_days_over": ("days_over_capacity", name),
@@ -121,24 +121,30 @@ class Measure:
             section = "interventions" if kind == "days_active" else "capacity"
             cause = f"metrics.{name} names {subject}, which is not under `{section}`"
             raise scenario.error((*keys, kind), cause, suggest(subject, named))
+        if spec.group and named is not None:
+            hint = "for a capacity, write the `group` under `capacity`"
+            raise scenario.error((*keys, "group"), f"metrics.{name} has no use for a group", hint)
         if kind == "days_active":
             return Metric(name, kind, subject, list(scenario.spec.interventions).index(subject))
         if kind in ("final", "value"):
-            expression = checked(scenario.document, (*keys, kind), scenario.model.quantity, subject)
+            expression = checked(
+                scenario.document, (*keys, kind), scenario.model.quantity, subject, spec.group
+            )
             at = "days" if spec.at is None else spec.at if is_reference(spec.at) else f"metrics.{name}.at"
             return Metric(name, kind, subject, _index(self._samples, expression), at)
-        watch = checked(scenario.document, (*keys, kind), self._watch, name, kind, subject)
+        watch = checked(scenario.document, (*keys, kind), self._watch, name, kind, subject, spec.group)
         return Metric(name, kind, subject, _index(self._watches, watch))
 
-    def _watch(self, name: str, kind: str, subject: str) -> Watch:
+    def _watch(self, name: str, kind: str, subject: str, groups: list[str] | None) -> Watch:
         model = self.scenario.model
         if kind.startswith("peak"):
-            return Watch(model.quantity(subject), Detail.PEAK)
+            return Watch(model.quantity(subject, groups), Detail.PEAK)
         level = f"metrics.{name}.threshold" if kind.endswith("above") else f"capacity.{subject}.limit"
         self._levels.append(level)
         if is_condition(subject):
-            return Watch(split_condition(subject).margin(model, level), Detail.CROSSINGS)
-        margin = apply("+", model.quantity(subject), apply("neg", level))
+            return Watch(split_condition(subject).margin(model, level, groups), Detail.CROSSINGS)
+        groups = groups if kind.endswith("above") else self.scenario.spec.capacity[subject].group
+        margin = apply("+", model.quantity(subject, groups), apply("neg", level))
         return Watch(margin, Detail.AREA if kind == "shortfall" else Detail.CROSSINGS)
 
     def moments(self, numbers: Numbers) -> tuple[Array, Array]:
@@ -165,7 +171,13 @@ class Measure:
     @property
     def definitions(self) -> dict[str, dict[str, str]]:
         """What each metric is, for run.json. A default one is written as it could be under `metrics`."""
-        return {metric.name: {metric.kind: metric.subject} for metric in self.metrics}
+        groups = {
+            name: {"group": ", ".join(x.group)} for name, x in self.scenario.spec.metrics.items() if x.group
+        }
+        return {
+            metric.name: {metric.kind: metric.subject} | groups.get(metric.name, {})
+            for metric in self.metrics
+        }
 
     def blank_warnings(self, blanks: dict[str, int], runs: int) -> list[str]:
         warnings = []

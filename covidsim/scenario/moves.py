@@ -5,8 +5,12 @@ Each becomes updates that the solver makes at the start of a stretch, written as
 
 from dataclasses import dataclass, replace
 
+from covidsim.errors import suggest
+from covidsim.inputs.document import Document, Keys, dotted
+from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.model import Flow, Model
+from covidsim.models.strata import member_of
 from covidsim.models.totals import in_groups
 from covidsim.scenario.spec import MoveSpec
 from covidsim.solver.problem import NOT_NOW
@@ -26,6 +30,39 @@ def _times(*factors: Expression) -> Expression:
 
 def _share_of(part: Expression, whole: Expression) -> Expression:
     return apply("if", apply(">", whole, 0.0), apply("/", part, whole), 0.0)
+
+
+def check_move(model: Model, document: Document, keys: Keys, given: MoveSpec) -> None:
+    address = dotted(keys)
+    if sum(amount is not None for amount in (given.count, given.share, given.per_day)) != 1:
+        raise document.error(
+            keys, f"{address} needs one amount", "give one of `count`, `share` and `per_day`"
+        )
+    for field in ("order", "up_to") if given.per_day is None else ():
+        if getattr(given, field) is not None:
+            raise document.error(
+                (*keys, field), f"{field} applies to `per_day` only", "to choose groups, write `group`"
+            )
+    for key, name in (("from", given.source), ("to", given.target)):
+        parts = list(model.parts_of(name))
+        if parts[0] not in model.compartments:
+            cause = f"{address}.{key} names {name}, which is not a compartment"
+            raise document.error((*keys, key), cause, suggest(name, model.written.compartments))
+        if len(parts) > 1 or (key == "from" and parts != [name]):
+            cause = f"{address}.{key} names {name}, which is several compartments"
+            raise document.error((*keys, key), cause, f"name one of them, such as {parts[0]}")
+    if given.source == given.target:
+        raise document.error(keys, f"{address} moves nobody", "give a `from` and a `to` that differ")
+    if model.is_human(given.source) != model.is_human(given.target):
+        raise document.error(
+            keys, f"{address} is between people and a nonhuman compartment", "keep it within one kind"
+        )
+    for field in ("group", "order"):
+        checked(document, (*keys, field), in_groups, model, getattr(given, field) or ())
+    order = given.order or []
+    if model.strata and (len(set(order)) < len(order) or len({model.strata.axis_of[x] for x in order}) > 1):
+        cause = f"{address}.order must name groups of one axis, each once"
+        raise document.error((*keys, "order"), cause, "to limit it on another axis, write `group`")
 
 
 @dataclass(frozen=True)
@@ -48,7 +85,11 @@ class Move:
     @property
     def amounts(self) -> list[str]:
         """The addresses that its expressions use as constants."""
-        return [self.address(name) for name in ("count", "share", "up_to") if getattr(self.given, name) is not None]
+        return [
+            self.address(name)
+            for name in ("count", "share", "up_to")
+            if getattr(self.given, name) is not None
+        ]
 
     @property
     def marker(self) -> str:
@@ -81,7 +122,7 @@ class Move:
             share = apply("min", _share_of(self.address("count"), apply("total", there)), 1.0)
         return self._moving(_times(apply(">=", self.marker, 0.0), share, there))
 
-    def roll_out(self, model: Model) -> list[Update]:
+    def roll_out(self) -> list[Update]:
         room, portion = self._room, self._portion
         limit = _NO_LIMIT if self.given.up_to is None else self.address("up_to")
         begins = apply(">", self.marker, NOT_NOW)
@@ -89,7 +130,7 @@ class Move:
         overshoot = _times(apply(">", portion, 0.0), apply("min", self.source, 0.0))
         restart = (room, apply("if", begins, _times(self.inside, limit, "N"), room))
 
-        ranks = (_times(float(rank), in_groups(model, [group])) for rank, group in enumerate(self.given.order or ()))
+        ranks = (_times(float(rank), member_of(group)) for rank, group in enumerate(self.given.order or ()))
         rank = apply("+", 0.0, *ranks)
         is_open = apply(">", apply("min", room, self.source), _times(_EMPTY, "N"))
         present_rank = apply("smallest", apply("if", is_open, rank, _NO_LIMIT))
@@ -107,7 +148,10 @@ class Move:
     def with_flows(self, model: Model) -> Model:
         """The model with this roll-out's flow, and its two states."""
         rate = f"the rate of {self.intervention}"
-        flows = [Flow(None, source, target, rate, False, "") for source, target in ((self.source, self.target), (self._room, None))]
+        flows = [
+            Flow(None, source, target, rate, False, "")
+            for source, target in ((self.source, self.target), (self._room, None))
+        ]
         return replace(
             model,
             compartments=(*model.compartments, self._room, self._portion),

@@ -7,12 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from covidsim.inputs.document import Document, Keys, Origin
+from covidsim.scenario import by_group
 from covidsim.scenario.spec import REGION_KEYS
+from covidsim.scenario.strata_spec import with_contact_sources
 from covidsim.surveillance.regions import same_place
 from covidsim.surveillance.sources import anchored
 
 # Below these, a key is a whole address or day, dots and all.
-_ADDRESSED = r"sweep|fit\.(free|set|tie)|plan\.vary|changes\.[^.]+"
+_ADDRESSED = rf"sweep|fit\.(free|set|tie)|plan\.vary|changes\.[^.]+|{by_group.SECTIONS}"
 _ADDRESSED_WITH_FIELDS = r"(fit\.changing|plan\.subject_to)\.(.+)\.(every|at|from|smoothness|min|max)"
 # A file that gives one of these replaces it. Merging two sweeps or two metrics is never what was meant.
 _REPLACED = r"sweep|fit\.(free|observe|growth)|plan\.vary|metrics\.[^.]+|(sweep|fit\.free|plan\.vary)\..+"
@@ -60,38 +62,55 @@ def normalised(document: Document) -> Document:
             origins[key, field] = document.origin((key,))
     if isinstance(limits := tree.get("capacity"), dict):
         tree["capacity"] = {name: {"limit": x} if isinstance(x, str) else x for name, x in limits.items()}
-    if isinstance(data := tree.get("data"), dict):
-        tree["data"] = with_sources(data, lambda keys, source: anchored(source, document.origin(keys).folder))
+    tree = with_all_sources(tree, lambda keys, source: anchored(source, document.origin(keys).folder))
     if isinstance(forecast := tree.get("forecast"), dict) and isinstance(forecast.get("hub"), str):
         tree["forecast"] = forecast | {
             "hub": anchored(forecast["hub"], document.origin(("forecast", "hub")).folder)
         }
     if isinstance(model := tree.get("model"), str) and re.search(r"\.ya?ml$|[/\\]", model, re.I):
         tree["model"] = os.path.abspath(document.origin(("model",)).folder / os.path.expanduser(model))
-    return replace(document, tree=tree, origins=origins)
+    return by_group.flattened(replace(document, tree=tree, origins=origins))
+
+
+def with_all_sources(tree: dict[str, Any], change: Callable[[Keys, str], str]) -> dict[str, Any]:
+    """A scenario's tree with each file or dataset under `data`, `strata` and `changes` changed."""
+    tree = dict(tree)
+    if isinstance(data := tree.get("data"), dict):
+        tree["data"] = with_sources(data, change)
+    if isinstance(strata := tree.get("strata"), dict):
+        tree["strata"] = with_contact_sources(strata, change)
+    if isinstance(changes := tree.get("changes"), dict):
+        tree["changes"] = {name: _with_source(("changes", name), x, change) for name, x in changes.items()}
+    return tree
+
+
+def _with_source(keys: Keys, part: Any, change: Callable[[Keys, str], str]) -> Any:
+    if isinstance(part, dict) and isinstance(part.get("source"), str):
+        return part | {"source": change((*keys, "source"), part["source"])}
+    return part
 
 
 def with_sources(data: dict[str, Any], change: Callable[[Keys, str], str]) -> dict[str, Any]:
     """A `data` section with each of its sources changed. `change` is given the source's keys too."""
-
-    def changed(keys: Keys, part: Any) -> Any:
-        if isinstance(part, dict) and isinstance(part.get("source"), str):
-            return part | {"source": change((*keys, "source"), part["source"])}
-        return part
-
-    result = changed(("data",), data)
+    result = _with_source(("data",), data, change)
     if isinstance(series := data.get("series"), dict):
-        return result | {"series": {name: changed(("data", "series", name), x) for name, x in series.items()}}
+        changed = {name: _with_source(("data", "series", name), x, change) for name, x in series.items()}
+        return result | {"series": changed}
     return result
 
 
-def overlay(base: Document, top: Document, is_file: bool = False) -> Document:
-    """Mappings merge, and a key without a value removes what lay beneath it."""
+def overlay(base: Document, top: Document, is_file: bool = False, keeps_groups: bool = False) -> Document:
+    """Mappings merge, and a key without a value removes what lay beneath it.
+
+    A plain number replaces the values by group beneath it, unless `keeps_groups`.
+    """
     layer = 1 + max(origin.layer for origin in base.origins.values())
     replaced: set[Keys] = set()
 
     def merge(below: dict[str, Any], above: dict[str, Any], keys: Keys) -> dict[str, Any]:
         displaced = _displaced(below, above, keys)
+        if not keeps_groups and re.fullmatch(by_group.SECTIONS, ".".join(map(str, keys))):
+            displaced |= {key for key in below.keys() - above.keys() if by_group.split_key(key)[0] in above}
         merged = {key: value for key, value in below.items() if key not in displaced}
         for key, value in above.items():
             inner = (*keys, key)
@@ -129,6 +148,8 @@ def _displaced(below: dict[str, Any], above: dict[str, Any], keys: Keys) -> set[
             groups = [{*REGION_KEYS, "regions", *(["population"] if moved else [])}]
     elif keys == ("plan",):
         groups = [{"minimize", "maximize"}]
-    elif len(keys) == 2 and keys[0] == "interventions" and not (below | above).get("when"):
+    elif (
+        len(keys) == 2 and keys[0] == "interventions" and not any(map((below | above).get, ("when", "every")))
+    ):
         groups = [{"stop", "duration"}]
     return {key for group in groups if group & given for key in group - above.keys()}

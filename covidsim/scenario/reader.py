@@ -12,6 +12,8 @@ from covidsim.inputs.locations import bundled_models
 from covidsim.inputs.schema import checked, to_number, validate
 from covidsim.models.model import Model
 from covidsim.models.reader import build_model
+from covidsim.scenario.attachments import attachments_of, without_inputs
+from covidsim.scenario.by_group import with_named_groups
 from covidsim.scenario.conditions import split_condition
 from covidsim.scenario.edits import holds_a_number, origin_of_setting, without_overruled_rate
 from covidsim.scenario.overlay import document_of, keys_of, overlay
@@ -25,7 +27,8 @@ from covidsim.surveillance.spec import DataSpec
 
 def scenario_of(document: Document, parent: Scenario | None = None) -> Scenario:
     """`parent` is the scenario that the document is a change of. What was read for it is not read again."""
-    spec = _with_hub_defaults(validate(ScenarioSpec, document))
+    document = with_named_groups(document)
+    spec = _with_hub_defaults(validate(ScenarioSpec, without_inputs(document)))
     if len(given := [key for key in REGION_KEYS if getattr(spec, key)]) > 1:
         hint = "keep one; a province of a country is written `region: Ontario, Canada`"
         raise document.error((given[1],), f"{given[0]} and {given[1]} both name the region", hint)
@@ -37,9 +40,13 @@ def scenario_of(document: Document, parent: Scenario | None = None) -> Scenario:
         document = replace(document, checksums=document.checksums | checksums)
     if isinstance(model, Model):
         spec, document = without_overruled_rate(spec, document, model)
+    attached, checksums = attachments_of(spec, document, parent)
+    document = replace(document, checksums=document.checksums | checksums)
+    if attached.people and not (spec.population or given or spec.regions):
+        spec = spec.model_copy(update={"population": attached.people})
 
     looked_up = parent.looked_up if parent and names_the_same_places(parent.spec, spec) else None
-    scenario = Scenario(spec, document, model, looked_up)
+    scenario = Scenario(spec, document, model, looked_up, attached)
     if parent:
         pass_on(parent, scenario)
     return scenario

@@ -1,18 +1,21 @@
 """A checked scenario, and the variants that can be made of it without reading anything."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from covidsim.errors import InputError
+from covidsim.errors import InputError, MissingDataError
 from covidsim.inputs.document import Document, Keys, Origin
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
+from covidsim.models.strata import Strata
 from covidsim.scenario.edits import Edit, edited, number_edit, without_overruled_rate
+from covidsim.scenario.input_series import InputSeries
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
+from covidsim.scenario.structure import structured
 from covidsim.scenario.values import Value, ValueTable
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.regions import same_place
@@ -37,6 +40,19 @@ class Populations:
     probably_meant: str | None = None  # a known region, if the scenario's looks like a misspelling of it
 
 
+@dataclass(frozen=True)
+class Attached:
+    """What the reader found in the files under `strata` and `changes`."""
+
+    strata: Strata | None = None
+    people: float | None = None  # if the strata's sizes are people
+    inputs: Mapping[str, InputSeries] = field(default_factory=dict)  # by parameter
+    warnings: tuple[str, ...] = ()
+    missing: MissingDataError | None = (
+        None  # if set, stand-ins take the place of a file: fit to check, not to run
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """What `load_scenario` returns. It never changes; `with_values` makes another."""
@@ -45,6 +61,7 @@ class Scenario:
     document: Document  # says where each value was written, for errors, and is what gets written out
     given_model: Model | NoModel
     looked_up: Populations | None = None  # None until `sources.with_populations`, since that may need data
+    attached: Attached = field(default_factory=Attached)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
@@ -60,12 +77,13 @@ class Scenario:
     def has_model(self) -> bool:
         return isinstance(self.given_model, Model)
 
-    @property
+    @cached_property
     def model(self) -> Model:
+        """With the scenario's stages and strata."""
         if isinstance(self.given_model, NoModel):
             hint = f"add `model:` with a file or one of {', '.join(self.given_model.built_in)}"
             raise self.error((), "model is missing", hint)
-        return self.given_model
+        return structured(self.given_model, self.spec, self.document, self.attached.strata)
 
     @property
     def region(self) -> str | None:
@@ -103,7 +121,7 @@ class Scenario:
         """Every number by its address. Each is checked against its range once, when this is first used."""
         model = self.model
         shared_with = (self.looked_up or self._sources().populations(self)).shared_with
-        return ValueTable(self.spec, self.document, model, self.population, shared_with).values
+        return ValueTable(self.spec, self.document, model, self.population, shared_with, self.attached).values
 
     # Variants. These take typed values, and parse and read nothing.
 

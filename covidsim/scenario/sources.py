@@ -110,6 +110,8 @@ def with_populations(scenario: Scenario, sources: Sources | None = None) -> Scen
 
     For a variant, `sources` are those of the scenario that it was made from.
     """
+    if scenario.attached.missing and scenario.has_model:
+        raise scenario.attached.missing
     if scenario.looked_up or not scenario.has_model:
         return scenario
     sources = sources or sources_of(scenario)
@@ -120,6 +122,8 @@ def with_populations(scenario: Scenario, sources: Sources | None = None) -> Scen
 
 def needs_only_bundled_populations(scenario: Scenario) -> bool:
     """Whether `with_populations` is sure to succeed without data or a download."""
+    if scenario.attached.missing:
+        return False
     names = list(_shared_with(scenario.spec).values())
     if not scenario.spec.population:
         if not _goes_by_name(scenario):

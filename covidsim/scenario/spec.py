@@ -21,6 +21,7 @@ from covidsim.inputs.schema import (
     one_of,
     within,
 )
+from covidsim.scenario.strata_spec import AxisSpec
 from covidsim.solver.methods import METHODS
 from covidsim.surveillance.spec import DataSpec, SeriesName
 
@@ -32,6 +33,19 @@ FORECAST_METHODS = ("ensemble", "baseline", "tdd-sir", "compartment", "trend", "
 # By address, the YAML of a list or a range. `ranges.read_variations` gives it a type, and only for the command
 # that uses it, so that a mistake under `sweep` does not stop `simulate`.
 WrittenRanges: TypeAlias = dict[str, Any]
+
+
+class MoveSpec(Section):
+    source: Text = Field(alias="from")
+    target: Text = Field(alias="to")
+    # Exactly one of these three.
+    count: NonNegative | None = None
+    share: NonNegative | None = None
+    per_day: NonNegative | None = None
+
+    group: Names | None = None
+    order: Names | None = None
+    up_to: NonNegative | None = None
 
 
 class InterventionSpec(Section):
@@ -46,6 +60,14 @@ class InterventionSpec(Section):
     until: Text | None = None
     delay: NonNegative | None = None
     min_duration: NonNegative | None = None
+    every: Positive | None = None
+    contacts: dict[str, NonNegative] = Field(default_factory=dict)  # factors, by setting or group
+    move: MoveSpec | None = None
+
+    @property
+    def has_lasting_effect(self) -> bool:
+        """False if all that it does is done at the moment when it begins."""
+        return bool(self.set or self.scale or self.contacts or (self.move and self.move.per_day is not None))
 
 
 class CapacitySpec(Section):
@@ -54,6 +76,7 @@ class CapacitySpec(Section):
     shared_with: Text | None = None  # a region or a population, among whom `add` is divided
     start: Day = 0.0
     duration: NonNegative = 0.0
+    group: Names | None = None
 
 
 class MetricSpec(Section):
@@ -68,6 +91,7 @@ class MetricSpec(Section):
     shortfall: Text | None = None
     at: Text | None = None
     threshold: Number | None = None
+    group: Names | None = None
 
 
 class SolverSpec(Section):
@@ -107,6 +131,7 @@ class GrowthSpec(Section):
 class ObserveSpec(Section):
     of: Text  # the series' counterpart in the model
     noise: Annotated[str, one_of(*NOISES)] | None = None
+    group: Names | None = None
 
     @classmethod
     def shorthand(cls, value: Any) -> Any:
@@ -211,6 +236,8 @@ class ScenarioSpec(Section):
     population: Positive | None = None
     start: Date | None = None
     days: Day = 365.0
+    strata: dict[str, AxisSpec] = Field(default_factory=dict)
+    stages: dict[str, Annotated[Whole, within(1, limits.COMPARTMENTS)]] = Field(default_factory=dict)
     parameters: dict[str, Number] = Field(default_factory=dict)
     initial: dict[str, NonNegative] = Field(default_factory=dict)
     interventions: dict[str, InterventionSpec] = Field(default_factory=dict)

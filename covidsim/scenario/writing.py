@@ -8,12 +8,12 @@ import yaml
 
 from covidsim.inputs.document import as_text
 from covidsim.inputs.locations import bundled_models
-from covidsim.scenario.overlay import with_sources
+from covidsim.scenario.overlay import with_all_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.surveillance.manifest import public_name
 
-_TEXT_KEYS = {"name", "about", "regions", "data", "unit", *REGION_KEYS}
+_TEXT_KEYS = {"name", "about", "regions", "data", "unit", "groups", "group", "order", *REGION_KEYS}
 
 
 class _Dumper(yaml.SafeDumper):
@@ -46,8 +46,8 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
                 for name, x in numbers.items()
                 if name.startswith("parameters.")
             }
-    if tree.get("data"):
-        data = with_sources(tree["data"], lambda _, source: public_name(source))
+    tree = with_all_sources(tree, lambda _, source: public_name(source))
+    if data := tree.get("data"):
         tree["data"] = data["source"] if data.keys() == {"source"} else data
     return _typed({key: tree[key] for key in ScenarioSpec.model_fields if tree.get(key) is not None})
 

@@ -21,7 +21,9 @@ def named(problem: Problem, day: Any, states: Array, constants: Array, answers: 
     system = problem.system
     known: Known = {"t": day, **answers}
     if not system.shape:
-        return known | dict(zip(system.states, states)) | {x.name: constants[x.first] for x in system.constants}
+        return (
+            known | dict(zip(system.states, states)) | {x.name: constants[x.first] for x in system.constants}
+        )
     known |= zip(system.states, states.reshape(len(system.states), system.cells, -1))
     for constant in system.constants:
         own = constants[constant.first :]

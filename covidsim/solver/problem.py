@@ -131,7 +131,9 @@ class Problem:
             constants.append(Constant(name, first, width > 1, degree))
             first += width
         watched = [watch.expression for watch in self.watches]
-        return build_system(self.model, self.states, constants, self.samples, watched, self.updates, self.guards)
+        return build_system(
+            self.model, self.states, constants, self.samples, watched, self.updates, self.guards
+        )
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from covidsim.errors import CovidsimError
 from covidsim.inputs import limits
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
-from covidsim.models.numeric import OPERATORS
 from covidsim.solver.curves import Curve
+from covidsim.solver.evaluation import Known, as_state, evaluator, named
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 from covidsim.solver.problem import (
@@ -31,7 +31,6 @@ from covidsim.solver.schedule import RuleState, Schedule, Switch
 from covidsim.solver.source import python_rates
 from covidsim.solver.steppers import Stretch, integrate
 from covidsim.solver.system import FLIPS_A_DAY, Guard
-from covidsim.solver.evaluation import Known, as_state, evaluator, named
 
 # While a trigger is armed or a guard may rise, integrating further ahead than this is mostly wasted.
 _LOOK_AHEAD_DAYS = 60.0
@@ -64,10 +63,16 @@ class Piece:
         values = evaluator(self.problem, [expression])
 
         def heights(elapsed: Array, states: Array) -> Array:
-            return np.broadcast_to(values(self.conditions.named(self.problem, elapsed, states))[0], (1, len(elapsed)))[0]
+            return np.broadcast_to(
+                values(self.conditions.named(self.problem, elapsed, states))[0], (1, len(elapsed))
+            )[0]
 
         grid = self.stretch.grid
-        return Curve(lambda elapsed: heights(elapsed, self.stretch.dense(elapsed)), grid, heights(grid, self.stretch.states))
+        return Curve(
+            lambda elapsed: heights(elapsed, self.stretch.dense(elapsed)),
+            grid,
+            heights(grid, self.stretch.states),
+        )
 
     def cut(self, length: float) -> "Piece":
         kept = self.stretch.grid < length
@@ -91,7 +96,10 @@ class Solution:
 
     def by_cell(self, expressions: Sequence[Expression], times: Array, cells: int) -> Array:
         """(expression, cell, time), for ascending times. The samples must depend on whatever these do."""
-        values, evaluate = np.empty((len(expressions), cells, len(times))), evaluator(self.problem, expressions)
+        values, evaluate = (
+            np.empty((len(expressions), cells, len(times))),
+            evaluator(self.problem, expressions),
+        )
         firsts = np.searchsorted(times, [piece.start for piece in self.pieces])
         for piece, first, end in zip(self.pieces, firsts, [*firsts[1:], len(times)]):
             if first < end:
@@ -188,7 +196,9 @@ def _chatter(model: Model, guard: Guard, day: float) -> ModelError:
     return ModelError(cause, model.places.get(guard.owner or ""), hint)
 
 
-def _settle(problem: Problem, schedule: Schedule, day: float, state: Array) -> tuple[float, Conditions, Array]:
+def _settle(
+    problem: Problem, schedule: Schedule, day: float, state: Array
+) -> tuple[float, Conditions, Array]:
     """Switch rules and make their moves, until none is due and no armed condition already holds.
 
     Returns the next day on which a rule changes anything, what holds until then, and the state to go on from.

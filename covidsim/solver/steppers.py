@@ -40,7 +40,9 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
     if method and method.fixed_step:
         return _fixed_steps(method, rates, start, length, problem.step)
     floors = np.full(len(start), 1e-3 * seed)
-    strict = np.where(np.arange(len(start)) < problem.system.infected * problem.system.cells, _INFECTED_FLOOR, floors)
+    strict = np.where(
+        np.arange(len(start)) < problem.system.infected * problem.system.cells, _INFECTED_FLOOR, floors
+    )
     # A run that is stiff moves on to LSODA; one with a kink at zero needs an absolute tolerance.
     attempts = (
         [(_RUNGE_KUTTA[problem.method], strict, 2000 + 50 * length)] if problem.method in _RUNGE_KUTTA else []

@@ -6,13 +6,13 @@ held answer becomes wrong. The solver finds that moment, ends the stretch there,
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from covidsim.arrays import Array
 from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in, uses
 from covidsim.models.model import Model
-from covidsim.arrays import Array
 from covidsim.models.strata import CELL_SHARE, Axis, setting_factor
 
 # See System.flips_at_once.
@@ -63,7 +63,9 @@ class System:
     transfers: tuple[Transfer, ...]
     samples: tuple[Expression, ...]  # these hold no comparison, since each is read at one moment
     watches: tuple[Expression, ...]
-    held: tuple[tuple[str, Expression], ...]  # comparisons, by the name under which rates and watches know them
+    held: tuple[
+        tuple[str, Expression], ...
+    ]  # comparisons, by the name under which rates and watches know them
     guards: tuple[Guard, ...]
     updates: tuple[Update, ...]  # made in turn at the start of each stretch
     longest_step: float
@@ -167,7 +169,9 @@ def build_system(
         updates=tuple(updates),
         longest_step=_LONGEST_STEP_WITH_TIME if follows_time else _LONGEST_STEP,
         shape=strata.shape if strata else (),
-        cell_values=tuple(name for name in strata.cell_values if name in {CELL_SHARE, *used}) if strata else (),
+        cell_values=tuple(name for name in strata.cell_values if name in {CELL_SHARE, *used})
+        if strata
+        else (),
         mixing=tuple(tuple(contact_terms(axis, constants)) for axis in strata.axes) if strata else (),
     )
 

@@ -8,7 +8,9 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
-from covidsim.models.next_generation import Invasion, invasion
+from covidsim.models.next_generation import Invasion, invasion, reproduction_numbers
+from covidsim.models.strata import GROUP_FACTOR, setting_factor
+from covidsim.scenario.by_group import key_for, split_key
 from covidsim.scenario.numbers import PerRun, Varied
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.values import stands_in
@@ -20,13 +22,36 @@ def constants_under(runs: Runs, varied: Varied, interventions: Iterable[str] = (
     ordered = sorted(interventions, key=lambda name: runs.base[f"interventions.{name}.start"])
     for kind in ("set", "scale"):
         for name in ordered:
-            for parameter in getattr(runs.spec.interventions[name], kind):
-                value = numbers[f"interventions.{name}.{kind}.{parameter}"]
+            given = getattr(runs.spec.interventions[name], kind)
+            for key in given:
+                value = numbers[f"interventions.{name}.{kind}.{key}"]
+                parameter = split_key(key)[0]
+                cells = model.strata.cells if model.strata and parameter in model.by_group else None
+                applies = (
+                    np.array([[key_for(given, parameter, groups) == key] for groups in cells])
+                    if cells
+                    else True
+                )
                 if stands_in(model, parameter):
                     parameter = str(model.transmission)
                     value = numbers.transmission_for(value) if kind == "set" else value
-                constants[parameter] = value if kind == "set" else value * constants[parameter]
+                changed = value if kind == "set" else value * constants[parameter]
+                constants[parameter] = np.where(applies, changed, constants[parameter]) if cells else changed
+    for name in ordered if model.strata else ():
+        assert model.strata is not None
+        for key in runs.spec.interventions[name].contacts:
+            factor = numbers[f"interventions.{name}.contacts.{key}"]
+            if key in model.strata.settings:
+                constants[setting_factor(key)] = constants.get(setting_factor(key), 1.0) * factor
+            else:
+                by_cell = np.where(model.strata.members(key)[:, None], factor, 1.0)
+                constants[GROUP_FACTOR] = constants.get(GROUP_FACTOR, 1.0) * by_cell
     return constants
+
+
+def r0_under(runs: Runs, varied: Varied, interventions: Iterable[str] = ()) -> Array:
+    constants = constants_under(runs, varied, interventions)
+    return checked(runs.scenario.document, ("model",), reproduction_numbers, runs.model, constants)
 
 
 def invasion_under(runs: Runs, varied: Varied, interventions: Iterable[str] = ()) -> Invasion:
@@ -39,7 +64,7 @@ def within_bounds(model: Model, constants: dict[str, PerRun]) -> Array:
     """For each run, whether every parameter is between its `min` and its `max`."""
     inside = np.ones(1, bool)
     for name, parameter in model.parameters.items():
-        inside = inside & parameter.admits(constants[name])
+        inside = inside & np.atleast_2d(parameter.admits(constants[name])).all(axis=0)
     return inside
 
 

@@ -7,28 +7,48 @@ from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
 from covidsim.arrays import Array, Table
-from covidsim.models.next_generation import STEADY, Dynamics, disease_free, jacobian
+from covidsim.models.next_generation import STEADY, Dynamics, disease_free, invasion, jacobian
 
 _STARTS = 12
+MOST_SEARCHED = 40  # compartments in all cells and stages
 
 
 def equilibria(dynamics: Dynamics) -> Table:
-    """In people. A compartment that nobody leaves, such as D, has no resting value, so it is NaN."""
-    search = _Search(dynamics)
-    states = [("disease-free", search.healthy)] if search.has_disease_free else []
-    states += [("endemic", state) for state in search.endemic()]
+    """In people, over all cells. A compartment that nobody leaves, such as D, has no resting value, so it is NaN."""
+    if is_too_large(dynamics):
+        healthy, found = disease_free(dynamics)
+        is_stable = bool(invasion(dynamics.model, dynamics.constants).growth_rate[0] < 1e-9)
+        states = [("disease-free", is_stable, healthy[0])] if found[0] else []
+    else:
+        search = _Search(dynamics)
+        states = (
+            [("disease-free", search.is_stable(search.healthy), search.healthy)]
+            if search.has_disease_free
+            else []
+        )
+        states += [("endemic", search.is_stable(state), state) for state in search.endemic()]
     table: dict[str, list[Any]] = {name: [] for name in ("kind", "stable", *dynamics.model.compartments)}
-    for kind, shares in states:
+    for kind, stable, shares in states:
         resting = np.abs(dynamics.rates(shares[None])[0]) < 100 * STEADY * max(shares.max(), 1.0)
         rounded = np.where(np.abs(shares) < 1e-14, 0.0, shares)
-        people = np.where(resting, rounded, np.nan) * dynamics.constants["N"]
-        for column, cell in zip(table.values(), [kind, search.is_stable(shares), *people]):
+        people = (
+            np.where(resting, rounded, np.nan).reshape(-1, dynamics.cells).sum(axis=1)
+            * dynamics.constants["N"]
+        )
+        for column, cell in zip(table.values(), [kind, stable, *people]):
             column.append(cell)
     return table
 
 
+def is_too_large(dynamics: Dynamics) -> bool:
+    """For the search for endemic states, which would take minutes."""
+    return dynamics.model.original is not None and dynamics.size > MOST_SEARCHED
+
+
 def stable_endemic_state(dynamics: Dynamics, near: Array | None = None) -> Array | None:
     """In shares, or None if none is found. With `near`, the search starts from that state alone."""
+    if is_too_large(dynamics):
+        return None
     search = _Search(dynamics)
     return next((state for state in search.endemic(near) if search.is_stable(state)), None)
 

@@ -9,17 +9,19 @@ from scipy.optimize import brentq
 
 from covidsim.analysis.cases import read_cases
 from covidsim.analysis.discrete_sir import outbreak_of
-from covidsim.analysis.r0.effective import constants_under, invasion_under, within_bounds
-from covidsim.analysis.r0.equilibria import equilibria, stable_endemic_state
+from covidsim.analysis.r0.effective import constants_under, invasion_under, r0_under, within_bounds
+from covidsim.analysis.r0.equilibria import MOST_SEARCHED, equilibria, is_too_large, stable_endemic_state
+from covidsim.analysis.r0.groups import contact_table, transmission_by_group
 from covidsim.analysis.r0.thresholds import find_threshold
 from covidsim.analysis.result import Result, spread
 from covidsim.arrays import Table, joined
 from covidsim.errors import MissingDataError, listing
 from covidsim.models.model import Model
-from covidsim.models.next_generation import Dynamics, Invasion, invasion, is_linear_at_first
+from covidsim.models.next_generation import Dynamics, Invasion, is_linear_at_first, reproduction_numbers
 from covidsim.models.slips import slips
 from covidsim.scenario.checks import check_run, seasonal_r0
 from covidsim.scenario.draws import read_draws
+from covidsim.scenario.numbers import PerRun
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import with_populations
@@ -30,7 +32,7 @@ _NOTICEABLE_SHARE = 0.01  # of the population
 
 @dataclass
 class Reproduction(Result):
-    """Tables: r0, elasticities, equilibria, and where they apply thresholds and r0_daily."""
+    """Tables: r0, elasticities, equilibria, and where they apply thresholds, groups, contacts and r0_daily."""
 
     command = "r0"
 
@@ -55,7 +57,9 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
     scenario, warnings = result.scenario, result.warnings
     check_run(scenario)
     runs, model = Runs(scenario), scenario.model
-    constants = {name: float(value) for name, value in runs.constants(runs.numbers({})).items()}
+    constants = runs.constants(runs.numbers({}))
+    overall = runs.as_one_group(runs.numbers({}))
+    warnings += scenario.attached.warnings
     base = invasion_under(runs, {})
     if not math.isfinite(value := float(base.r0[0])):
         cause = "the infected never leave" if value > 0 else "its rates are undefined when nobody is infected"
@@ -79,9 +83,11 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         "herd_immunity_threshold": _herd_immunity_threshold(model, base, warnings),
     }
     if draws := read_draws(scenario, (), warnings):
-        rows |= {name: float(x) for name, x in spread("r0", invasion_under(runs, draws).r0).items()}
+        rows |= {name: float(x) for name, x in spread("r0", r0_under(runs, draws)).items()}
     warnings += _caveats(runs, base, [])
-    for name in scenario.spec.interventions:
+    for name, given in scenario.spec.interventions.items():
+        if given.move:
+            warnings.append(f"r_effective.{name} leaves out its move, which changes no rate")
         if within_bounds(model, constants_under(runs, {}, [name]))[0]:
             state = invasion_under(runs, {}, [name])
             rows[f"r_effective.{name}"] = float(state.r0[0])
@@ -91,13 +97,18 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
             warnings.append(
                 f"r_effective.{name} is empty: alone, it would take a parameter out of its bounds"
             )
-    if scenario.spec.changes or "t" in model.depends_on(flow.rate for flow in model.flows):
+    if (
+        scenario.spec.changes
+        or scenario.attached.inputs
+        or "t" in model.depends_on(flow.rate for flow in model.flows)
+    ):
         warnings.append(
             "the rates change over time; these results are for `parameters` on day 0, without `changes`"
         )
-    people = runs.initial(runs.numbers({}))
-    warnings += seasonal_r0(runs) + slips(model, constants | people)
-    if unplaced := [name for name in runs.groups.shared if people[name] > _NOTICEABLE_SHARE * constants["N"]]:
+    warnings += seasonal_r0(runs) + slips(model, overall)
+    if unplaced := [
+        name for name in runs.groups.shared if overall[name] > _NOTICEABLE_SHARE * constants["N"]
+    ]:
         warnings.append(
             f"those who start in {listing(unplaced)} could be of several groups, and R0 counts them in the first; "
             "to say otherwise, start them in their groups' susceptible compartments"
@@ -114,10 +125,22 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         "elasticities": _elasticities(scenario, constants),
         "equilibria": equilibria(Dynamics(model, constants)),
     } | ({"thresholds": joined(curves)} if curves else {})
+    if model.strata:
+        result.tables |= {
+            "groups": transmission_by_group(model, base),
+            "contacts": contact_table(model.strata),
+        }
+    refilled = {flow.source for flow in model.flows if flow.infection} & {flow.target for flow in model.flows}
+    if refilled and is_too_large(Dynamics(model, constants)):
+        warnings.append(
+            f"endemic states are not looked for in a model of more than {MOST_SEARCHED} compartments in all"
+        )
     if with_formula:
         from covidsim.analysis.r0.formula import r0_formula
 
-        result.formula = result.record["formula"] = r0_formula(model, constants, value)
+        result.formula = result.record["formula"] = r0_formula(
+            model, {name: overall[name] for name in constants}, value
+        )
 
 
 def _herd_immunity_threshold(model: Model, base: Invasion, warnings: list[str]) -> float:
@@ -135,7 +158,7 @@ def _herd_immunity_threshold(model: Model, base: Invasion, warnings: list[str]) 
                 "if some are vectors or a reservoir, list them under `nonhuman` in the model"
             )
         return float(1 - 1 / base.r0[0])
-    is_human = np.isin(model.infected, model.people)
+    is_human = np.isin(model.infected, model.people).repeat(model.cells)
 
     def excess(immune: float) -> float:
         infections = base.infections * np.where(is_human, 1 - immune, 1.0)[:, None]
@@ -162,13 +185,13 @@ def _caveats(runs: Runs, state: Invasion, interventions: list[str]) -> list[str]
     return []
 
 
-def _elasticities(scenario: Scenario, constants: dict[str, float]) -> Table:
+def _elasticities(scenario: Scenario, constants: dict[str, PerRun]) -> Table:
     """The percentage change of R0 for one percent of each parameter, with the transmission rate as its own."""
     names, step = list(scenario.model.parameters), 1e-5
     factors = np.exp(step * np.vstack([np.eye(len(names)), -np.eye(len(names))]))
     moved = constants | {name: constants[name] * factors[:, i] for i, name in enumerate(names)}
     with np.errstate(all="ignore"):
-        up, down = np.log(invasion(scenario.model, moved).r0).reshape(2, -1) if names else ([], [])
+        up, down = np.log(reproduction_numbers(scenario.model, moved)).reshape(2, -1) if names else ([], [])
         return {"parameter": names, "elasticity": np.round(np.subtract(up, down) / (2 * step), 9) + 0.0}
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import brentq
 
-from covidsim.analysis.r0.effective import constants_under, in_force_together, invasion_under, within_bounds
+from covidsim.analysis.r0.effective import constants_under, in_force_together, r0_under, within_bounds
 from covidsim.analysis.r0.equilibria import stable_endemic_state
 from covidsim.arrays import Array, Table
 from covidsim.errors import InputError, Place
@@ -44,8 +44,8 @@ class _Scan:
         return constants_under(self.runs, {self.address: np.atleast_1d(values)}, self.interventions)
 
     def effective(self, values: PerRun) -> Array:
-        found = invasion_under(self.runs, {self.address: np.atleast_1d(values)}, self.interventions)
-        return np.broadcast_to(found.r0, np.size(values))
+        found = r0_under(self.runs, {self.address: np.atleast_1d(values)}, self.interventions)
+        return np.broadcast_to(found, np.size(values))
 
     def allowed(self, values: Array) -> Array:
         """Those that keep every parameter in bounds, and make no flow run backwards that now runs forwards."""
@@ -74,7 +74,7 @@ def find_threshold(scenario: Scenario, address: str, warnings: list[str]) -> Thr
     if (value := scenario.values.get(address)) is None:
         raise InputError(f"{address} is not a number", origin.place, "name a parameter, such as parameters.p")
     scan = _scan_for(Runs(scenario), address, value)
-    grid = _allowed_grid(scan, _wide_grid(value))
+    grid = _allowed_grid(scan, _wide_grid(value, _grid_points(scenario)))
     if not len(grid):
         cause = f"no value of {address} keeps the parameters within their bounds"
         raise InputError(cause, origin.place, "check the interventions that scale them")
@@ -111,7 +111,9 @@ def find_threshold(scenario: Scenario, address: str, warnings: list[str]) -> Thr
 
     if not math.isfinite(value.high - value.low):
         reach = 2 * (np.nanmax(np.abs([crossing, value.number, elimination or 0.0])) or 1.0)
-        grid = scan.allowed(np.linspace(max(grid[0], -reach), min(grid[-1], reach), 201))
+        grid = scan.allowed(
+            np.linspace(max(grid[0], -reach), min(grid[-1], reach), _grid_points(scenario) // 2 + 1)
+        )
     curve = {
         "address": [address] * len(grid),
         "interventions": [" and ".join(scan.interventions)] * len(grid),
@@ -121,10 +123,15 @@ def find_threshold(scenario: Scenario, address: str, warnings: list[str]) -> Thr
     return Threshold(crossing, elimination, curve)
 
 
-def _wide_grid(value: Value) -> Array:
+def _grid_points(scenario: Scenario) -> int:
+    """Each costs an eigenvalue problem, so a large model gets fewer."""
+    return 401 if len(scenario.model.infected) * scenario.model.cells <= 64 else 41
+
+
+def _wide_grid(value: Value, points: int) -> Array:
     if math.isfinite(value.high - value.low):
-        return np.linspace(value.low, value.high, 401)
-    outward = (abs(value.number) or 1.0) * np.geomspace(1e-6, 1e6, 241)
+        return np.linspace(value.low, value.high, points)
+    outward = (abs(value.number) or 1.0) * np.geomspace(1e-6, 1e6, points * 3 // 5 + 1)
     grid = np.concatenate([-outward[::-1], [0.0], outward])
     return np.unique(np.clip(grid, value.low, value.high))
 
@@ -146,7 +153,7 @@ def _scan_for(runs: Runs, address: str, value: Value) -> _Scan:
     if value.keys[0] == "interventions":
         return _Scan(runs, address, [str(value.keys[1])])
     scans = [_Scan(runs, address, names) for names in in_force_together(runs)]
-    useful = [scan for scan in scans if scan.has_a_say(_wide_grid(value))]
+    useful = [scan for scan in scans if scan.has_a_say(_wide_grid(value, _grid_points(runs.scenario)))]
     return min(useful, key=lambda scan: scan.effective(value.number)[0], default=_Scan(runs, address, []))
 
 

@@ -13,6 +13,7 @@ from covidsim.solver.kernel.control import Controller
 from covidsim.solver.kernel.curves import Curves
 from covidsim.solver.kernel.emitter import ENTRY, Emitter
 from covidsim.solver.kernel.equations import Equations
+from covidsim.solver.kernel.inputs import Inputs
 from covidsim.solver.kernel.memory import Record, gather, scatter
 from covidsim.solver.kernel.records import Blueprint, Job, Lanes
 from covidsim.solver.kernel.rules import Rules
@@ -20,7 +21,6 @@ from covidsim.solver.kernel.samples import Samples
 from covidsim.solver.kernel.stepping import Stepper
 from covidsim.solver.kernel.values import Real, Whole, choose, minimum, where
 from covidsim.solver.system import FLIPS_A_DAY
-from covidsim.solver.kernel.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,8 @@ class _Driver:
         kernel, lanes, stepper, own = self.kernel, self.lanes, self.stepper, self.own
         if self.blueprint.system.guards:
             own.flips_left = minimum(
-                own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin), self.blueprint.system.flips_at_once
+                own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin),
+                self.blueprint.system.flips_at_once,
             )
             lanes.sound = own.flips_left >= 0.0
         lanes.origin = lanes.time

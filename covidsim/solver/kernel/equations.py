@@ -42,7 +42,9 @@ class Equations:
         results = [*self._rates, *self._curves, *self._samples, *self._comparisons]
         results += [value for update in self._updates for value in update]
         self._steady = {name: self._room_for(name) for name in terms.steady_inputs(results)}
-        self._answers = {name: self._room_for(atom) for (name, _), atom in zip(system.held, self._comparisons)}
+        self._answers = {
+            name: self._room_for(atom) for (name, _), atom in zip(system.held, self._comparisons)
+        }
 
     def _room_for(self, atom: Expression) -> Rows:
         return Rows(self.kernel, self.system.cells if atom in self.terms.by_cell else 1)
@@ -176,7 +178,11 @@ class _Evaluation:
         """Within a loop over the cells, the atoms' values there."""
         terms = self.terms
         needed = terms.needed(atoms, {*self.readers, *self.shared})
-        used = {name for expression in (*atoms, *(terms.operations[x] for x in needed)) for name in names_in(expression)}
+        used = {
+            name
+            for expression in (*atoms, *(terms.operations[x] for x in needed))
+            for name in names_in(expression)
+        }
         inputs = sorted(used.difference(needed))
         known = {name: self._shared(name) for name in inputs if name not in terms.by_cell}
         with self.kernel.each(0, terms.system.cells) as cell:
@@ -191,7 +197,9 @@ class _Evaluation:
             values = Rows(kernel, self.terms.system.cells)
             for cell, (value,) in self._each_cell([operand]):
                 values[cell] = value
-            self.readers[name] = self.equations.mixer.mix(values, [self._shared(x) for x in factors]).__getitem__
+            self.readers[name] = self.equations.mixer.mix(
+                values, [self._shared(x) for x in factors]
+            ).__getitem__
             return
         start, combine = _REDUCTIONS[operation.operator]
         so_far = kernel.variable(kernel.real(start))

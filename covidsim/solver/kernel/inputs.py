@@ -31,7 +31,9 @@ class Inputs:
             has_begun = series.position > row.first_day
             with kernel.only(has_begun):
                 last = choose(Whole, has_begun, series.position - 1, 0)
-                day, value, slope = (gather(kernel, x, last) for x in (job.series_days, job.series_values, job.series_slopes))
+                day, value, slope = (
+                    gather(kernel, x, last) for x in (job.series_days, job.series_values, job.series_slopes)
+                )
                 line = [value + slope * (lanes.time - day), slope][: self.equations.system.degree + 1]
                 with kernel.each(row.first_constant, row.end_constant) as constant:
                     for power, coefficient in enumerate(line):

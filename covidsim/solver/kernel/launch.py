@@ -10,7 +10,16 @@ from covidsim.inputs import limits
 from covidsim.solver.kernel import machine
 from covidsim.solver.kernel.cache import kernel_for
 from covidsim.solver.kernel.emitter import NUMBER_BYTES
-from covidsim.solver.kernel.records import Blueprint, EffectRow, InputRow, InputState, Job, RuleRow, RuleState, TriggerRow
+from covidsim.solver.kernel.records import (
+    Blueprint,
+    EffectRow,
+    InputRow,
+    InputState,
+    Job,
+    RuleRow,
+    RuleState,
+    TriggerRow,
+)
 from covidsim.solver.methods import DOP853, DOPRI5, METHODS, Method
 from covidsim.solver.problem import NEGATIVE_SHARE, Batch, Outcome, Problem
 from covidsim.solver.system import contact_terms
@@ -126,7 +135,9 @@ def _input_fields(problem: Problem) -> dict[str, Array | int]:
         for series, start in zip(problem.inputs, starts)
     ]
     columns = {
-        f"series_{name}": np.concatenate([[], *(np.append(getattr(series, name), np.inf) for series in problem.inputs)])
+        f"series_{name}": np.concatenate(
+            [[], *(np.append(getattr(series, name), np.inf) for series in problem.inputs)]
+        )
         for name in ("days", "values", "slopes")
     }
     return {"inputs": InputRow.pack(rows), "input_count": len(rows), **columns}

@@ -25,12 +25,16 @@ class Mixer:
         remaining, first_entry = iter(factors), 0
         mixed = Rows(self.kernel, values.count)
         for axis, terms in enumerate(self.system.mixing):
-            self._along(axis, first_entry, [next(remaining) if name else None for name in terms], values, mixed)
+            self._along(
+                axis, first_entry, [next(remaining) if name else None for name in terms], values, mixed
+            )
             first_entry += len(terms) * self.system.shape[axis] ** 2
             values, mixed = mixed, values
         return values
 
-    def _along(self, axis: int, first_entry: int, factors: list[Real | None], values: Rows, mixed: Rows) -> None:
+    def _along(
+        self, axis: int, first_entry: int, factors: list[Real | None], values: Rows, mixed: Rows
+    ) -> None:
         kernel, shape = self.kernel, self.system.shape
         groups, stride = shape[axis], math.prod(shape[axis + 1 :])
         turns = math.ceil(groups / _SUMS_IN_REGISTERS)
@@ -43,7 +47,9 @@ class Mixer:
                 sums = [kernel.variable(kernel.real(0.0)) for _ in range(rows_at_once)]
                 with kernel.each(0, groups) as column:
                     value = values[first_cell + column * stride]
-                    entries = self.job.contacts.plus((first_entry + column * groups + first_row) * NUMBER_BYTES)
+                    entries = self.job.contacts.plus(
+                        (first_entry + column * groups + first_row) * NUMBER_BYTES
+                    )
                     for term, factor in enumerate(factors):
                         scaled = value if factor is None else factor * value
                         for row, total in enumerate(sums):

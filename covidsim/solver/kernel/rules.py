@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.equations import Equations
+from covidsim.solver.kernel.inputs import Inputs
 from covidsim.solver.kernel.memory import Record, Records, Rows, gather, scatter
 from covidsim.solver.kernel.records import EffectRow, Job, Lanes, RuleRow, RuleState, TriggerRow
 from covidsim.solver.kernel.values import Mask, Real, Whole, choose, maximum, minimum, where
 from covidsim.solver.problem import NOT_NOW, Timing
-from covidsim.solver.kernel.inputs import Inputs
 
 
 class _Memory(Record):
@@ -20,7 +20,9 @@ class _Memory(Record):
 
 
 class Rules:
-    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes, equations: Equations, inputs: Inputs | None) -> None:
+    def __init__(
+        self, kernel: Emitter, job: Job, lanes: Lanes, equations: Equations, inputs: Inputs | None
+    ) -> None:
         self.kernel, self.job, self.lanes, self.equations = kernel, job, lanes, equations
         self.own = _Memory(kernel)
         self.inputs = inputs
@@ -99,7 +101,9 @@ class Rules:
         rule.began = where(on, day, rule.began)
         rule.marker = where(on, day, rule.marker)
         again = rule.began + rule.every
-        rule.due = where(on, minimum(rule.stop, day + rule.duration), where(again < rule.stop, again, math.inf))
+        rule.due = where(
+            on, minimum(rule.stop, day + rule.duration), where(again < rule.stop, again, math.inf)
+        )
         has_condition = (on & row.has_until) | (~on & row.has_when)
         held_for = where(on, maximum(rule.min_duration - rule.delay, 0.0), 0.0)
         rule.armed = where(has_condition & (day < rule.stop), day + held_for, math.inf)

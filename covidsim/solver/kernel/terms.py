@@ -50,7 +50,11 @@ class Terms:
         return not isinstance(atom, str) or atom in self._steady
 
     def _atom(self, expression: Expression) -> Expression:
-        if isinstance(expression, str) and expression in self._held and self._atom(self._held[expression]) in self.by_cell:
+        if (
+            isinstance(expression, str)
+            and expression in self._held
+            and self._atom(self._held[expression]) in self.by_cell
+        ):
             self.by_cell.add(expression)
         if not isinstance(expression, Operation):
             return self._defined.get(expression, expression) if isinstance(expression, str) else expression
@@ -75,7 +79,9 @@ class Terms:
         factors = [name for terms in self.system.mixing for name in terms if name]
         if GROUP_FACTOR not in self.constants:
             return self._term("mix", value, *factors)
-        return self._term("*", GROUP_FACTOR, self._term("mix", self._term("*", GROUP_FACTOR, value), *factors))
+        return self._term(
+            "*", GROUP_FACTOR, self._term("mix", self._term("*", GROUP_FACTOR, value), *factors)
+        )
 
     def _term(self, operator: str, *operands: Expression) -> Expression:
         operation = apply(operator, *operands)
