@@ -178,15 +178,17 @@ def diffrax_function(solver_name):
     return jax.jit(jax.vmap(one, (0, None)))
 
 
-def diffrax_solver(solver_name, chunk=1000):
+def diffrax_solver(solver_name, chunk=250):
     """Chunks that fit the processor's cache are faster than one batch of all the runs."""
     function = diffrax_function(solver_name)
 
     def solve(runs, tolerance):
-        deaths, windows = map(
-            np.concatenate,
-            zip(*(function(runs[i : i + chunk], tolerance) for i in range(0, len(runs), chunk))),
-        )
-        return np.column_stack([deaths, peaks(windows.reshape(-1, 7)).reshape(-1, 3).max(axis=1)])
+        # Every chunk is full, so that nothing is compiled twice.
+        padded = np.resize(runs, (-(-len(runs) // chunk) * chunk, 2))
+        parts = [function(padded[first : first + chunk], tolerance) for first in range(0, len(padded), chunk)]
+        deaths, windows = map(np.concatenate, zip(*parts))
+        return np.column_stack([deaths, peaks(windows.reshape(-1, 7)).reshape(-1, 3).max(axis=1)])[
+            : len(runs)
+        ]
 
     return solve

@@ -20,27 +20,32 @@ import covidsim
 from covidsim.inputs.locations import MODELS
 
 TURNS = 5
-SAMPLE = slice(None, None, 37)
 
 
-def loosest(solve, reference, runs, tolerances):
-    for tolerance in tolerances:
-        if error(solve(RUNS[runs], tolerance), reference[runs]) <= ACCURACY:
-            return tolerance
-    return None
+def loosest(solve, reference, runs):
+    """The loosest relative tolerance at which these runs are accurate enough, or None."""
+    ladder = (10 ** np.arange(-6, -12.1, -0.25)).tolist()
+    return next((x for x in ladder if error(solve(RUNS[runs], x), reference[runs]) <= ACCURACY), None)
 
 
 def tuned(name, variants, reference):
-    """The fastest variant on a sample of the runs, at the loosest tolerance that is accurate enough on all."""
-    ladder = 10 ** np.arange(-6, -12.1, -0.25)
-    found = {label: loosest(solve, reference, SAMPLE, ladder) for label, solve in variants.items()}
-    usable = [label for label in variants if found[label]]
-    seconds = medians(3, *(partial(variants[label], RUNS[SAMPLE], found[label]) for label in usable))
-    for _, label in sorted(zip(seconds, usable)):
-        if tolerance := loosest(variants[label], reference, slice(None), ladder[ladder <= found[label]][:5]):
-            print(f"        {name}: {label}, relative tolerance {tolerance:.1e}", flush=True)
-            return partial(variants[label], RUNS, tolerance)
-    sys.exit(f"{name} never reached the accuracy")
+    """The variant and tolerance that are fastest on a sample of the runs. Any run that then fails joins the sample."""
+    sample = np.arange(0, len(RUNS), 137)
+    while True:
+        found = {label: x for label, solve in variants.items() if (x := loosest(solve, reference, sample))}
+        if not found:
+            sys.exit(f"{name} never reached the accuracy")
+        seconds = medians(3, *(partial(variants[label], RUNS[::137], x) for label, x in found.items()))
+        best = min(zip(seconds, found))[1]
+        errors = np.abs(variants[best](RUNS, found[best]) / reference - 1).max(axis=1)
+        if errors.max() <= ACCURACY:
+            print(
+                f"        {name}: {best}, relative tolerance {found[best]:.1e}, error {errors.max():.1e}",
+                flush=True,
+            )
+            return partial(variants[best], RUNS, found[best])
+        variants = {label: variants[label] for label in found}
+        sample = np.union1d(sample, np.argsort(errors)[-20:])
 
 
 def main(folder):
