@@ -178,6 +178,7 @@ def test_without_llvmlite_scipy_gives_the_same_answer(cli, command, scenario, ma
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(["broken", os.environ.get("PYTHONPATH", "")])}
     done = subprocess.run([*COMMAND, *arguments, "slow"], env=environment, capture_output=True, text=True)
     assert done.returncode == 0 and done.stderr.count("the kernel is not available (no shared library)") == 1
+    assert done.stderr.startswith("warning: the kernel is not available")  # before the long wait
     assert "kernel is not available" in json.loads(Path("slow/run.json").read_text())["warnings"][-1]
     assert "kernel" not in cli(*arguments, "fast").err
     slow, fast = (table(f"{out}/{made}").select_dtypes("number").to_numpy() for out in ("slow", "fast"))

@@ -4,7 +4,6 @@ import gc
 import os
 import signal
 import sys
-import warnings
 from typing import Annotated, NoReturn
 
 import typer
@@ -25,8 +24,8 @@ from covidsim.cli import (
     simulate,
     sweep,
 )
-from covidsim.cli.console import report_error
-from covidsim.errors import ComputationError, CovidsimError, SlowPathWarning
+from covidsim.cli.console import announce_slow_path, report_error
+from covidsim.errors import ComputationError, CovidsimError
 from covidsim.version import __version__
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
@@ -84,7 +83,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    warnings.simplefilter("ignore", SlowPathWarning)  # each command gives it with its own warnings
+    announce_slow_path()
     gc.set_threshold(50_000)  # importing makes many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

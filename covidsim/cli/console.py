@@ -4,11 +4,12 @@ import contextlib
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from covidsim.errors import CovidsimError, printable, shorten
+from covidsim.errors import CovidsimError, SlowPathWarning, printable, shorten
 
 _MOST_ROWS, _MOST_WARNINGS = 30, 25
 
@@ -17,6 +18,7 @@ _MOST_ROWS, _MOST_WARNINGS = 30, 25
 class _Console:
     json: bool = False
     quiet: bool = False
+    announced: str | None = None  # a warning that was given ahead of the others
 
 
 console = _Console()
@@ -32,8 +34,23 @@ def remark(text: str) -> None:
         print(printable(text), file=sys.stderr)
 
 
-def warn(warnings: Iterable[str]) -> None:
-    every = list(warnings)
+def announce_slow_path() -> None:
+    """Give that warning as soon as it arises, since the command may then take many minutes."""
+    show_as_usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is SlowPathWarning:
+            warn([str(message)])
+            console.announced = str(message)
+        else:
+            show_as_usual(message, category, *place)
+
+    warnings.simplefilter("always", SlowPathWarning)
+    warnings.showwarning = show  # type: ignore[assignment]
+
+
+def warn(texts: Iterable[str]) -> None:
+    every = [text for text in texts if text != console.announced]
     for text in every[:_MOST_WARNINGS]:
         remark(f"warning: {' '.join(text.splitlines())}")
     if len(every) > _MOST_WARNINGS:
