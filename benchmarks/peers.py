@@ -129,6 +129,15 @@ def roadrunner_solver(stiff, floor):
     return solve
 
 
+def around_the_top(times, values):
+    """Seven even samples of the step that holds the peak, from a curve and two derivatives at diffrax's steps."""
+    import jax.numpy as jnp
+
+    top = jnp.where(jnp.isfinite(times), values[:, 0], 0).argmax()
+    step = jnp.clip(top - (values[top, 1] < 0), 0, jnp.isfinite(times).sum() - 2) + jnp.arange(2)
+    return (values[step] * jnp.diff(times[step]) ** jnp.arange(3)).ravel() @ _QUINTIC_HERMITE
+
+
 def diffrax_function(solver_name):
     """Not yet compiled. Its arguments are the runs and the tolerance."""
     import diffrax
@@ -163,12 +172,7 @@ def diffrax_function(solver_name):
                 adjoint=diffrax.ForwardMode(),
                 max_steps=768,
             )
-            times, values = solution.ts[1], solution.ys[1]
-            top = jnp.where(jnp.isfinite(times), values[:, 0], 0).argmax()
-            step = jnp.clip(top - (values[top, 1] < 0), 0, jnp.isfinite(times).sum() - 2) + jnp.arange(2)
-            return solution.ys[0][0], (
-                values[step] * jnp.diff(times[step]) ** jnp.arange(3)
-            ).ravel() @ _QUINTIC_HERMITE
+            return solution.ys[0][0], around_the_top(solution.ts[1], solution.ys[1])
 
         state, windows = jax.lax.scan(
             advance, jnp.stack(start(run[0])), tuple(map(jnp.array, zip(*stretches(run[1]))))

@@ -44,6 +44,7 @@ def filling(rate, **keys):
         ("sin(2 * pi * t / 5) > 0.5", 100 / 3),
         ("(t - 50)^2 < 0.0001", 0.02),
         ("if(B > 0, B / B, 1)", 100),
+        ("if(t < 20, sqrt(20 - t), 1)", 80 + 2 / 3 * 20**1.5),
         ("if(t > 40, sqrt(t - 39), 0)", 2 / 3 * (61**1.5 - 1)),
     ],
 )
@@ -123,6 +124,25 @@ def test_doses_stop_when_nobody_is_left(compiled):
 
 
 @BOTH_PATHS
+def test_an_outbreak_that_is_stamped_out_stays_out(compiled):
+    scenario = sir("0.3 * S * I / N", {"from": "I", "to": "R", "rate": "if(I > 0, 2, 0)"}) | {"days": 600}
+    # While S is nearly N, I = 20 - 10 exp(t / 10), which is 0 on day 10 log 2.
+    assert measured(scenario, compiled)["end"] == pytest.approx(10 + 0.3 * (200 * np.log(2) - 100), rel=1e-4)
+
+
+@BOTH_PATHS
+def test_conditions_that_are_met_by_equality_or_are_comparisons_alone(compiled):
+    metrics = {
+        "capped": {"days_above": "min(B, 40) >= 40"},
+        "both": {"days_above": "(t > 30) * (B < 70)"},
+        "active": {"days_active": "a"},
+    }
+    rules = {"a": {"when": "(t > 30) * (B > 45)", "set": {"k": 1}}}
+    found = measured(filling("k", metrics=metrics, interventions=rules), compiled)
+    assert found == pytest.approx({"capped": 60, "both": 40, "active": 55}, rel=1e-8)
+
+
+@BOTH_PATHS
 def test_a_comparison_that_undoes_itself_is_refused(compiled):
     scenario = covidsim.load_scenario(sir("if(I > 1000, 0.1, 0.5) * S * I / N"))
     (failure,) = Measure(scenario)({}, 1, compiled)[1].values()
@@ -163,6 +183,7 @@ def test_r0_is_that_of_the_branch_in_force_at_the_start(rate):
         ("if(t > 3 and t < 6, 1, 0)", "multiply comparisons"),
         ("if(t = 3, 1, 0)", "write =="),
         ("if(t < 1, 1 / B, 0)", "B is 0"),
+        ("if(t < 2020-03-01, 1, 0)", "days since `start`"),
     ],
 )
 def test_mistakes(rate, hint):

@@ -118,6 +118,16 @@ def test_the_paths_agree_on_eased_triggers(delay, ease_in, ease_out):
     assert measured(scenario, True) == pytest.approx(measured(scenario, False), rel=1e-6)
 
 
+@BOTH_PATHS
+def test_two_rules_with_one_trigger_act_as_one(compiled):
+    rule = {"when": "I > 1500", "until": "I < 500", "scale": {"beta": 0.5}}
+    one, two = (
+        measured(triggered() | {"interventions": rules}, compiled)
+        for rules in ({"lockdown": rule | {"scale": {"beta": 0.25}}}, {"lockdown": rule, "twin": rule})
+    )
+    assert two == pytest.approx(one, rel=1e-6)
+
+
 @pytest.mark.parametrize("until", ["I < 1500", "I < 2000", "I > 500"])
 def test_rules_without_a_gap_are_refused(until):
     with pytest.raises(covidsim.InputError, match="chatter"):

@@ -164,6 +164,42 @@ def test_a_curve_that_moves_while_the_state_rests(compiled):
     assert found == pytest.approx({"above": 16 * np.pi, "peak": (days * np.sin(days)).max()}, rel=1e-6)
 
 
+@BOTH_PATHS
+def test_a_strain_that_falls_far_below_another_comes_back_on_time(compiled):
+    model = {
+        "compartments": ["A", "common", "rare"],
+        "infected": ["common", "rare"],
+        "parameters": {"growth": 2},
+        "flows": [{"to": "rare", "rate": "growth * rare"}, {"to": "common", "rate": "0 * common"}],
+    }
+    scenario = {"model": model, "population": 1e6, "days": 330, "initial": {"common": 1e4, "rare": 1}}
+    scenario |= {
+        "interventions": {"a": {"stop": 300, "set": {"growth": -0.2}}},
+        "metrics": {"end": {"final": "rare"}},
+    }
+    assert measured(scenario, compiled)["end"] == pytest.approx(1, rel=1e-6)
+
+
+@BOTH_PATHS
+def test_a_trough_of_two_hundred_orders_of_magnitude(compiled):
+    model = {
+        "compartments": ["A", "I"],
+        "infected": ["I"],
+        "parameters": {"growth": 0.5},
+        "flows": [{"to": "I", "rate": "growth * I"}],
+    }
+    scenario = {
+        "model": model,
+        "population": 10,
+        "days": 2000,
+        "initial": {"I": 1},
+        "metrics": {"end": {"final": "I"}},
+    }
+    scenario["interventions"] = {"a": {"stop": 1000, "set": {"growth": -0.5}}}
+    # Errors add up over a thousand e-foldings, where the default tolerance allows for about a hundred.
+    assert measured(scenario | {"solver": {"tolerance": 1e-8}}, compiled)["end"] == pytest.approx(1, rel=1e-6)
+
+
 @given(
     name=st.sampled_from(sorted(set(bundled_models()) - {"seir-vital"})),
     r0=st.floats(0.2, 12),

@@ -299,10 +299,11 @@ def test_a_fit_by_age_recovers_its_values_and_its_scenario_runs_again(cli):
     groups[["date", "age", "cases"]].to_csv("cases.csv", index=False)
     pd.DataFrame(HOME + SCHOOL, AGE["groups"], AGE["groups"]).to_csv("contacts.csv")
     names = AGE["groups"]
+    series = {name: {"column": "cases", "kind": "new", "where": {"age": name}} for name in names}
     write("s.yaml", json.dumps({
         "model": "sir", "population": 9e5, "start": "2024-01-01", "initial": {"I": 9},
         "strata": {"age": {"groups": names, "sizes": AGE_SHARES.tolist(), "contacts": "contacts.csv"}},
-        "data": {"source": "cases.csv", "series": {x: {"column": "cases", "kind": "new", "where": {"age": x}} for x in names}},
+        "data": {"source": "cases.csv", "series": series},
         "fit": {
             "observe": {x: {"of": "cases", "group": x} for x in names},
             "free": {f"parameters.beta.{x}": [0.01, 0.2] for x in names},
@@ -351,7 +352,7 @@ def test_a_model_without_mix_is_shown_the_line_to_change(cli):
         ({"strata": {}, "metrics": {"x": {"final": "I", "group": "old"}}}, "has no strata"),
         ({"interventions": {"a": {"contacts": {"schol": 0}}}}, "did you mean school"),
         ({"stages": {"S": 2}}, "no infection"),
-        ({"stages": {"R": 2}}, "nobody leaves"),
+        ({"model": "seird", "stages": {"D": 2}}, "nobody leaves"),
         ({"stages": {"E": 2}}, "not a compartment"),
     ],
 )

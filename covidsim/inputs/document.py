@@ -111,7 +111,7 @@ def parse_document(text: str, source: str, folder: Path, numbered: bool = True) 
 def _hint_for_blank(key: str) -> str:
     if ":" in key:
         return "put a space after the colon"
-    if key.isdigit() or ")" in key:
+    if key.replace(".", "").isdigit() or ")" in key:
         return "a comma ends a value inside { }: put the value in quotes, or write a number without commas"
     return "give it one, or write null to leave it out"
 

@@ -81,6 +81,8 @@ def parse(text: str) -> Expression:
     if len(text) > limits.EXPRESSION_LENGTH:
         cause = f"is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters"
         raise BadValueError(cause, "name parts of it under `define`")
+    if re.search(r"\b[12][0-9]{3}-[01][0-9]-[0-3][0-9]\b", text):
+        raise BadValueError("holds a date", "t is the number of days since `start`, so write that number")
     parser = _Parser(text.translate(_TYPOGRAPHY))
     tree = parser.comparison(0)
     if parser.kind != "end":

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from covidsim.errors import BadValueError, shorten
 from covidsim.inputs.numbers import parse_number
-from covidsim.models.expressions import Expression, apply
+from covidsim.models.expressions import Expression, Operation, apply, is_comparison, parse
 from covidsim.models.model import Model
+from covidsim.solver.system import TINY
 
 
 @dataclass(frozen=True)
@@ -16,15 +17,18 @@ class Condition:
     rises: bool  # it holds when the left side is the greater
     right: str
     level: float | None  # the right side, where that is a number
+    or_equal: bool
 
     def with_level(self, level: str) -> str:
-        return f"{self.left} {'>' if self.rises else '<'} {level}"
+        return f"{self.left} {'>' if self.rises else '<'}{'=' if self.or_equal else ''} {level}"
 
     def margin(self, model: Model, level_name: str, groups: Sequence[str] | None = None) -> Expression:
         """Above zero while the condition holds. A level is a named constant, so that runs can differ in it."""
         left = model.quantity(self.left, groups)
         right = model.quantity(self.right, groups) if self.level is None else level_name
-        return apply("+", left, apply("neg", right)) if self.rises else apply("+", right, apply("neg", left))
+        greater, lesser = (left, right) if self.rises else (right, left)
+        margin = apply("+", greater, apply("neg", lesser))
+        return apply("+", margin, TINY) if self.or_equal else margin
 
 
 def sides_of(text: str) -> list[str]:
@@ -42,9 +46,25 @@ def _split_at_signs(text: str) -> list[str]:
     for sign in re.finditer("([<>≤≥])=?", text):
         before = text[: sign.start()]
         if before.count("(") <= before.count(")"):
-            parts += [before[start:].strip(), sign[1]]
+            parts += [before[start:].strip(), sign[0]]
             start = sign.end()
+    if not parts and _is_true_or_false(text):
+        return [f"({text})", ">", "0"]
     return [*parts, text[start:].strip()]
+
+
+def _is_true_or_false(text: str) -> bool:
+    """Whether it is comparisons alone, joined as in (t > 30) * (I > 1000)."""
+
+    def is_logical(part: Expression) -> bool:
+        if isinstance(part, Operation) and part.operator in ("*", "min", "max"):
+            return all(map(is_logical, part.operands))
+        return is_comparison(part)
+
+    try:
+        return is_logical(parse(text))
+    except BadValueError:
+        return False
 
 
 def split_condition(text: str) -> Condition:
@@ -65,4 +85,4 @@ def split_condition(text: str) -> Condition:
         if re.fullmatch("[0-9,. ]+", right):
             raise
         level = None
-    return Condition(left, sign in ">≥", right, level)
+    return Condition(left, sign[0] in ">≥", right, level, or_equal=sign[-1] in "=≥≤")

@@ -22,7 +22,8 @@ class Curve:
         """The turning points of sign * curve that may reach a level between two grid points."""
         padded = np.pad(sign * self.values, 1, mode="edge")
         left, here, right = padded[:-2], padded[1:-1], padded[2:]
-        bound = here + 2 * (here - np.minimum(left, right))
+        with np.errstate(invalid="ignore"):  # a guard is infinite in a branch that is not taken
+            bound = here + 2 * (here - np.minimum(left, right))
         found = (here >= left) & (here >= right) & (here <= reaching) & (bound > reaching)
         candidates = np.flatnonzero(found)
         summits = []

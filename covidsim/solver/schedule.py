@@ -56,12 +56,17 @@ class RuleState:
         if self.on:
             self.began = self.marker = day
             self.due = min(stop, day + self.timing[Timing.DURATION])
-        elif (again := self.began + self.timing[Timing.EVERY]) < stop:
+        elif (again := self._next_repeat()) < stop:
             self.due = again
         if self.condition is not None and day < stop:
             held = self.timing[Timing.MIN_DURATION] - self.timing[Timing.DELAY] if self.on else 0.0
             self.armed = day + max(held, 0.0)
         return Switch(day, self.rule.name, self.on)
+
+    def _next_repeat(self) -> float:
+        """Counted from the start, so that rounding does not add up. Infinite if the rule does not repeat."""
+        start, every = self.timing[Timing.START], self.timing[Timing.EVERY]
+        return start + every * math.floor((self.began - start) / every + 1.5)
 
     def trigger(self, day: float) -> None:
         self.armed = math.inf

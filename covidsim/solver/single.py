@@ -182,8 +182,11 @@ def _first_event(piece: Piece, armed: list[RuleState]) -> tuple[float, RuleState
                 events.append((curve.just_above_zero(*spells[0]), guard))
         for rule in armed:
             assert rule.condition is not None
-            if spells := piece.curve(system.watches[rule.condition]).spells_above_zero():
-                events.append((spells[0][0], rule))
+            curve = piece.curve(system.watches[rule.condition])
+            if (
+                spells := curve.spells_above_zero()
+            ):  # past the crossing, a rule with the same condition fires too
+                events.append((curve.just_above_zero(*spells[0]), rule))
     return min(events, key=lambda event: event[0], default=(math.inf, None))
 
 
@@ -213,8 +216,7 @@ def _settle(
         for update in map(dict, system.updates):
             known |= zip(update, evaluator(problem, list(update.values()))(known))
             state = as_state(problem, [known[name] for name in system.states])
-        held = dict(system.held)
-        answers = dict(zip(held, evaluator(problem, list(held.values()))(known))) if held else {}
+        answers = _answers(problem, known)
         holding = [
             rule
             for rule in schedule.rules
@@ -225,6 +227,11 @@ def _settle(
             return end, Conditions(day, constants, answers), state
         for rule in holding:
             rule.trigger(day)
+
+
+def _answers(problem: Problem, known: Known) -> Known:
+    held = dict(problem.system.held)
+    return dict(zip(held, evaluator(problem, list(held.values()))(known))) if held else {}
 
 
 def _integrate(problem: Problem, conditions: Conditions, length: float, state: Array, seed: float) -> Piece:
@@ -245,6 +252,12 @@ def _integrate(problem: Problem, conditions: Conditions, length: float, state: A
                 pass  # NumPy will tell whether the fault lies in the branch that an `if` does not take
         known = conditions.named(problem, elapsed, states.copy())
         if np.isfinite(slopes := as_state(problem, array_rates(known))).all():
+            return slopes
+        # Or a step has gone past a flip, to where the held branch is undefined. It will be cut at the flip.
+        if (
+            system.held
+            and np.isfinite(slopes := as_state(problem, array_rates(known | _answers(problem, known)))).all()
+        ):
             return slopes
         # Perhaps only a trial step overshot, so the fault counts once the method gives up.
         if np.isfinite(states).all():

@@ -21,7 +21,7 @@ _BRIEF_STRETCH = 7.0  # days
 # Local errors add up over the tens of e-foldings of an outbreak; these keep the sum within tolerance.
 _LOCAL_SHARE = {RK45: 1e-3, DOP853: 1e-3, LSODA: 1e-4}
 # Infected compartments can fall through many orders of magnitude and grow back.
-_INFECTED_FLOOR = 1e-60
+_INFECTED_FLOOR = 1e-290
 
 
 @dataclass(frozen=True)

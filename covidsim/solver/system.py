@@ -21,7 +21,7 @@ _LONGEST_STEP = 10.0  # days
 # Error control sees only the states, so it could step over something that depends on the day alone.
 _LONGEST_STEP_WITH_TIME = 0.5
 _KINKED = ("min", "max", "abs")
-_TINY = 1e-300  # added to a margin, it turns "above zero" into "zero or above"
+TINY = 1e-300  # added to a margin, it turns "above zero" into "zero or above"
 
 
 @dataclass(frozen=True)
@@ -144,6 +144,11 @@ def build_system(
     ]
     watched = [holder.rewrite(watch) for watch in watches]
     guards = [*holder.guards, *guards]
+    # With `if(I > 0, ...)` a stretch ends just after I has emptied, and the trace below zero must not grow.
+    emptying = [
+        name for name in states if holder.held.keys() & {apply(">", name, 0.0), apply(">=", 0.0, name)}
+    ]
+    updates = [*updates, *(((name, apply("max", name, 0.0)),) for name in emptying)]
 
     every = [*model.definitions.items(), *holder.definitions.items()]
     continuous = [*(transfer.rate for transfer in transfers), *watched]
@@ -231,8 +236,8 @@ def _guard(answer: str, sign: str, left: Expression, right: Expression) -> Expre
         margin = apply("abs", margin) if sign == "!=" else apply("neg", apply("abs", margin))
     opposite = apply("neg", margin)
     if sign in (">=", "=="):
-        return apply("if", answer, opposite, apply("+", margin, _TINY))
-    return apply("if", answer, apply("+", opposite, _TINY), margin)
+        return apply("if", answer, opposite, apply("+", margin, TINY))
+    return apply("if", answer, apply("+", opposite, TINY), margin)
 
 
 def _needed(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from covidsim.errors import BadValueError, listing, shorten, suggest
+from covidsim.errors import BadValueError, listing, nearest, shorten, suggest
 from covidsim.inputs.names import fold
 from covidsim.surveillance import codes
 from covidsim.surveillance.codes import Path
@@ -62,7 +62,8 @@ def choose(query: str, paths: Sequence[Path], names: Sequence[str], codes_of: Co
             cause = f"is {query}, but the data's {name} could be {' or '.join(sorted(map(codes.name_of, possible)))}"
             raise BadValueError(cause, f"if it is the one that you mean, write {name}")
         return found[0]
-    hint = suggest(query, names)
+    in_words = [codes.name_of(code) for path in paths if path[-1].isdigit() for code in codes_of(path)]
+    hint = f"did you mean {close}?" if (close := nearest(query, in_words)) else suggest(query, names)
     for path in paths:
         if codes.is_abbreviation(path[-1]) and codes.meanings(path[-1]) & codes.meanings(query):
             taken_as = " or ".join(sorted(map(codes.name_of, codes_of(path)))) or "a code of the file's own"

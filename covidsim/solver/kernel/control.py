@@ -17,8 +17,9 @@ _MOST_GROWTH = 4.0
 _STRETCHING = 1.001  # a step may be this much longer than wanted, if that reaches the end of the stretch
 _STEPS_TO_RESTART = 50.0  # that each stretch may use without counting as stiff
 _FLOOR = 1e-3  # of the smallest starting value: below this size a state's error is absolute
-# The infected can fall through many orders of magnitude and grow back, so their floor is a share of their sum.
-_INFECTED_FLOOR = 1e-9
+# The infected can fall through many orders of magnitude and grow back, as a rare strain does beside a
+# common one. So their floor is a tiny share of their sum.
+_INFECTED_FLOOR = 1e-40
 _LEAST_FLOOR = 1e-250
 
 
