@@ -5,7 +5,9 @@ The contact matrices are synthetic: most contacts are with similar ages, or in t
 
 import os
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import peers
@@ -155,7 +157,7 @@ def with_more_groups():
 
     def compiler(given):
         problem = Measure(covidsim.load_scenario(given)).runs.problem
-        return partial(cache._compile, launch.blueprint_of(problem, machine.host().lanes), machine.host())
+        return partial(cache._compile, launch.Launcher(problem).blueprint, machine.host())
 
     few, large = medians(11, compiler(three), compiler(many))
     report("compiling 208 cells over 3", large / few, at_most=2, detail=f"{large:.2f} s against {few:.2f} s")
@@ -170,9 +172,38 @@ def with_more_groups():
     )
 
 
+def with_longer_inputs(folder):
+    """Transmission follows a synthetic series of daily values."""
+
+    def scenario(years):
+        days = np.arange(365 * years + 1)
+        path = folder / f"{years}.csv"
+        betas = np.random.default_rng(0).uniform(0.3, 0.4, len(days))
+        np.savetxt(path, np.column_stack([days, betas]), ["%d", "%.4f"], ",", header="day,beta", comments="")
+        given = {"model": "sleaiqrd", "population": POPULATION, "days": days[-1], "initial": {"I": SEED}}
+        sweep = {"initial.I": np.arange(1, 257)}
+        return given | {"changes": {"beta": {"source": path, "column": "beta"}}, "sweep": sweep}
+
+    for command in (partial(covidsim.sweep, jobs=1), covidsim.simulate):
+        jobs = [
+            lambda x=x, command=command: command(covidsim.load_scenario(x)) for x in map(scenario, (2, 20))
+        ]
+        jobs[0]()  # compiles
+        short, long = medians(3, *jobs)
+        name = "simulate" if command is covidsim.simulate else "sweep"
+        report(
+            f"{name}, 20 years of daily inputs over 2",
+            long / short,
+            at_most=11,
+            detail=f"{long:.2f} s against {short:.2f} s",
+        )
+
+
 if __name__ == "__main__":
     print(processor_name())
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # JAX would take every core
     with_more_groups()
+    with tempfile.TemporaryDirectory() as temporary:
+        with_longer_inputs(Path(temporary))
     against_peers()
     finish()

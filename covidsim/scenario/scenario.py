@@ -16,7 +16,8 @@ from covidsim.scenario.edits import Edit, edited, number_edit, without_overruled
 from covidsim.scenario.input_series import InputSeries
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.scenario.structure import structured
-from covidsim.scenario.values import Value, ValueTable
+from covidsim.scenario.value_table import ValueTable
+from covidsim.scenario.values import Value
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.regions import same_place
 

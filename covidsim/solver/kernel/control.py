@@ -81,7 +81,8 @@ class Controller:
         squared = error.value
         if self.method.rough_error:  # the two estimates together imply the error at the method's own order
             squared = squared * squared / (squared + 0.01 * rough_error.value + _LEAST_FLOOR)
-        return squared * (1.0 / (self.job.tolerance * self.job.tolerance))
+        # The mean over cells, so that equal groups take the steps that one would.
+        return squared * (1.0 / (stepper.equations.system.cells * self.job.tolerance * self.job.tolerance))
 
     def judge(self, squared_error: Real, too_coarse: Mask) -> Mask:
         """Whether to keep the step. It also chooses the next, and gives up a run that is stiff or undefined."""

@@ -49,7 +49,9 @@ class Launcher:
     def __init__(self, problem: Problem) -> None:
         processor = machine.host()
         self.problem = problem
-        self.blueprint = blueprint_of(problem, processor.lanes)
+        # A stratified model has sums enough to keep the processor busy, and fewer lanes fit its cache better.
+        lanes = max(processor.lanes // 2, 4) if problem.system.shape else processor.lanes
+        self.blueprint = blueprint_of(problem, lanes)
         self.kernel = kernel_for(self.blueprint, processor)
         ends = itertools.accumulate(len(rule.effects) for rule in problem.rules)
         self.rules = RuleRow.pack(
