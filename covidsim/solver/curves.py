@@ -38,10 +38,10 @@ class Curve:
             summits.append((low + best.x, -sign * best.fun))
         return summits
 
-    def peak(self) -> tuple[float, float]:
-        """The time and height of the highest point."""
+    def peak(self, to_beat: float) -> tuple[float, float]:
+        """The time and height of the highest point. It is only roughly found if it cannot reach `to_beat`."""
         top = int(np.argmax(np.where(np.isnan(self.values), -np.inf, self.values)))
-        points = [(self.grid[top], self.values[top]), *self._summits(1.0, self.values[top])]
+        points = [(self.grid[top], self.values[top]), *self._summits(1.0, max(self.values[top], to_beat))]
         return max(points, key=lambda point: point[1])
 
     def spells_above_zero(self) -> list[tuple[float, float]]:

@@ -113,10 +113,11 @@ class Solution:
     def watched(self) -> Array:
         summaries = np.tile([-np.inf, np.nan, 0.0, np.nan, 0.0], (len(self.problem.watches), 1))
         for watch, expression, summary in zip(self.problem.watches, self.problem.system.watches, summaries):
-            for piece in self.pieces:
-                curve = piece.curve(expression)
+            curves = [piece.curve(expression) for piece in self.pieces]
+            highest_seen = np.fmax.reduce(np.concatenate([curve.values for curve in curves]))
+            for piece, curve in zip(self.pieces, curves):
                 if watch.detail == Detail.PEAK:
-                    elapsed, height = curve.peak()
+                    elapsed, height = curve.peak(highest_seen)
                     if height - PEAK_TIE * abs(height) > summary[Summary.PEAK]:
                         summary[Summary.PEAK], summary[Summary.PEAK_DAY] = height, piece.start + elapsed
                     continue

@@ -50,6 +50,10 @@ def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed:
     # Between the days of an input series, LSODA would spend most of its steps on starting up.
     brief = bool(problem.inputs) and problem.method == "auto" and length <= _BRIEF_STRETCH
     attempts += [(RK45, strict, 50 + 50 * length)] if brief else []
+    # LSODA's Jacobian costs an evaluation for every cell, so with strata it waits until a run proves stiff.
+    attempts += (
+        [(DOP853, strict, 400 + 4 * length)] if problem.system.shape and problem.method == "auto" else []
+    )
     attempts += [(LSODA, strict, 10_000 + 100 * length), (LSODA, floors, 50_000 + 100 * length)]
     for kind, floor, most_steps in attempts:
         rtol = max(problem.tolerance * _LOCAL_SHARE[kind], 3e-14)
