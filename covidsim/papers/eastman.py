@@ -10,7 +10,7 @@ from covidsim.models.numeric import compute
 from covidsim.papers.eastman_fits import reproduce_fits
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
-from covidsim.report.run_charts import time_axis
+from covidsim.report.labels import time_axis
 from covidsim.scenario.runs import Runs
 
 CITATION = (

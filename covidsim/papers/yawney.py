@@ -11,7 +11,7 @@ from covidsim.fitting.fit import fit
 from covidsim.papers.claims import published
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
-from covidsim.report.run_charts import time_axis
+from covidsim.report.labels import time_axis
 from covidsim.scenario.ranges import read_range, read_variations
 from covidsim.scenario.sources import observations_of
 

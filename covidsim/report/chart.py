@@ -29,6 +29,15 @@ class Surface:
 
 
 @dataclass(frozen=True)
+class Matrix:
+    """A square table of values, with its first row at the top."""
+
+    label: str
+    names: list[str]  # of the rows, and of the columns
+    values: Any  # (row, column)
+
+
+@dataclass(frozen=True)
 class Panel:
     """With bars, x holds the names and the bars lie flat."""
 
@@ -36,12 +45,14 @@ class Panel:
     x_label: str
     y_label: str
     lines: list[Line] = field(default_factory=list)
-    spans: list[tuple[str, Any, Any]] = field(default_factory=list)  # shaded, as label, from and to
+    # Shaded, as label, from and to. One of no length is a vertical line.
+    spans: list[tuple[str, Any, Any]] = field(default_factory=list)
     level: float | None = None  # a reference value, such as 1 for R
     log: bool = False
     log_x: bool = False
     top: float | None = None
     surface: Surface | None = None
+    matrix: Matrix | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,9 @@ class Chart:
     panel_height: float = 3.0  # inches
     ordered: bool = False  # the lines' labels have an order, so their colours do too
     legend_per_panel: bool = False  # for panels that share no lines; each then starts the colours afresh
+    notes: list[str] = field(default_factory=list)  # under the title: how to read it, and what it leaves out
+    small: bool = False  # narrow panels, for many of one kind
+    first_colours: list[str] = field(default_factory=list)  # labels, to keep the colours of another chart
 
     def table(self) -> Table:
         """Every plotted point."""

@@ -9,7 +9,7 @@ from covidsim.forecasting.history import MEDIAN
 from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.targets import title_of_label, title_of_series
 from covidsim.report.chart import Chart, Line, Panel
-from covidsim.report.run_charts import title_of
+from covidsim.report.labels import title_of
 from covidsim.surveillance.series import WEEK, Kind
 
 if TYPE_CHECKING:

@@ -11,21 +11,25 @@ from typing import Any
 import numpy as np
 
 from covidsim.errors import printable, shorten
-from covidsim.report.chart import Chart, Line, Panel, Surface
-from covidsim.report.page_layout import Page, tidy
+from covidsim.report.chart import Chart, Line, Matrix, Panel, Surface
+from covidsim.report.page_layout import Page, matrix_ticks, tidy
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache, which cron would mail
 
 import matplotlib as mpl  # noqa: E402
-from matplotlib import dates, ticker  # noqa: E402
+from matplotlib import colors, dates, ticker  # noqa: E402
 from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.patches import Patch  # noqa: E402
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 INK = "#333333"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), "-.")
-_SHADES = ("#777777", "#E69F00", "#009E73", "#CC79A7")
+_SHADES = ("#777777", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+_BRIEF = 0.015  # of a panel's width: a shorter spell is too narrow for a pale shade
+_MOST_RULES = 24  # with more brief spells than this, full lines would hide the curves
+_MOST_NUMBERED = 6  # rows of a matrix
 _STYLE: Any = {
     "font.size": 9.5,
     "text.parse_math": False,  # a name with a dollar sign is not mathematics
@@ -65,7 +69,7 @@ def short_number(value: float, _: Any = None) -> str:
 def _looks(chart: Chart) -> dict[str, tuple[Any, Any]]:
     """The colour and the dashes of each group of lines."""
     lines = [line for panel in chart.panels for line in panel.lines if line.style not in ("limit", "ring")]
-    groups = list(dict.fromkeys(line.group or line.label for line in lines))
+    groups = list(dict.fromkeys([*chart.first_colours, *(line.group or line.label for line in lines)]))
     if chart.ordered and len(groups) > 2:
         shades = mpl.colormaps["viridis"](np.linspace(0, 0.88, len(groups)))
         return {group: (colour, "-") for group, colour in zip(groups, shades)}
@@ -83,21 +87,23 @@ def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
             axes = figure.add_axes(page.frame(index))
             if chart.legend_per_panel:
                 looks = {line.label: (colour, "-") for line, colour in zip(panel.lines, PALETTE)}
+            own: dict[str, Any] = {}
             for line in panel.lines:
                 look = looks.get(line.group or line.label, (INK, "-"))
-                handles.setdefault(line.label, _line(axes, panel, line, *look))
+                own.setdefault(line.label, _line(axes, panel, line, *look))
             if panel.surface:
                 _surface(figure, axes, panel.surface)
             _dress(axes, panel, page)
-            limits = axes.get_xlim()
-            for label, first, last in panel.spans:
-                shade = axes.axvspan(first, last, color=shades[label], alpha=0.13, linewidth=0, zorder=0)
-                handles.setdefault(label, shade)
-            axes.set_xlim(limits)
+            if panel.matrix:
+                _matrix(figure, axes, panel.matrix, page)
             if chart.legend_per_panel:
-                axes.legend(handles.values(), handles, loc="center left", bbox_to_anchor=(1, 0.5))
-                handles = {}
+                axes.legend(own.values(), own, loc="center left", bbox_to_anchor=(1, 0.5))
+            else:
+                handles = own | handles
+            handles = _spans(axes, panel, shades) | handles
         heading(figure, page.title)
+        corner = (0.12 / page.width, 1 - (page.title_height - 0.02) / page.height)
+        figure.text(*corner, page.notes, va="top", fontsize=8.5, color=INK)
         if page.legend:
             labels = [f" {text}" for text in page.legend.values()]  # a leading underscore would hide one
             figure.legend(
@@ -167,6 +173,28 @@ def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any
     return (handle, drawn) if handle else drawn
 
 
+def _spans(axes: Axes, panel: Panel, shades: dict[str, str]) -> dict[str, Any]:
+    """Shade each spell, and mark with a line any that is too brief to see. Returns the legend's handles."""
+    handles: dict[str, Any] = {}
+    low, high = axes.get_xlim()
+    upright = axes.get_xaxis_transform()
+    for index, label in enumerate(dict.fromkeys(span[0] for span in panel.spans)):
+        ends = np.array([span[1:] for span in panel.spans if span[0] == label])
+        firsts, lasts = np.asarray(axes.convert_xunits(ends), float).T
+        colour, lengths = shades[label], lasts - firsts
+        spells = list(zip(firsts, lengths))
+        axes.broken_barh(spells, (0, 1), transform=upright, color=colour, alpha=0.13, linewidth=0, zorder=0)
+        handles[label] = Patch(color=colour, alpha=0.13, linewidth=0)
+        if (brief := firsts[lengths < _BRIEF * (high - low)]).size:
+            # Each intervention's ticks have a row of their own along the top.
+            reach = (0.0, 1.0) if brief.size <= _MOST_RULES else (0.97 - 0.035 * index, 1 - 0.035 * index)
+            rules = axes.vlines(brief, *reach, transform=upright, color=colour, linewidth=1, zorder=1)
+            if brief.size == firsts.size:
+                handles[label] = rules
+    axes.set_xlim(low, high)
+    return handles
+
+
 def _shown_bars(line: Line) -> set[Any]:
     return {name for name, value in zip(line.x, line.y) if not np.isnan(value)}
 
@@ -180,10 +208,31 @@ def _surface(figure: Figure, axes: Axes, surface: Surface) -> None:
     axes.grid(False)
 
 
+def _matrix(figure: Figure, axes: Axes, matrix: Matrix, page: Page) -> None:
+    values = np.asarray(matrix.values, float)
+    between = values[~np.eye(len(values), dtype=bool)]
+    # Travel is so much rarer than staying at home that a linear scale would show only the diagonal.
+    is_faint = 0 < between.max(initial=0) < values.max() / 20
+    scale = colors.LogNorm() if is_faint else colors.Normalize(0, values.max() or 1)
+    image = axes.imshow(values, cmap="viridis", norm=scale, aspect="auto", interpolation="nearest")
+    label = matrix.label + (" (log scale)" if is_faint else "")
+    bar = figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    bar.ax.yaxis.set_major_formatter(ticker.FuncFormatter(short_number))
+    ticks = matrix_ticks(matrix.names)
+    axes.set_xticks(list(ticks), ticks.values(), rotation=90 if page.upright_ticks else 0)
+    axes.set_yticks(list(ticks), ticks.values())
+    axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(len(values) - 0.5, -0.5))
+    axes.grid(False)
+    for (row, column), value in np.ndenumerate(values) if len(values) <= _MOST_NUMBERED else ():
+        is_dark = scale(value) < 0.6 if value > 0 else not is_faint
+        ink = "white" if is_dark else "black"
+        axes.text(column, row, f"{value:.3g}", ha="center", va="center", fontsize=8, color=ink)
+
+
 def _dress(axes: Axes, panel: Panel, page: Page) -> None:
     width = page.letters
-    axes.xaxis.set_label_coords(0.5, -0.28 / page.frame_height)
-    axes.yaxis.set_label_coords(-0.56 / page.frame_width, 0.5)
+    axes.xaxis.set_label_coords(0.5, -(0.28 + page.below) / page.frame_height)
+    axes.yaxis.set_label_coords(-page.y_label_offset / page.frame_width, 0.5)
     flat = any(line.style == "bars" for line in panel.lines)
     axes.set(
         title=tidy(panel.title, width),
@@ -208,7 +257,8 @@ def _dress(axes: Axes, panel: Panel, page: Page) -> None:
         axes.margins(x=0.05)
     for axis in (axes.xaxis,) if flat else (axes.xaxis, axes.yaxis):
         if isinstance(axis.get_major_locator(), dates.AutoDateLocator):
-            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+            fewest, most = (3, 7) if page.frame_width > 2 else (2, 5)
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=fewest, maxticks=most))
             axis.set_major_formatter(formatter := dates.ConciseDateFormatter(locator, show_offset=True))
             formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
             formatter.offset_formats = ["", "%Y", "%Y", "%b %Y", "%b %Y", "%b %Y"]
@@ -218,4 +268,6 @@ def _dress(axes: Axes, panel: Panel, page: Page) -> None:
             axis.set_major_formatter(ticker.FuncFormatter(short_number))
             axis.set_minor_formatter(ticker.NullFormatter())
             if axis.get_scale() == "linear":
-                axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+                axis.set_major_locator(
+                    ticker.MaxNLocator(6 if page.frame_width > 2 else 4, steps=[1, 2, 5, 10])
+                )

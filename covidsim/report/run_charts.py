@@ -1,138 +1,22 @@
-"""The charts of simulate, sweep, r0 and plan."""
+"""The charts of sweep, r0 and plan."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covidsim.arrays import Array, Table
-from covidsim.models.roles import deaths, infectious
+from covidsim.arrays import Table
 from covidsim.report.chart import Chart, Line, Panel, Surface
+from covidsim.report.labels import address_label, left_out, people, title_of
+from covidsim.report.trajectory_charts import trajectory_panels
 from covidsim.scenario.metrics import Metric
 from covidsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from covidsim.analysis.planning import Plan
     from covidsim.analysis.r0.summary import Reproduction
-    from covidsim.analysis.simulation import Comparison, Simulation
     from covidsim.analysis.sweeping import Sweep
 
 _MOST_LINES, _MOST_PANELS = 8, 12
-
-
-def title_of(scenario: Scenario) -> str:
-    region = scenario.region
-    return (
-        f"{scenario.name}: {region}"
-        if region and region.casefold() not in scenario.name.casefold()
-        else scenario.name
-    )
-
-
-def people(scenario: Scenario) -> str:
-    return "share of the population" if scenario.population == 1 else "people"
-
-
-def time_axis(scenario: Scenario, days: Any, dated: bool = True) -> Array:
-    if not (dated and scenario.start):
-        return np.asarray(days)
-    return np.datetime64(scenario.start) + (np.asarray(days) * 1440).astype("timedelta64[m]")
-
-
-def shaded(run: "Simulation", dated: bool = True) -> list[tuple[str, Any, Any]]:
-    return [
-        (name, time_axis(run.scenario, first, dated), time_axis(run.scenario, last, dated))
-        for name, spells in run.spells.items()
-        for first, last in spells
-    ]
-
-
-def _curve(run: "Simulation", name: str, label: str, dated: bool = True, style: Any = "solid") -> Line:
-    bands = run.tables.get("bands") if style == "solid" else None
-    band = (bands[f"{name}_lower"], bands[f"{name}_upper"]) if bands else None
-    return Line(
-        label, time_axis(run.scenario, run.tables["trajectory"]["day"], dated), run.curves[name], style, band
-    )
-
-
-def _headlines(scenario: Scenario) -> dict[str, str]:
-    """The quantities that get a panel of their own, by title."""
-    model = scenario.model
-    found = (
-        {"Infected": infectious(model)}
-        | {name.capitalize(): name for name in scenario.spec.capacity}
-        | {"Deaths": deaths(model)}
-    )
-    return {title: name for title, name in found.items() if name}
-
-
-def trajectory_panels(run: "Simulation") -> list[Panel]:
-    scenario, panels = run.scenario, []
-    for title, name in _headlines(scenario).items():
-        lines = [_curve(run, name, name)]
-        lines += (
-            [_curve(run, f"{name}_capacity", "capacity", style="limit")]
-            if name in scenario.spec.capacity
-            else []
-        )
-        panels.append(Panel(title, "date" if scenario.start else "day", people(scenario), lines, shaded(run)))
-    return panels
-
-
-def trajectory_chart(run: "Simulation") -> Chart:
-    scenario, model = run.scenario, run.scenario.model
-    totals = {part: total for total, parts in model.split.items() if total in model.outputs for part in parts}
-    names = list(dict.fromkeys(totals.get(name, name) for name in model.written.compartments))[:24]
-    lines = [_curve(run, name, name) for name in names]
-    panels = [
-        Panel("Compartments", "date" if scenario.start else "day", people(scenario), lines, shaded(run)),
-        *trajectory_panels(run),
-    ]
-    note = ", with 95% bands from the fit" if "bands" in run.tables else ""
-    return Chart(
-        title_of(scenario) + note,
-        panels,
-        2 if len(panels) % 2 == 0 else 1,
-        3.0 if len(panels) % 2 == 0 else 2.4,
-    )
-
-
-def comparison_chart(comparison: "Comparison") -> Chart:
-    runs = comparison.simulations
-    dated = all(run.scenario.start for run in runs.values())
-    lines: dict[str, list[Line]] = {}
-    for label, run in runs.items():
-        for title, name in (
-            _headlines(run.scenario) or {"First compartment": run.scenario.model.compartments[0]}
-        ).items():
-            lines.setdefault(title, []).append(_curve(run, name, label, dated))
-            if name in run.scenario.spec.capacity:
-                limit = _curve(run, f"{name}_capacity", "capacity", dated, "limit")
-                lines[title] += (
-                    [] if any(np.array_equal(limit.y, line.y) for line in lines[title]) else [limit]
-                )
-    # Only an intervention that every scenario has on the same days can be shaded.
-    spans = [
-        span
-        for span in shaded(next(iter(runs.values())), dated)
-        if all(span in shaded(run, dated) for run in runs.values())
-    ]
-    panels = [
-        Panel(title, "date" if dated else "day", people(comparison.scenario), same, spans)
-        for title, same in lines.items()
-    ]
-    return Chart("Scenarios compared", panels, panel_height=2.5)
-
-
-def address_label(scenario: Scenario, address: str) -> str:
-    name = (
-        address.removeprefix("parameters.")
-        .removeprefix("interventions.")
-        .replace(".set.", " ")
-        .replace(".", " ")
-    )
-    value = scenario.values.get(address)
-    unit = value.unit if value else "days" if address.endswith(".duration") else ""
-    return f"{name} ({unit})" if unit else name
 
 
 def metric_label(scenario: Scenario, metric: Metric) -> str:
@@ -153,10 +37,14 @@ def sweep_chart(sweep: "Sweep") -> Chart:
             for metric in metrics[:4]
             for address in addresses
         ]
-        return Chart(f"{title_of(scenario)}: sampled runs", panels, len(addresses), 2.3)
+        hidden = [*list(scenario.spec.sweep)[4:], *(metric.name for metric in sweep.metrics[4:])]
+        notes = left_out(hidden, "sweep.csv")
+        return Chart(f"{title_of(scenario)}: sampled runs", panels, len(addresses), 2.3, notes=notes)
     title = title_of(scenario) + (f", at {' and '.join(sweep.held)}" if sweep.held else "")
     panels = [_sweep_panel(sweep, metric) for metric in metrics]
-    return Chart(title, panels, 2 if len(panels) > 1 else 1, ordered=not sweep.plotted[-1].structural)
+    notes = left_out([metric.name for metric in sweep.metrics[_MOST_PANELS:]], "sweep.csv")
+    has_names = sweep.plotted[0].structural and max(map(len, sweep.plotted[0].shown)) > 20
+    return Chart(title, panels, 1 if has_names else 2, ordered=not sweep.plotted[-1].structural, notes=notes)
 
 
 def _sweep_panel(sweep: "Sweep", metric: Metric) -> Panel:
@@ -188,7 +76,8 @@ def _sweep_panel(sweep: "Sweep", metric: Metric) -> Panel:
         )
         lines.append(Line(label, x[own], y[own], "bars" if across.structural else "solid", band))
     spaced = x.dtype.kind == "f" and x.min() > 0 and np.median(x) < x.max() / 20
-    return Panel(metric.name, x_label, y_label, lines, log_x=bool(spaced))
+    title = f"{metric.name}, by {x_label}" if across.structural else metric.name  # bars have no x label
+    return Panel(title, x_label, y_label, lines, log_x=bool(spaced))
 
 
 def sensitivity_chart(sweep: "Sweep") -> Chart:
@@ -305,7 +194,8 @@ def plan_chart(plan: "Plan") -> Chart:
         panels.append(
             Panel(f"Trade-off{note}", address_label(planned, plan.cost), name, lines, log=bool(wide))
         )
-    policy = ", ".join(f"{address_label(planned, address)} = {best[address][0]:.4g}" for address in spec.vary)
+    rounded = {address: float(f"{best[address][0]:.4g}") for address in spec.vary}
+    policy = ", ".join(f"{address_label(planned, address)} = {x:,.10g}" for address, x in rounded.items())
     panels += trajectory_panels(plan.simulation)[: 4 - len(panels)]
     return Chart(
         f"{title_of(plan.scenario)}: {policy if plan.feasible else 'no policy is feasible'}",

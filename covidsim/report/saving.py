@@ -10,7 +10,7 @@ from covidsim.analysis.regional import Regional
 from covidsim.analysis.result import Result
 from covidsim.arrays import Table, length
 from covidsim.inputs.names import folder_names
-from covidsim.report import run_charts
+from covidsim.report import group_charts, run_charts, trajectory_charts
 from covidsim.report.chart import Chart
 from covidsim.report.csv_text import csv_text
 from covidsim.report.folder import RECORD, files_in, output_folder
@@ -49,15 +49,17 @@ def charts_of(result: Any) -> dict[str, Chart]:
             from covidsim.analysis.simulation import Comparison
 
             if isinstance(result, Comparison):
-                return {"trajectory": run_charts.comparison_chart(result)}
-            return {"trajectory": run_charts.trajectory_chart(result)}
+                return {"trajectory": trajectory_charts.comparison_chart(result)} | group_charts.compared(
+                    result
+                )
+            return {"trajectory": trajectory_charts.trajectory_chart(result)} | group_charts.simulated(result)
         case "sweep":
             charts = {"sweep": run_charts.sweep_chart(result)}
             if "sensitivity" in result.tables:
                 charts["sensitivity"] = run_charts.sensitivity_chart(result)
             return charts
         case "r0":
-            return run_charts.reproduction_charts(result)
+            return run_charts.reproduction_charts(result) | group_charts.transmission(result)
         case "plan":
             return {"plan": run_charts.plan_chart(result)}
     from covidsim.report import data_charts

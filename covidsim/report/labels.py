@@ -1,0 +1,45 @@
+"""The titles, axes and notes that charts share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.errors import listing
+from covidsim.scenario.scenario import Scenario
+
+
+def title_of(scenario: Scenario) -> str:
+    region = scenario.region
+    return (
+        f"{scenario.name}: {region}"
+        if region and region.casefold() not in scenario.name.casefold()
+        else scenario.name
+    )
+
+
+def people(scenario: Scenario) -> str:
+    return "share of the population" if scenario.population == 1 else "people"
+
+
+def time_axis(scenario: Scenario, days: Any, dated: bool = True) -> Array:
+    if not (dated and scenario.start):
+        return np.asarray(days)
+    return np.datetime64(scenario.start) + (np.asarray(days) * 1440).astype("timedelta64[m]")
+
+
+def address_label(scenario: Scenario, address: str) -> str:
+    stem, _, last = address.rpartition(".")
+    strata = scenario.model.strata
+    name = f"{stem} in {last}" if strata and last in strata.axis_of else address
+    name = name.removeprefix("parameters.").removeprefix("interventions.").removeprefix("strata.")
+    name = name.replace(".set.", " ").replace(".move.", " ").replace(".", " ")
+    value = scenario.values.get(address)
+    unit = value.unit if value else "days" if address.endswith(".duration") else ""
+    return f"{name} ({unit})" if unit else name
+
+
+def left_out(names: Sequence[str], file: str) -> list[str]:
+    """A chart's note on what it has no room for, if there is any such thing."""
+    return [f"Not drawn, but in {file}: {listing(names, 6)}."] if names else []
