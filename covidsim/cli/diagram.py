@@ -16,7 +16,7 @@ def run(
     from covidsim.report.folder import output_folder
     from covidsim.scenario.loading import model_in
 
-    model = model_in(name, bundled=True) or flags.scenario(name).model
+    model = model_in(name, bundled=True) or flags.scenario(name).model.written
     out = flags.folder(model.name, "diagram")
     with output_folder(out) as folder:
         draw_diagram(model, folder / "diagram.png")

@@ -26,7 +26,10 @@ def run(
     if "groups" in result.tables:
         payload["groups"] = rows(result, "groups")
     if "r0" in result.tables:
-        say(f"R0 = {result.formula}\n" if result.formula else "R0 has no short closed form\n")
+        if result.formula:
+            say(f"R0 = {result.formula}\n")
+        elif "groups" not in result.tables:  # with strata, none is looked for
+            say("R0 has no short closed form\n")
         say_record(result.values, "quantity")
         for table in (name for name in ("groups", "elasticities", "equilibria") if name in result.tables):
             say("")

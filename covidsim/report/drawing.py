@@ -188,7 +188,8 @@ def _spans(axes: Axes, panel: Panel, shades: dict[str, str]) -> dict[str, Any]:
         if (brief := firsts[lengths < _BRIEF * (high - low)]).size:
             # Each intervention's ticks have a row of their own along the top.
             reach = (0.0, 1.0) if brief.size <= _MOST_RULES else (0.97 - 0.035 * index, 1 - 0.035 * index)
-            rules = axes.vlines(brief, *reach, transform=upright, color=colour, linewidth=1, zorder=1)
+            dashes: Any = ":" if brief.size <= _MOST_RULES else "-"  # a solid line could be taken for a curve
+            rules = axes.vlines(brief, *reach, colour, dashes, transform=upright, linewidth=1.3, zorder=1)
             if brief.size == firsts.size:
                 handles[label] = rules
     axes.set_xlim(low, high)
@@ -268,6 +269,5 @@ def _dress(axes: Axes, panel: Panel, page: Page) -> None:
             axis.set_major_formatter(ticker.FuncFormatter(short_number))
             axis.set_minor_formatter(ticker.NullFormatter())
             if axis.get_scale() == "linear":
-                axis.set_major_locator(
-                    ticker.MaxNLocator(6 if page.frame_width > 2 else 4, steps=[1, 2, 5, 10])
-                )
+                is_narrow = axis is axes.xaxis and page.frame_width <= 2
+                axis.set_major_locator(ticker.MaxNLocator(4 if is_narrow else 6, steps=[1, 2, 5, 10]))
