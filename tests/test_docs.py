@@ -51,6 +51,20 @@ def test_the_readme(cli):
     )
 
 
+def test_the_first_stratified_scenario(cli, monkeypatch):
+    monkeypatch.delenv("COVIDSIM_DATA", raising=False)
+    follow(cli, "docs/strata.md")
+    summary = table("results/ages/simulate/summary.csv")
+    assert 0.5 < summary["old_deaths"].item() / summary["deaths"].item() < 1
+    assert Path("results/ages/simulate/strata.png").exists() and Path("results/ages/r0/contacts.png").exists()
+
+
+def test_the_fit_by_age(cli, real_data):
+    follow(cli, "docs/fitting.md")
+    assert table("results/germany-ages/fit/fit.csv")["identifiable"].all()
+    assert Path("results/germany-ages/simulate/strata.png").exists()
+
+
 @pytest.mark.parametrize(
     ("page", "made"),
     [
