@@ -44,6 +44,7 @@ def vaccinating(intervention, move, **keys):
         ({"start": 30}, {"count": 1e9}, 9e5),
         ({"start": 5, "every": 30}, {"share": "50%"}, 9e5 * 15 / 16),
         ({"start": -25, "every": 10, "stop": 50}, {"count": 7}, 35),
+        ({"start": 5, "every": 20, "stop": 8}, {"count": 1}, 1),
         ({"every": 0.05}, {"count": 1}, 2000),
         ({"when": "t > 20"}, {"count": 100}, 100),
         ({"start": 10, "stop": 30.5}, {"per_day": 1000}, 20_500),
@@ -191,6 +192,13 @@ def test_a_sweep_compares_orders_and_a_plan_searches_the_rate():
     assert covidsim.plan(loaded)["plan"]["interventions.a.move.per_day"].item() == pytest.approx(
         1500, rel=1e-3
     )
+
+
+def test_an_order_outside_the_moves_group_is_refused():
+    with pytest.raises(covidsim.InputError, match="have nobody in common"):
+        covidsim.load_scenario(
+            vaccinating({}, {"per_day": 5, "order": ["old"], "group": "young"}, strata={"age": AGE})
+        )
 
 
 @pytest.mark.parametrize(

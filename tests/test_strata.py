@@ -362,7 +362,12 @@ def test_mistakes(keys, message):
 
 
 def test_what_is_probably_not_meant_is_warned_of():
-    warnings = " ".join(covidsim.check(covidsim.load_scenario(sir(parameters={"alpha": {"old": 0.1}}))))
+    warnings = " ".join(
+        covidsim.check(
+            covidsim.load_scenario(sir(parameters={"alpha": {"old": 0.1}}, changes={"alpha": {9: 1}}))
+        )
+    )
+    assert "changes.alpha holds for all groups alike" in warnings
     assert "alpha has no value for young" in warnings and "beta is at the model's default" in warnings
 
 

@@ -129,9 +129,8 @@ def _choices(scenario: Scenario, address: str) -> list[Choice]:
         hint = "write a list of orders, as in [[65+, 20-64], [20-64, 65+]]"
         raise scenario.error(("sweep", address), f"sweep.{address} must be a list of lists", hint)
     if not values or not all(isinstance(value, str) for value in values):
-        raise scenario.error(
-            ("sweep", address), f"sweep.{address} must be a list", "write it as [first, second]"
-        )
+        hint = "write it as [first, second]; a model or a matrix goes in a file, and its path here"
+        raise scenario.error(("sweep", address), f"sweep.{address} must be a list of single values", hint)
     return values
 
 

@@ -116,7 +116,7 @@ def sweep(
     warnings = oddities(measure.scenario) + _idle_axes(design) + _overruled(scenario)
     draws = read_draws(measure.scenario, scenario.spec.sweep, warnings)
     per_row = 1 + len(next(iter(draws.values()), ()))
-    compiled = measure.runs.compiles(design.size * per_row // len(design.measures))
+    compiled = measure.runs.compiles(design.size * per_row, variants=len(design.measures))
     block_rows = (
         max(1, max(_RUNS_A_BLOCK // measure.scenario.model.cells, _FEWEST_A_BLOCK) // per_row)
         if compiled

@@ -26,7 +26,8 @@ def slips(model: Model, values: Mapping[str, float]) -> list[str]:
             rate = flow.text if flow.text.isidentifier() else f"({flow.text})"
             found.append(
                 f"{place}: the flow out of {flow.source} {fault}, so it can take out more people than there are. "
-                f"A rate is in people a day; if this one is for each person, write {rate} * {flow.source}"
+                f"A rate is in people a day; if this one is for each person, write {rate} * {flow.source}. "
+                "For so many people a day, give an intervention a `move` with `per_day`"
             )
         if flow.infection and (infections := _unscaled_infections(model, flow, values)):
             found.append(

@@ -126,6 +126,12 @@ def _strata_oddities(scenario: Scenario) -> list[str]:
         own = [key for key in spec.parameters if split_key(key)[0] == name]
         if rest and not any(scenario.document.origin(("parameters", key)).is_setting for key in own):
             found.append(f"{name} has no value for {listing(rest, 5)}, where the model's default holds")
+    differing = {name for name, group in map(split_key, spec.parameters) if group}
+    found += [
+        f"changes.{name} holds for all groups alike, in place of their own values; to keep those, `scale` {name} "
+        "in an intervention"
+        for name in sorted(differing & {*spec.changes, *scenario.attached.inputs})
+    ]
     contacts = math.prod(float(axis.shares @ axis.all_contacts.sum(axis=1)) for axis in model.strata.axes)
     given = {
         split_key(key.removeprefix("parameters."))[0]

@@ -63,6 +63,10 @@ def check_move(model: Model, document: Document, keys: Keys, given: MoveSpec) ->
     if model.strata and (len(set(order)) < len(order) or len({model.strata.axis_of[x] for x in order}) > 1):
         cause = f"{address}.order must name groups of one axis, each once"
         raise document.error((*keys, "order"), cause, "to limit it on another axis, write `group`")
+    if model.strata and not (model.strata.members(*order) & model.strata.members(*given.group or ())).any():
+        raise document.error(
+            keys, f"`order` and `group` of {address} have nobody in common", "remove one of the two"
+        )
 
 
 @dataclass(frozen=True)

@@ -151,7 +151,7 @@ def read_range(scenario: Scenario, variation: Variation, listed: bool) -> Range:
     dated = []
 
     def number(text: str) -> float:
-        if value.unit == "people" and scenario.population != 1:
+        if value.unit.startswith("people") and scenario.population != 1:
             refuse_percentage(text, scenario.population)
         day = to_day(text) if value.is_day else to_number(text)
         dated.append(isinstance(day, date))

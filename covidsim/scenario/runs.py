@@ -21,6 +21,7 @@ from covidsim.solver.problem import Batch, Outcome, RunError, Timing, Watch
 from covidsim.solver.solve import FEW_RUNS, solve
 
 _TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf, Timing.EVERY: math.inf}
+_FEW_RUNS_A_VARIANT = 8
 
 
 class Runs:
@@ -62,7 +63,7 @@ class Runs:
                 given.every
             ):  # a stop before the first repeat is that of each spell, and a later one ends the repeats
                 length = numbers.get(stop, math.inf) - numbers[start]
-                ends_a_spell = length <= numbers[f"interventions.{name}.every"]
+                ends_a_spell = (length <= numbers[f"interventions.{name}.every"]) & given.has_lasting_effect
                 numbers[duration] = np.where(ends_a_spell, length, 0.0)[()]
                 numbers[stop] = np.where(ends_a_spell & (length >= 0), math.inf, numbers.get(stop, math.inf))[
                     ()
@@ -191,10 +192,12 @@ class Runs:
             times=np.atleast_2d(times),
         )
 
-    def compiles(self, runs: int) -> bool:
-        """Whether a job of this many runs in all belongs on the kernel."""
+    def compiles(self, runs: int, variants: int = 1) -> bool:
+        """Whether a job of this many runs in all belongs on the kernel. Each variant may need a kernel of its own."""
         engine = self.spec.solver.engine
-        return engine == "kernel" or (engine == "auto" and runs >= FEW_RUNS)
+        return engine == "kernel" or (
+            engine == "auto" and runs >= max(FEW_RUNS, _FEW_RUNS_A_VARIANT * variants)
+        )
 
     def solve(self, numbers: Numbers, times: Array, size: int, compiled: bool) -> Outcome:
         """A run whose numbers have a fault fails without being tried."""

@@ -89,7 +89,7 @@ class ValueTable:
         unit: str = "",
     ) -> None:
         checked(self.document, keys, check_range, number, low, high)
-        if unit == "people" and self.population != 1:
+        if unit.startswith("people") and self.population != 1:
             checked(self.document, keys, refuse_percentage, self.document.written(keys), self.population)
         self.values[dotted(keys)] = Value(number, keys, low, high, is_day, unit)
 
@@ -249,7 +249,7 @@ class ValueTable:
         check_move(self.model, self.document, keys, given)
         for field, most, unit in (
             ("count", math.inf, "people"),
-            ("per_day", math.inf, "people"),
+            ("per_day", math.inf, "people a day"),
             ("share", 1, ""),
             ("up_to", 1, ""),
         ):

@@ -73,6 +73,9 @@ def find_threshold(scenario: Scenario, address: str, warnings: list[str]) -> Thr
         scenario = with_addresses(scenario, {address: present}, {address: origin})
     if (value := scenario.values.get(address)) is None:
         raise InputError(f"{address} is not a number", origin.place, "name a parameter, such as parameters.p")
+    if value.keys[2:3] == ("move",):
+        hint = "a move changes who is susceptible, not R0; search it with `plan`"
+        raise InputError(f"{address} has no threshold", origin.place, hint)
     scan = _scan_for(Runs(scenario), address, value)
     grid = _allowed_grid(scan, _wide_grid(value, _grid_points(scenario)))
     if not len(grid):
