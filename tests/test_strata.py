@@ -351,6 +351,13 @@ def test_a_model_without_mix_is_shown_the_line_to_change(cli):
         ({"strata": {"age": AGE, "place": PLACE}, "initial": {"I": {"old": 1, "north": 1}}}, "two axes"),
         ({"strata": {}, "metrics": {"x": {"final": "I", "group": "old"}}}, "has no strata"),
         ({"interventions": {"a": {"contacts": {"schol": 0}}}}, "did you mean school"),
+        (
+            {
+                "strata": {"age": AGE, "place": PLACE | {"contacts": {"home": TRAVEL}}},
+                "interventions": {"a": {"contacts": {"home": 0.5}}},
+            },
+            "would act twice",
+        ),
         ({"stages": {"S": 2}}, "no infection"),
         ({"model": "seird", "stages": {"D": 2}}, "nobody leaves"),
         ({"stages": {"E": 2}}, "not a compartment"),

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it computes with only once it runs."""
 
+import atexit
 import gc
 import os
 import signal
@@ -101,3 +102,5 @@ def main() -> None:
             print("interrupted; earlier results are as they were", file=sys.stderr)
             _leave(130)
         raise
+    finally:
+        atexit.register(gc.freeze)  # collecting SciPy's objects on the way out would take a tenth of a second

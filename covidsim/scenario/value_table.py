@@ -243,6 +243,9 @@ class ValueTable:
                 raise self.document.error(
                     (*keys, name), f"{name} is not a setting or a group", suggest(name, known)
                 )
+            if sum(name in axis.contacts for axis in strata.axes) > 1:
+                cause = f"{name} is a setting of two axes, so its factor would act twice"
+                raise self.document.error((*keys, name), cause, "rename it on one of them")
             self.add((*keys, name), factor, 0.0)
 
     def add_move(self, keys: Keys, given: MoveSpec) -> None:
