@@ -52,7 +52,7 @@ def no_data(monkeypatch, tmp_path):
 
 def test_ontario_in_three_bands(real_data):
     reading = read(f"age: {{{BANDS}, contacts: mistry/Ontario}}")
-    matrix = reading.strata.matrix(0)
+    matrix = reading.strata.axes[0].all_contacts
     assert reading.strata.shares == pytest.approx([0.2380, 0.6229, 0.1391], abs=5e-5)
     assert matrix[0] == pytest.approx([10.373, 6.288, 0.521], abs=5e-4)
     assert np.linalg.eigvals(matrix).real.max() == pytest.approx(14.4087, abs=5e-5)
@@ -62,7 +62,7 @@ def test_ontario_in_three_bands(real_data):
 
 def test_other_sizes_keep_a_dataset_reciprocal(real_data):
     reading = read(f"age: {{{BANDS}, contacts: {{school: mistry/québec}}, sizes: [1000, 2000, 3000]}}")
-    totals = reading.strata.shares[:, None] * reading.strata.matrix(0)
+    totals = reading.strata.shares[:, None] * reading.strata.axes[0].all_contacts
     assert totals == pytest.approx(totals.T, rel=1e-4)
     assert (reading.people, reading.strata.settings) == (6000, ["school"])
 
@@ -172,16 +172,19 @@ def test_axes_that_clash():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_forms_of_files(text, encoding):
     reading = read(with_file(text, encoding))
-    assert reading.strata.matrix(0).tolist() == [[1.5, 2], [3, 4.25]]
+    assert reading.strata.axes[0].all_contacts.tolist() == [[1.5, 2], [3, 4.25]]
     assert list(reading.checksums) == ["m.csv"]
 
 
 def test_labels_may_be_numbers():
-    assert read(with_file(",2,1\n1,5,6\n2,7,8\n", groups="[1, 2]")).strata.matrix(0).tolist() == [
+    assert read(with_file(",2,1\n1,5,6\n2,7,8\n", groups="[1, 2]")).strata.axes[0].all_contacts.tolist() == [
         [6, 5],
         [8, 7],
     ]
-    assert read(with_file("1,2\n2,1\n", groups="[1, 2]")).strata.matrix(0).tolist() == [[1, 2], [2, 1]]
+    assert read(with_file("1,2\n2,1\n", groups="[1, 2]")).strata.axes[0].all_contacts.tolist() == [
+        [1, 2],
+        [2, 1],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -286,7 +289,9 @@ def test_a_pulled_dataset_is_read_from_the_cache(cli, served, monkeypatch):
     assert len(cli("data", "pull", "mistry/Test").out.splitlines()) == 5
     monkeypatch.setenv("COVIDSIM_OFFLINE", "1")
     strata = read(f"age: {{{BANDS}, contacts: mistry/Test}}").strata
-    assert strata.matrix(0)[0] == pytest.approx(sum(WEIGHTS.values()) * np.array([20, 45, 20]) / 85)
+    assert strata.axes[0].all_contacts[0] == pytest.approx(
+        sum(WEIGHTS.values()) * np.array([20, 45, 20]) / 85
+    )
 
 
 def test_a_changed_file_is_never_used(served, monkeypatch):
