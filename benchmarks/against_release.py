@@ -112,8 +112,8 @@ def main(folder):
     main_sweep(folder, for_avx2=False)
     if "avx2" in Path("/proc/cpuinfo").read_text():
         main_sweep(folder, for_avx2=True)
-    command(folder, 7, "fit", "ontario")
-    command(folder, 3, "refit", "daily")
+    command(folder, 15, "fit", "ontario")
+    command(folder, 15, "refit", "daily")
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     announce_slow_path()
-    gc.set_threshold(50_000)  # importing makes many objects and no garbage
+    gc.set_threshold(300_000)  # importing makes many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="covidsim")

@@ -1,15 +1,16 @@
-"""Reading the files that a scenario's `strata` and `changes` name."""
+"""Reading the files that a scenario's `strata` and `changes` name. Their readers load only if there are any."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from covidsim.errors import InputError, MissingDataError
 from covidsim.inputs.document import Document
 from covidsim.inputs.schema import validate
-from covidsim.scenario.input_series import InputSeries, InputSpec, read_input
 from covidsim.scenario.scenario import Attached, Scenario
 from covidsim.scenario.spec import ScenarioSpec
-from covidsim.scenario.strata_reader import read_strata
+
+if TYPE_CHECKING:
+    from covidsim.scenario.input_series import InputSeries
 
 
 def written_inputs(document: Document) -> dict[str, Any]:
@@ -40,6 +41,8 @@ def attachments_of(
         return parent.attached, {}
     attached, checksums = Attached(), {}
     if spec.strata:
+        from covidsim.scenario.strata_reader import read_strata
+
         read = read_strata(spec.strata, document)
         attached, checksums = (
             Attached(read.strata, read.people, {}, tuple(read.warnings), read.missing),
@@ -57,7 +60,9 @@ def attachments_of(
     return attached, checksums
 
 
-def _read_series(document: Document, name: str, region: str | None) -> InputSeries:
+def _read_series(document: Document, name: str, region: str | None) -> "InputSeries":
+    from covidsim.scenario.input_series import InputSpec, read_input
+
     try:
         given = validate(InputSpec, document.part("changes").part(name))
     except InputError as error:

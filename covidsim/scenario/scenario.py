@@ -13,7 +13,6 @@ from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
 from covidsim.models.strata import Strata
 from covidsim.scenario.edits import Edit, edited, number_edit, without_overruled_rate
-from covidsim.scenario.input_series import InputSeries
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.scenario.structure import structured
 from covidsim.scenario.value_table import ValueTable
@@ -22,6 +21,7 @@ from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.regions import same_place
 
 if TYPE_CHECKING:
+    from covidsim.scenario.input_series import InputSeries
     from covidsim.scenario.sources import Sources
 
 
@@ -47,7 +47,7 @@ class Attached:
 
     strata: Strata | None = None
     people: float | None = None  # if the strata's sizes are people
-    inputs: Mapping[str, InputSeries] = field(default_factory=dict)  # by parameter
+    inputs: Mapping[str, "InputSeries"] = field(default_factory=dict)  # by parameter
     warnings: tuple[str, ...] = ()
     missing: MissingDataError | None = (
         None  # if set, stand-ins take the place of a file: fit to check, not to run

@@ -15,7 +15,6 @@ from covidsim.models.model import Model, Parameter
 from covidsim.models.totals import in_groups
 from covidsim.scenario.by_group import split_key
 from covidsim.scenario.conditions import is_condition, sides_of, split_condition
-from covidsim.scenario.input_series import InputSeries
 from covidsim.scenario.moves import check_move
 from covidsim.scenario.spec import InterventionSpec, MoveSpec, ReportingSpec, ScenarioSpec
 from covidsim.scenario.values import (
@@ -32,6 +31,7 @@ from covidsim.scenario.values import (
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
 if TYPE_CHECKING:
+    from covidsim.scenario.input_series import InputSeries
     from covidsim.scenario.scenario import Attached
 
 DEFAULT_THRESHOLD = 1.0  # one person
@@ -279,7 +279,7 @@ class ValueTable:
                 self.day(keys, checked(self.document, keys, to_day, written))
                 self.add_parameter(keys, name, number)
 
-    def check_input(self, name: str, series: InputSeries) -> None:
+    def check_input(self, name: str, series: "InputSeries") -> None:
         keys = ("changes", name)
         parameter = self.parameter(keys, name)
         checked(self.document, keys, input_days, series, self.spec.start)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
 from covidsim.models.numeric import compute
 from covidsim.scenario.by_group import split_key
-from covidsim.scenario.input_series import InputSeries
+
+if TYPE_CHECKING:
+    from covidsim.scenario.input_series import InputSeries
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def day_number(day: float | date, start: date | None) -> float:
     return float((day - start).days)
 
 
-def input_days(series: InputSeries, start: date | None) -> Array:
+def input_days(series: "InputSeries", start: date | None) -> Array:
     """Raises BadValueError."""
     if series.moments.dtype.kind == "f":
         return series.moments

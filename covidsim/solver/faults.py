@@ -18,6 +18,9 @@ def undefined_rate(model: Model, values: Mapping[str, Any]) -> ModelError | None
     """
     if not model.strata:
         return _undefined_in_one_cell(model, values)
+    known = _with_definitions(model, values)
+    if all(np.isfinite(known.get(flow.rate, 0.0)).all() for flow in model.flows):
+        return None
     by_cell = {name: np.broadcast_to(value, (model.cells, 1)) for name, value in values.items()}
     for cell, groups in enumerate(model.strata.cells):
         if error := _undefined_in_one_cell(model, {name: own[cell, 0] for name, own in by_cell.items()}):
@@ -25,21 +28,27 @@ def undefined_rate(model: Model, values: Mapping[str, Any]) -> ModelError | None
     return None
 
 
-def _undefined_in_one_cell(model: Model, values: Mapping[str, Any]) -> ModelError | None:
+@np.errstate(all="ignore")
+def _with_definitions(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
     known = dict(values)
-    with np.errstate(all="ignore"):
-        for name in model.definitions_for(flow.rate for flow in model.flows):
-            # A definition with an unknown name belongs to a state that is not being integrated.
-            if all(used in known for used in names_in(model.definitions[name])):
-                known[name] = evaluate(model.definitions[name], known, OPERATORS)
-        needed = {flow.rate for flow in model.flows if flow.rate in known}
-        for name in reversed(model.definitions):
-            if name in needed:
-                needed.update(_names_in_force(model.definitions[name], known))
-        for name, expression in model.definitions.items():
-            if name in needed and (fault := _fault(expression, known)):
-                cause = f"{name} {fault[0]} on day {float(known['t']):.6g}"
-                return ModelError(cause, model.places[name], fault[1])
+    for name in model.definitions_for(flow.rate for flow in model.flows):
+        # A definition with an unknown name belongs to a state that is not being integrated.
+        if all(used in known for used in names_in(model.definitions[name])):
+            known[name] = evaluate(model.definitions[name], known, OPERATORS)
+    return known
+
+
+@np.errstate(all="ignore")
+def _undefined_in_one_cell(model: Model, values: Mapping[str, Any]) -> ModelError | None:
+    known = _with_definitions(model, values)
+    needed = {flow.rate for flow in model.flows if flow.rate in known}
+    for name in reversed(model.definitions):
+        if name in needed:
+            needed.update(_names_in_force(model.definitions[name], known))
+    for name, expression in model.definitions.items():
+        if name in needed and (fault := _fault(expression, known)):
+            cause = f"{name} {fault[0]} on day {float(known['t']):.6g}"
+            return ModelError(cause, model.places[name], fault[1])
     return None
 
 

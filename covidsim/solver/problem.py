@@ -115,10 +115,15 @@ class Problem:
 
     @cached_property
     def states(self) -> list[str]:
-        """Only what the samples and watches depend on is integrated."""
+        """Only what the samples and watches depend on is integrated.
+
+        The infected come first, and last come those that only keep count, such as the dead.
+        """
         wanted = [*self.samples, *(watch.expression for watch in self.watches), self.model.compartments[0]]
         wanted += [name for update in self.updates for name, _ in update]
-        return self.model.states_for(wanted)
+        states = self.model.states_for(wanted)
+        in_rates = self.model.depends_on(self.model.derivatives[name] for name in states)
+        return sorted(states, key=lambda name: (name not in self.model.infected, name not in in_rates))
 
     @cached_property
     def system(self) -> System:

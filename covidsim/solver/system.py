@@ -104,6 +104,13 @@ class System:
         return [apply("+", *own) if own else 0.0 for own in terms]
 
     @cached_property
+    def driving(self) -> int:
+        """How many of the first states the rates depend on. The others only keep count."""
+        expressions = [*self.derivatives, *dict(self.definitions_for(self.derivatives)).values()]
+        used = {name for expression in expressions for name in names_in(expression)}
+        return max((index + 1 for index, name in enumerate(self.states) if name in used), default=0)
+
+    @cached_property
     def has_kinks(self) -> bool:
         """Whether a rate's slope can jump, as that of min(doses, S) does."""
         return self._rates_use(_KINKED)

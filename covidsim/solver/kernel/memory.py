@@ -94,12 +94,18 @@ class Shared(Record):
     _per_lane = False
 
     @classmethod
+    @cache
+    def _layout(cls) -> np.dtype:
+        return np.dtype(
+            [(name, np.float64 if kind is Real else np.int64) for name, (_, kind) in cls.fields().items()]
+        )
+
+    @classmethod
     def pack(cls, rows: Sequence[dict[str, Any]]) -> np.ndarray:
         """As the kernel reads them. The caller keeps any arrays alive."""
-        fields = {name: kind for name, (_, kind) in cls.fields().items()}
-        layout = np.dtype([(name, np.float64 if kind is Real else np.int64) for name, kind in fields.items()])
+        fields = cls.fields().items()
         return np.array(
-            [tuple(kind.in_memory(row[name]) for name, kind in fields.items()) for row in rows], layout
+            [tuple(kind.in_memory(row[name]) for name, (_, kind) in fields) for row in rows], cls._layout()
         )
 
 

@@ -25,6 +25,7 @@ class Stepper:
         self.infected = system.infected * system.cells  # the first rows
         self._turns = math.ceil(self.size / _SUMS_IN_REGISTERS)
         self._turn_size = math.ceil(self.size / self._turns)
+        self._driving_turns = math.ceil(system.driving * system.cells / self._turn_size)
         padded = self._turns * self._turn_size
 
         self.state = Rows(kernel, padded)  # at lanes.time
@@ -72,7 +73,9 @@ class Stepper:
         time, step = self.lanes.time, self.lanes.step
         trial = Rows(self.kernel, self.size, lambda: room)
         with self.kernel.each(first, end) as stage:
-            for row, slope in self._weighted_slopes(stage):
+            # Only the last stage needs the states that no rate depends on.
+            turns = choose(Whole, stage.equals(self._last - 1), self._turns, self._driving_turns)
+            for row, slope in self._weighted_slopes(stage, turns if self._turns > 1 else None):
                 trial[row] = self.state[row] + step * slope
             self.equations.rates(time + self._nodes[stage] * step, trial, self.slopes[stage + 1])
 
@@ -82,10 +85,12 @@ class Stepper:
             self.new_state[row] = self.state[row] + self.lanes.step * slope
         self.equations.rates(self.lanes.new_time, self.new_state, self.new_slope)
 
-    def _weighted_slopes(self, weights: Whole) -> Iterator[tuple[Whole | int, Real]]:
-        """For each state, the sum of its slopes by one row of weights."""
+    def _weighted_slopes(
+        self, weights: Whole, turns: Whole | None = None
+    ) -> Iterator[tuple[Whole | int, Real]]:
+        """For each state, or those of the first turns, the sum of its slopes by one row of weights."""
         kernel, size = self.kernel, self._turn_size
-        with kernel.each(0, self._turns) as turn:
+        with kernel.each(0, self._turns if turns is None else turns) as turn:
             first = turn * size if self._turns > 1 else 0
             sums = [kernel.variable(kernel.real(0.0)) for _ in range(size)]
             with kernel.each(self._row_starts[weights], self._row_starts[weights + 1]) as entry:
