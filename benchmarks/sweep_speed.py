@@ -19,20 +19,22 @@ from workload import ACCURACY, RUNS, SCENARIO, error
 import covidsim
 from covidsim.inputs.locations import MODELS
 
-TURNS = 5
+TURNS = 3
 
 
-def loosest(solve, reference, runs):
+def loosest(solve, reference, runs, at_most):
     """The loosest relative tolerance at which these runs are accurate enough, or None."""
-    ladder = (10 ** np.arange(-6, -12.1, -0.25)).tolist()
+    ladder = [x for x in (10 ** np.arange(-6, -11.1, -0.5)).tolist() if x <= at_most]
     return next((x for x in ladder if error(solve(RUNS[runs], x), reference[runs]) <= ACCURACY), None)
 
 
 def tuned(name, variants, reference):
     """The variant and tolerance that are fastest on a sample of the runs. Any run that then fails joins the sample."""
     sample = np.arange(0, len(RUNS), 137)
+    found = dict.fromkeys(variants, 1.0)
     while True:
-        found = {label: x for label, solve in variants.items() if (x := loosest(solve, reference, sample))}
+        tried = {label: loosest(variants[label], reference, sample, x) for label, x in found.items()}
+        found = {label: x for label, x in tried.items() if x}
         if not found:
             sys.exit(f"{name} never reached the accuracy")
         seconds = medians(3, *(partial(variants[label], RUNS[::137], x) for label, x in found.items()))
@@ -44,8 +46,7 @@ def tuned(name, variants, reference):
                 flush=True,
             )
             return partial(variants[best], RUNS, found[best])
-        variants = {label: variants[label] for label in found}
-        sample = np.union1d(sample, np.argsort(errors)[-20:])
+        sample = np.union1d(sample, np.argsort(errors)[-40:])
 
 
 def main(folder):
@@ -77,7 +78,7 @@ def main(folder):
     }
     jobs = {name: tuned(name, own, reference) for name, own in variants.items()}
     ours, *theirs = medians(TURNS, built_in, *jobs.values())
-    for name, seconds, target in zip(jobs, theirs, (100, 50, 30)):
+    for name, seconds, target in zip(jobs, theirs, (150, 100, 30)):
         report(
             f"times {name}", seconds / ours, at_least=target, detail=f"{ours:.3f} s against {seconds:.1f} s"
         )
