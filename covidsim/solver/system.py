@@ -61,11 +61,10 @@ class System:
     constants: tuple[Constant, ...]
     definitions: tuple[tuple[str, Expression], ...]  # each after those that it uses
     transfers: tuple[Transfer, ...]
-    samples: tuple[Expression, ...]  # these hold no comparison, since each is read at one moment
+    samples: tuple[Expression, ...]  # their comparisons are not held, since each is read at one moment
     watches: tuple[Expression, ...]
-    held: tuple[
-        tuple[str, Expression], ...
-    ]  # comparisons, by the name under which rates and watches know them
+    # Comparisons, by the name under which rates and watches know them.
+    held: tuple[tuple[str, Expression], ...]
     guards: tuple[Guard, ...]
     updates: tuple[Update, ...]  # made in turn at the start of each stretch
     longest_step: float
@@ -113,14 +112,7 @@ class System:
     @cached_property
     def has_kinks(self) -> bool:
         """Whether a rate's slope can jump, as that of min(doses, S) does."""
-        return self._rates_use(_KINKED)
-
-    @cached_property
-    def has_choices(self) -> bool:
-        return self._rates_use(["if"])
-
-    def _rates_use(self, operators: Sequence[str]) -> bool:
-        return any(uses(expression, operators) for _, expression in self.definitions_for(self.derivatives))
+        return any(uses(expression, _KINKED) for _, expression in self.definitions_for(self.derivatives))
 
     def definitions_for(self, expressions: Iterable[Expression]) -> list[tuple[str, Expression]]:
         return _needed(self.definitions, expressions)
