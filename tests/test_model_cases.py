@@ -9,7 +9,8 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CASES, table, write
+from small_models import MODELS, case, scenario
+from support import table, write
 
 import covidsim
 from covidsim.inputs import limits
@@ -20,30 +21,6 @@ from covidsim.scenario import bounds
 from covidsim.scenario.loading import model_in, read_scenario
 from covidsim.scenario.runs import Runs
 from covidsim.solver.schedule import Schedule
-
-MODELS = CASES / "models"
-
-
-def case(name, **settings):
-    return covidsim.load_scenario(
-        MODELS / f"{name}.yaml", {k.replace("__", "."): x for k, x in settings.items()}
-    )
-
-
-def scenario(compartments, infected, flows, nonhuman=(), parameters=None, **keys):
-    """Flows are written "S > I: rate", with ! in front for an infection."""
-    written = []
-    for flow in flows:
-        mark, source, target, rate = re.fullmatch(r"(!?)(\w*) ?> ?(\w*): (.*)", flow).groups()
-        written.append({"from": source or None, "to": target or None, "rate": rate, "infection": bool(mark)})
-    model = {
-        "compartments": compartments.split(),
-        "infected": infected.split(),
-        "nonhuman": list(nonhuman),
-        "parameters": parameters or {},
-        "flows": written,
-    }
-    return covidsim.load_scenario({"model": model, "population": 1000} | keys)
 
 
 def quantities(folder):
@@ -149,7 +126,8 @@ def test_elimination_needs_more_than_r_below_one(cli):
 def test_a_perfect_vaccine_has_one_threshold():
     result = covidsim.r0(case("bistable", parameters__sigma=0), thresholds=["parameters.phi"], formula=False)
     assert result.values["threshold.parameters.phi"] == pytest.approx(0.004)
-    assert not result.warnings and "elimination.parameters.phi" not in result.values
+    (warning,) = result.warnings
+    assert "but 5 at the start" in warning and "elimination.parameters.phi" not in result.values
 
 
 @pytest.mark.parametrize(

@@ -106,10 +106,13 @@ class Model:
         return not self.parts_of(name).keys() & set(self.nonhuman)
 
     @cached_property
-    def susceptible(self) -> dict[str, Expression]:
+    def remainder(self) -> dict[str, Expression]:
         """The shares in which compartments take whatever `initial` leaves of the population."""
-        first = self.people[0]
-        return next((shares for shares in self.split.values() if first in shares), {first: 1.0})
+        return self.split_with(self.people[0])
+
+    def split_with(self, compartment: str) -> dict[str, Expression]:
+        """The shares of the `split` that a compartment is part of, or else the compartment alone."""
+        return next((shares for shares in self.split.values() if compartment in shares), {compartment: 1.0})
 
     def depends_on(self, expressions: Iterable[Expression]) -> set[str]:
         """Every name that the expressions use, directly or through definitions."""

@@ -13,11 +13,14 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import BadValueError
 from covidsim.models.expressions import Expression, apply
+from covidsim.models.groups import groups_of, infected_from
+from covidsim.models.importation import without_importation
 from covidsim.models.model import Model
 from covidsim.models.numeric import compute, compute_by_cell
 
 STEADY = 1e-11  # the largest daily change, as a share of the population, of a state at rest
 COMPLEX_STEP = 1e-40
+_ROUNDING = 1e-16  # in a daily change
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -83,17 +86,31 @@ class Dynamics:
         )
 
     def untouched(self) -> Array:
-        """Everyone susceptible, in the compartment that the `starting` constants say, or else in the first."""
-        model = self.model
+        """Everyone susceptible, in the compartment that the `starting` constants say, or else in the main group."""
+        model, main = self.model, groups_of(self.model).main
         shares = {
             name: self.constants.get(starting(name), 0.0) / self.constants["N"] for name in model.compartments
         }
         rest = (model.strata.shares[:, None] if model.strata else 1.0) - sum(
             shares[name] for name in model.people
         )
-        for name, part in zip(model.susceptible, compute(model, model.susceptible.values(), self.constants)):
+        for name, part in zip(main, compute(model, main.values(), self.constants)):
             shares[name] = shares[name] + part * rest
         return np.hstack([np.broadcast_to(own, (self.cells, self.runs)).T for own in shares.values()])
+
+
+def local_dynamics(model: Model, constants: Mapping[str, Any]) -> Dynamics:
+    """Without importation, so that the population can be free of the disease."""
+    return Dynamics(without_importation(model), constants)
+
+
+def daily_importation(model: Model, constants: Mapping[str, Any]) -> float:
+    """Of one run: the people infected on day 0 if nobody is infected yet."""
+    if without_importation(model) is model:
+        return 0.0
+    dynamics = Dynamics(model, constants)
+    with np.errstate(all="ignore"):
+        return float(dynamics.rates(dynamics.untouched())[0, dynamics.infected].sum() * constants["N"])
 
 
 def infection_terms(model: Model) -> list[Expression]:
@@ -122,7 +139,8 @@ def complex_steps(
 def disease_free(dynamics: Dynamics) -> tuple[Array, Array]:
     """Where an uninfected population comes to rest, and for which runs it does so with someone to infect.
 
-    The others keep the untouched state. Implicit steps of growing length respect what is conserved.
+    It takes `local_dynamics`. The other runs keep the untouched state.
+    Implicit steps of growing length respect what is conserved.
     """
     model, start = dynamics.model, dynamics.untouched()
     healthy = sorted(set(range(dynamics.size)) - set(dynamics.infected))
@@ -130,7 +148,7 @@ def disease_free(dynamics: Dynamics) -> tuple[Array, Array]:
     shares = start.copy()
     with np.errstate(all="ignore"):
         rates = np.nan_to_num(dynamics.rates(shares))
-        moving = (np.abs(rates[:, healthy]) > 1e-16).any(axis=1)
+        moving = (np.abs(rates[:, healthy]) > _ROUNDING).any(axis=1)
         for length in 4.0 ** np.minimum(np.arange(24), 12) if moving.any() else ():
             slopes = np.nan_to_num(jacobian(dynamics.rates, shares, healthy)[:, healthy])
             matrix = np.eye(len(healthy)) / (length * np.pi) - slopes  # pi keeps clear of round eigenvalues
@@ -139,7 +157,9 @@ def disease_free(dynamics: Dynamics) -> tuple[Array, Array]:
         at_rest = (np.abs(rates[:, relevant]) < STEADY).all(axis=1) & (shares[:, relevant] > -1e-9).all(
             axis=1
         )
-    sources = dynamics.indices([flow.source for flow in model.flows if flow.infection and flow.source])
+    sources = dynamics.indices(
+        [x for flow in model.flows if flow.infection for x in infected_from(model, flow)]
+    )
     found = at_rest & ((shares[:, sources].sum(axis=1) > 1e-9) | (not sources))
     return np.where(found[:, None], shares, start), found
 
@@ -182,8 +202,11 @@ def _is_singular(matrices: Array) -> Array:
     return np.linalg.slogdet(matrices).sign == 0
 
 
-def invasion(model: Model, constants: Mapping[str, Any]) -> Invasion:
-    """Raises BadValueError for a model that names no infection."""
+def invasion(model: Model, constants: Mapping[str, Any], at_rest: bool = True) -> Invasion:
+    """At the disease-free equilibrium, or else in the untouched population before it has come to rest.
+
+    Raises BadValueError for a model that names no infection.
+    """
     if not any(flow.infection for flow in model.flows):
         hint = "list its `infected` compartments, and mark the flows that infect with `infection: true`"
         raise BadValueError(f"needs the infections of {model.name}, which marks none", hint)
@@ -191,14 +214,40 @@ def invasion(model: Model, constants: Mapping[str, Any]) -> Invasion:
         raise BadValueError(
             "has infections that depend on no infected compartment", "list them all under `infected`"
         )
-    dynamics = Dynamics(model, constants)
-    shares, found = disease_free(dynamics)
+    dynamics = local_dynamics(model, constants)
+    shares, found = (
+        disease_free(dynamics) if at_rest else (dynamics.untouched(), np.zeros(dynamics.runs, bool))
+    )
+    return Invasion(shares, found, *_linearised(dynamics, shares))
+
+
+def _linearised(dynamics: Dynamics, shares: Array) -> tuple[Array, Array]:
+    """F and V."""
     infections = jacobian(dynamics.new_infections, shares, dynamics.infected)
-    whole = jacobian(dynamics.rates, shares, dynamics.infected)[:, dynamics.infected]
-    return Invasion(shares, found, infections, infections - whole)
+    return infections, infections - jacobian(dynamics.rates, shares, dynamics.infected)[:, dynamics.infected]
 
 
-def reproduction_numbers(model: Model, constants: Mapping[str, Any]) -> Array:
+def spread_in(model: Model, constants: Mapping[str, Any], shares: Array) -> Invasion:
+    """The same for any state, such as a scenario's first, in which some are infected or immune.
+
+    F is scaled to give the infections that the model really has there, which need not be linear in the infected.
+    """
+    dynamics = local_dynamics(model, constants)
+    slopes, transitions = _linearised(dynamics, shares)
+    slopes = np.maximum(slopes, 0.0)  # an infected person who infects nobody still adds to a head count
+    linear = (slopes @ shares[:, dynamics.infected, None])[..., 0]
+    scale = np.divide(dynamics.new_infections(shares), linear, out=np.ones_like(linear), where=linear > 0)
+    return Invasion(shares, np.zeros(len(shares), bool), slopes * scale[..., None], transitions)
+
+
+def is_at_rest_untouched(model: Model, constants: Mapping[str, Any]) -> bool:
+    """Whether the untouched population is the disease-free equilibrium already, in every run."""
+    dynamics = local_dynamics(model, constants)
+    with np.errstate(all="ignore"):
+        return not (np.abs(dynamics.rates(dynamics.untouched())) > _ROUNDING).any()
+
+
+def reproduction_numbers(model: Model, constants: Mapping[str, Any], at_rest: bool = True) -> Array:
     """R0 of each run. A few runs at a time, since the matrices of a stratified model are large."""
     dynamics = Dynamics(model, constants)
     at_once = max(_NUMBERS_AT_ONCE // dynamics.size**2, 1)
@@ -210,12 +259,12 @@ def reproduction_numbers(model: Model, constants: Mapping[str, Any]) -> Array:
         {name: part(value, first) for name, value in dynamics.constants.items()}
         for first in range(0, dynamics.runs, at_once)
     )
-    return np.concatenate([invasion(model, some).r0 for some in parts])
+    return np.concatenate([invasion(model, some, at_rest).r0 for some in parts])
 
 
 def is_linear_at_first(model: Model, constants: Mapping[str, Any]) -> bool:
     """Whether new infections are proportional to a few infected. With I^0.97 they are not, and R0 means nothing."""
-    dynamics = Dynamics(model, constants)
+    dynamics = local_dynamics(model, constants)
     shares = disease_free(dynamics)[0]
     fine, coarse = (
         jacobian(dynamics.new_infections, shares, dynamics.infected, step) for step in (1e-40, 1e-25)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from covidsim.models.expressions import Operation
 from covidsim.models.model import Flow, Model
 from covidsim.models.numeric import compute
 from covidsim.models.roles import trial_rates
@@ -57,9 +58,27 @@ def _drains_when_empty(model: Model) -> list[bool]:
 
 def _unscaled_infections(model: Model, flow: Flow, values: Mapping[str, float]) -> float:
     """The daily infections from one person, if they are implausible and grow with the population. Else 0."""
-    infected = {name: float(name in model.people) for name in model.infected}
-    state = {name: values[name] for name in (*model.derivatives, "N")} | infected
-    doubled = {name: count * np.array([1.0, 2.0]) for name, count in state.items()}
-    rates = np.broadcast_to(compute(model, [flow.rate], {**values, **doubled, "t": 0.0})[0], 2)
-    grows_with_square = rates[1] > 3 * rates[0]  # with / N, twice the people have twice the infections
-    return float(rates[0]) if grows_with_square and rates[0] > _IMPLAUSIBLE_INFECTIONS else 0.0
+    values = {**values, "t": 0.0}
+    if _is_divided_by_a_crowd(model, flow, values):
+        return 0.0
+    # Each row has one person in one infected compartment, and the last has nobody. The second column doubles all.
+    spreaders = [name for name in model.infected if name in model.people]
+    one_each = dict(zip(spreaders, np.eye(len(spreaders) + 1)[:-1, :, None]))
+    state = {name: values[name] for name in (*model.derivatives, "N")} | dict.fromkeys(model.infected, 0.0)
+    doubled = {name: count * np.array([1.0, 2.0]) for name, count in (state | one_each).items()}
+    rates = np.broadcast_to(compute(model, [flow.rate], values | doubled)[0], (len(spreaders) + 1, 2))
+    single, double = np.max(rates - rates[-1], axis=0)
+    grows_with_square = double > 3 * single  # with / N, twice the people have twice the infections
+    return float(single) if grows_with_square and single > _IMPLAUSIBLE_INFECTIONS else 0.0
+
+
+def _is_divided_by_a_crowd(model: Model, flow: Flow, values: Mapping[str, float]) -> bool:
+    """Whether a parameter stands in for N, as in `/ pop`: a divisor that is, as a ratio, nearer to N than to 1."""
+    waiting = [model.definitions[name] for name in model.definitions_for([flow.rate])]
+    divisors = []
+    while waiting:
+        if isinstance(term := waiting.pop(), Operation):
+            waiting += term.operands
+            if term.operator == "/" and model.degree_of(term.operands[1]) == 0:
+                divisors.append(term.operands[1])
+    return any(value**2 > values["N"] for value in compute(model, divisors, values))

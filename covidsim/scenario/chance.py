@@ -121,7 +121,7 @@ def whole_people(
     """The people in each compartment on day 0, shaped (cell, run) unless they were whole already.
 
     Each is rounded up with a chance equal to its fraction, in such a way that whole totals are kept. One case
-    that is spread over the age groups is thus one person in one group. The susceptible fill each cell up.
+    that is spread over the age groups is thus one person in one group. The remainder fills each cell up.
     """
     if all(np.all(np.mod(value, 1) == 0) for value in people.values()):
         return dict(people)
@@ -131,7 +131,7 @@ def whole_people(
 
     # The parts of one name in `initial` lie side by side, which is what keeps its total.
     parts = (part for name in initial_names(scenario) for part in model.parts_of(name))
-    placed = [name for name in dict.fromkeys(parts) if name not in model.susceptible]
+    placed = [name for name in dict.fromkeys(parts) if name not in model.remainder]
     fractions = np.array([np.broadcast_to(people[name], shape) for name in placed]).reshape(-1, shape[1])
     rounded = dict(zip(placed, _systematically(fractions, first_luck).reshape(-1, *shape)))
 
@@ -140,9 +140,9 @@ def whole_people(
         sizes = _largest_remainders(sizes, axis.shares[:, None])
     sizes = np.broadcast_to(sizes, shape)
     rest = _without_debts(sizes - sum(rounded[name] for name in placed if name not in model.nonhuman))
-    weights = np.array([np.broadcast_to(people[name], shape) for name in model.susceptible])
+    weights = np.array([np.broadcast_to(people[name], shape) for name in model.remainder])
     weights[0] += weights.sum(axis=0) == 0
-    rounded |= zip(model.susceptible, _systematically(rest * weights / weights.sum(axis=0), second_luck))
+    rounded |= zip(model.remainder, _systematically(rest * weights / weights.sum(axis=0), second_luck))
     return dict(people) | rounded
 
 

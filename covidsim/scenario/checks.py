@@ -7,6 +7,7 @@ import numpy as np
 from covidsim.errors import InputError, listing
 from covidsim.inputs.schema import to_day
 from covidsim.models.expressions import names_in
+from covidsim.models.next_generation import daily_importation
 from covidsim.models.numeric import compute, with_cell_values
 from covidsim.models.roles import deaths, why_not_dead
 from covidsim.models.slips import slips
@@ -14,13 +15,13 @@ from covidsim.scenario.by_group import split_key
 from covidsim.scenario.chance import chance_oddities
 from covidsim.scenario.faults import faults, initial_names, people_placed
 from covidsim.scenario.metrics import Measure
+from covidsim.scenario.population_warnings import population_warnings
+from covidsim.scenario.r0_checks import check_r0_as_rate, r0_as_rate_warnings
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import day_number, groups_without, input_days
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
-
-_DAYS_AVERAGED = 251  # a prime, so that the days do not all fall on the same point of a cycle
 
 
 def check_run(scenario: Scenario) -> None:
@@ -30,11 +31,8 @@ def check_run(scenario: Scenario) -> None:
     for fault in faults(scenario, numbers):
         if np.any(fault.broken):
             raise scenario.error(fault.keys, fault.cause, fault.hint)
-    if numbers.uses_r0 and not np.allclose(runs.r0_at(numbers, 2.0), 2 * runs.r0_at(numbers, 1.0)):
-        cause = (
-            f"R0 of {model.name} is not proportional to {model.transmission}, so r0 cannot stand in for it"
-        )
-        raise scenario.error(("parameters", "r0"), cause, f"give {model.transmission} itself")
+    if numbers.uses_r0:
+        check_r0_as_rate(runs, numbers)
     constants = {name: np.asarray(value, float) for name, value in runs.constants(numbers).items()}
     for total, shares in model.split.items():
         parts = np.array(np.broadcast_arrays(*compute(model, shares.values(), constants)))
@@ -57,13 +55,14 @@ def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
     spec, model, runs = scenario.spec, scenario.model, Runs(scenario)
     numbers, found = runs.numbers({}), list(scenario.attached.warnings)
     people = runs.as_one_group(numbers)
-    imported = any(
+    imported = daily_importation(model, runs.constants(numbers)) > 0 or any(
         x.move and model.parts_of(x.move.target).keys() & set(model.infected)
         for x in spec.interventions.values()
     )
     if model.infected and not (start_is_fitted or imported or any(people[name] for name in model.infected)):
         found.append(f"nobody is infected on day 0; add `initial: {{{model.written.infected[-1]}: 1}}`")
-    found += slips(model, people) + seasonal_r0(runs) + _strata_oddities(scenario) + _input_oddities(scenario)
+    found += slips(model, people) + population_warnings(runs, people) + r0_as_rate_warnings(runs)
+    found += _strata_oddities(scenario) + _input_oddities(scenario)
     found += chance_oddities(scenario) + _changed_splits(scenario)
     found += [
         f"the column {name}_{end} holds a quantile of {name}, in place of the metric of that name; rename the metric"
@@ -185,21 +184,3 @@ def _input_oddities(scenario: Scenario) -> list[str]:
         if days[-1] < scenario.values["days"].number - np.diff(days).max(initial=1):
             found.append(f"the series of {name} ends on day {days[-1]:g}; after that, its last value holds")
     return found
-
-
-def seasonal_r0(runs: Runs) -> list[str]:
-    """A warning where `r0` fixes the transmission rate on day 0, and day 0 is not typical of the run."""
-    model, numbers = runs.model, runs.numbers({})
-    if not numbers.uses_r0 or "t" not in model.depends_on(flow.rate for flow in model.flows):
-        return []
-    days = numbers["days"] * (np.arange(_DAYS_AVERAGED) + 0.5) / _DAYS_AVERAGED
-    mean_over_first = float(runs.r0_at(numbers, 1.0, days).mean() * numbers.transmission_per_r0)
-    if not 0 < mean_over_first < math.inf or math.isclose(mean_over_first, 1, rel_tol=0.01):
-        return []
-    wanted = numbers.get("parameters.r0", 1.0)
-    rate = numbers.transmission_for(wanted) / mean_over_first
-    return [
-        f"r0 is matched on day 0, but the rates of {model.name} change with t, so an r0 of {wanted:.4g} gives "
-        f"a mean R0 of {wanted * mean_over_first:.4g} over the run. For a mean of {wanted:.4g}, "
-        f"write `{model.transmission}: {rate:.6g}` in place of r0"
-    ]

@@ -36,15 +36,20 @@ def people_given(scenario: Scenario, numbers: Mapping[str, PerRun], name: str) -
     return people_by_cell(strata, numbers, f"initial.{name}") if strata else numbers[f"initial.{name}"]
 
 
-def people_placed(scenario: Scenario, numbers: Numbers) -> PerRun:
+def people_placed(scenario: Scenario, numbers: Mapping[str, PerRun]) -> PerRun:
     """How much of the population, or of each cell, `initial` accounts for."""
     names = (name for name in initial_names(scenario) if scenario.model.is_human(name))
     return sum(people_given(scenario, numbers, name) for name in names)
 
 
-def cell_sizes(scenario: Scenario, numbers: Numbers) -> PerRun:
+def cell_sizes(scenario: Scenario, numbers: Mapping[str, PerRun]) -> PerRun:
     strata = scenario.model.strata
     return numbers["population"] * strata.shares[:, None] if strata else numbers["population"]
+
+
+def people_left(scenario: Scenario, numbers: Mapping[str, PerRun]) -> PerRun:
+    """For the model's first human compartment."""
+    return np.maximum(cell_sizes(scenario, numbers) - people_placed(scenario, numbers), 0.0)
 
 
 def faults(scenario: Scenario, numbers: Numbers) -> Iterator[Fault]:

@@ -8,15 +8,15 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression
-from covidsim.models.groups import groups_of
-from covidsim.models.next_generation import reproduction_numbers, starting
+from covidsim.models.next_generation import is_at_rest_untouched, reproduction_numbers
 from covidsim.models.numeric import compute
 from covidsim.scenario.by_group import by_cell
 from covidsim.scenario.chance import RUN, whole_people
-from covidsim.scenario.faults import cell_sizes, faults, initial_names, people_given, people_placed
+from covidsim.scenario.faults import faults, initial_names, people_given, people_left
 from covidsim.scenario.numbers import Numbers, PerRun, Varied
 from covidsim.scenario.posing import PER_R0, Posing, RuleSource
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.uninfected import Uninfected
 from covidsim.scenario.values import stands_in
 from covidsim.scenario.whole_moves import CELL_SIZE
 from covidsim.solver.problem import Batch, Chance, Outcome, RunError, Timing, Watch
@@ -24,6 +24,8 @@ from covidsim.solver.solve import FEW_RUNS, solve
 
 _TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf, Timing.EVERY: math.inf}
 _FEW_RUNS_A_VARIANT = 8
+# Two reproduction numbers agree if they are this close, which allows for birth rates that were rounded.
+R0_TOLERANCE = 0.05
 
 
 class Runs:
@@ -46,13 +48,12 @@ class Runs:
         self.model = scenario.model
         self.spec = scenario.spec
         self.base = {address: value.number for address, value in scenario.values.items()}
-        self.groups = groups_of(self.model)
+        self.uninfected = Uninfected(scenario)
         self._posing = Posing(scenario, samples, watches, levels, chance, cell_samples)
         self.problem = self._posing.problem
         self._uses_r0 = stands_in(self.model, "r0") and (
             "parameters.r0" in self.base or bool(self._posing.from_r0)
         )
-        self._placed = [name for name in initial_names(scenario) if self._has_own_group(name)]
         self._last_r0: tuple[list[PerRun], PerRun] | None = None
 
     def numbers(self, varied: Varied) -> Numbers:
@@ -96,35 +97,45 @@ class Runs:
             assert self.model.strata is not None
             given[name] = by_cell(self.model.strata, numbers, f"parameters.{name}")
         given["N"] = numbers["population"]
-        for name in self._placed:
-            parts = self.model.parts_of(name)
-            for part, share in zip(parts, compute(self.model, parts.values(), given)):
-                if home := self.groups.homes.get(part):
-                    given[starting(home)] = given.get(starting(home), 0.0) + share * people_given(
-                        self.scenario, numbers, name
-                    )
-        return given
+        return given | self.uninfected.group_sizes(numbers, given)
 
-    def _has_own_group(self, name: str) -> bool:
-        """Whether those under this name in `initial` stay apart from the rest when nobody is infected."""
-        parts = self.model.parts_of(name)
-        homes = {self.groups.homes[part]: share for part, share in parts.items() if part in self.groups.homes}
-        return bool(homes) and homes != self.model.susceptible
-
-    def r0_at(self, numbers: Mapping[str, PerRun], transmission: float, days: PerRun = 0.0) -> Array:
+    def r0_constants(
+        self, numbers: Mapping[str, PerRun], transmission: PerRun, days: PerRun = 0.0
+    ) -> dict[str, PerRun]:
         """With each control at its default, which is what a scenario's `r0` means."""
         idle = {
             name: p.default
             for name, p in self.model.parameters.items()
             if p.control and p.default is not None
         }
-        constants = self.constants(numbers) | idle | {str(self.model.transmission): transmission, "t": days}
-        return checked(
-            self.scenario.document, ("parameters", "r0"), reproduction_numbers, self.model, constants
-        )
+        return self.constants(numbers) | idle | {str(self.model.transmission): transmission, "t": days}
+
+    def r0_at(self, numbers: Mapping[str, PerRun], transmission: float, days: PerRun = 0.0) -> Array:
+        """The number that a scenario's `r0` sets."""
+        constants = self.r0_constants(numbers, transmission, days)
+        return checked(self.scenario.document, ("parameters", "r0"), self.early_r0, numbers, constants)
+
+    def early_r0(self, numbers: Mapping[str, PerRun], constants: dict[str, PerRun]) -> Array:
+        """R0 at the disease-free equilibrium, if the population starts in a state that gives the same value.
+
+        Otherwise that equilibrium says nothing of the early growth, and this is R0 with everyone susceptible.
+        """
+        model = self.model
+        at_rest = reproduction_numbers(model, constants)
+        if is_at_rest_untouched(model, constants):
+            return at_rest
+        untouched = reproduction_numbers(model, constants, at_rest=False)
+        # Where nobody can be infected until vectors have hatched, say, there is no earlier growth.
+        holds = np.isclose(at_rest, untouched, R0_TOLERANCE, 0) | ~(untouched > 0)
+        if not holds.all():
+            as_given = constants | self.uninfected.as_given(numbers, constants)
+            vaccinated = reproduction_numbers(model, as_given, at_rest=False)
+            holds = holds | np.isclose(at_rest, vaccinated, R0_TOLERANCE, 0)
+        return np.where(holds, at_rest, untouched)
 
     def _transmission_per_r0(self, numbers: Mapping[str, PerRun]) -> PerRun:
         others = [x for name, x in self.constants(numbers).items() if name != self.model.transmission]
+        others += self.uninfected.protected(numbers)
         last = self._last_r0
         if last and all(old is new or np.array_equal(old, new) for old, new in zip(last[0], others)):
             return last[1]
@@ -141,8 +152,7 @@ class Runs:
             (model.parts_of(name), people_given(self.scenario, numbers, name))
             for name in initial_names(self.scenario)
         ]
-        rest = np.maximum(cell_sizes(self.scenario, numbers) - people_placed(self.scenario, numbers), 0.0)
-        for shares, count in [*given, (model.susceptible, rest)]:
+        for shares, count in [*given, (model.remainder, people_left(self.scenario, numbers))]:
             for name, share in zip(
                 shares, compute(model, shares.values(), constants) if len(shares) > 1 else [1.0]
             ):

@@ -16,6 +16,7 @@ from covidsim.models.next_generation import (
     disease_free,
     invasion,
     jacobian,
+    local_dynamics,
 )
 
 _STARTS = 12
@@ -23,22 +24,25 @@ MOST_SEARCHED = 40  # compartments in all cells and stages
 
 
 def equilibria(dynamics: Dynamics) -> Table:
-    """In people, over all cells. A compartment that nobody leaves, such as D, has no resting value, so it is NaN."""
+    """In people, over all cells. A compartment that nobody leaves, such as D, has no resting value, so it is NaN.
+
+    The disease-free state is that without importation, and the endemic states are those with it.
+    """
+    local = local_dynamics(dynamics.model, dynamics.constants)
+    healthy, found = disease_free(local)
+    states = []
     if is_too_large(dynamics):
-        healthy, found = disease_free(dynamics)
         is_stable = bool(invasion(dynamics.model, dynamics.constants).growth_rate[0] < 1e-9)
-        states = [("disease-free", is_stable, healthy[0])] if found[0] else []
     else:
         search = _Search(dynamics)
-        states = (
-            [("disease-free", search.is_stable(search.healthy), search.healthy)]
-            if search.has_disease_free
-            else []
-        )
-        states += [("endemic", search.is_stable(state), state) for state in search.endemic()]
+        is_stable = (search if local.model is dynamics.model else _Search(local)).is_stable(healthy[0])
+        states = [("endemic", search.is_stable(state), state) for state in search.endemic()]
+    if found[0]:
+        states.insert(0, ("disease-free", is_stable, healthy[0]))
     table: dict[str, list[Any]] = {name: [] for name in ("kind", "stable", *dynamics.model.compartments)}
     for kind, stable, shares in states:
-        resting = np.abs(dynamics.rates(shares[None])[0]) < 100 * STEADY * max(shares.max(), 1.0)
+        rates = (dynamics if kind == "endemic" else local).rates(shares[None])[0]
+        resting = np.abs(rates) < 100 * STEADY * max(shares.max(), 1.0)
         rounded = np.where(np.abs(shares) < 1e-14, 0.0, shares)
         people = (
             np.where(resting, rounded, np.nan).reshape(-1, dynamics.cells).sum(axis=1)
@@ -55,18 +59,17 @@ def is_too_large(dynamics: Dynamics) -> bool:
 
 
 def stable_endemic_state(dynamics: Dynamics, near: Array | None = None) -> Array | None:
-    """In shares, or None if none is found. With `near`, the search starts from that state alone."""
+    """One that needs no importation, in shares, or None. With `near`, the search starts from that state alone."""
     if is_too_large(dynamics):
         return None
-    search = _Search(dynamics)
+    search = _Search(local_dynamics(dynamics.model, dynamics.constants))
     return next((state for state in search.endemic(near) if search.is_stable(state)), None)
 
 
 class _Search:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
-        healthy, found = disease_free(dynamics)
-        self.healthy, self.has_disease_free = healthy[0], bool(found[0])
+        self.healthy = disease_free(local_dynamics(dynamics.model, dynamics.constants))[0][0]
         everything = list(range(len(self.healthy)))
         self.probes = np.random.default_rng(0).dirichlet(np.ones(len(everything)), 4 * len(everything) + 8)
         slopes = np.nan_to_num(jacobian(dynamics.rates, self.probes[:4], everything))

@@ -10,6 +10,8 @@ from typing import Any
 import sympy
 
 from covidsim.models.expressions import COMPARISONS, Expression, Operation, evaluate
+from covidsim.models.groups import groups_of
+from covidsim.models.importation import without_importation
 from covidsim.models.model import Model
 from covidsim.models.next_generation import infection_terms, starting
 
@@ -55,7 +57,9 @@ def r0_formula(model: Model, constants: Mapping[str, float], value: float) -> st
     for absent in ([], zeros) if one_entry and zeros else (zeros,):
         symbols = {name: sympy.Symbol(name, positive=True) for name in constants}
         try:
-            for formula in _derive(model, symbols | dict.fromkeys(absent, sympy.Integer(0))):
+            for formula in _derive(
+                without_importation(model), symbols | dict.fromkeys(absent, sympy.Integer(0))
+            ):
                 number = complex(formula.subs({symbols[name]: x for name, x in constants.items()}))
                 text = str(formula).replace("**", "^").replace("*", " * ").replace("/", " / ")
                 text = re.sub(r"(?<![\w.])1\.0 \* ", "", text)
@@ -99,7 +103,7 @@ def _derive(model: Model, constants: dict[str, Any]) -> list[Any]:
     nobody = dict.fromkeys(states.values(), sympy.Integer(0))
     untouched = {state: known.get(starting(name), sympy.Integer(0)) for name, state in states.items()}
     rest = known["N"] - sum(untouched[states[name]] for name in model.people)
-    for name, share in model.susceptible.items():
+    for name, share in groups_of(model).main.items():
         untouched[states[name]] += evaluate(share, known, _OPERATORS) * rest
     healthy = [
         name for name in model.states_for(model.infected) if name in states and name not in model.infected

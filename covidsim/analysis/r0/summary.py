@@ -15,17 +15,28 @@ from covidsim.analysis.r0.groups import contact_table, transmission_by_group
 from covidsim.analysis.r0.thresholds import find_threshold
 from covidsim.analysis.result import Result, spread
 from covidsim.arrays import Table, joined
-from covidsim.errors import MissingDataError, listing
+from covidsim.errors import InputError, MissingDataError, listing
+from covidsim.models.groups import groups_of
 from covidsim.models.model import Model
-from covidsim.models.next_generation import Dynamics, Invasion, is_linear_at_first, reproduction_numbers
+from covidsim.models.next_generation import (
+    Dynamics,
+    Invasion,
+    is_linear_at_first,
+    reproduction_numbers,
+    spread_in,
+)
+from covidsim.models.numeric import with_cell_values
 from covidsim.models.slips import slips
-from covidsim.scenario.checks import check_run, seasonal_r0
+from covidsim.scenario.checks import check_run
 from covidsim.scenario.draws import read_draws
 from covidsim.scenario.numbers import PerRun
+from covidsim.scenario.population_warnings import population_warnings
 from covidsim.scenario.priors.predictive import with_prior_draws
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.r0_checks import r0_as_rate_warnings, r0_warnings
+from covidsim.scenario.runs import R0_TOLERANCE, Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import with_populations
+from covidsim.solver.faults import undefined_rate
 from covidsim.surveillance.series import CASE_SERIES
 
 _NOTICEABLE_SHARE = 0.01  # of the population
@@ -77,10 +88,7 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
     warnings += scenario.attached.warnings
     base = invasion_under(runs, {})
     if not math.isfinite(value := float(base.r0[0])):
-        cause = "the infected never leave" if value > 0 else "its rates are undefined when nobody is infected"
-        raise scenario.error(
-            ("model",), f"{model.name} has no R0 at these values: {cause}", "check its rates of recovery"
-        )
+        raise _without_r0(runs, base)
     if not is_linear_at_first(model, constants):
         cause = (
             f"{model.name} has no R0: its infections are not proportional to the infected when those are few"
@@ -125,13 +133,19 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         warnings.append(
             "the rates change over time; these results are for `parameters` on day 0, without `changes`"
         )
-    warnings += seasonal_r0(runs) + slips(model, overall)
+    explained = r0_warnings(runs)
+    warnings += explained + [x for x in r0_as_rate_warnings(runs) if x not in explained]
+    warnings += slips(model, overall) + population_warnings(runs, overall)
+    groups = groups_of(model)
     if unplaced := [
-        name for name in runs.groups.shared if overall[name] > _NOTICEABLE_SHARE * constants["N"]
+        name
+        for name, origins in groups.origins.items()
+        if len(origins) > 1 and set(origins) != groups.main.keys()
+        if overall[name] > _NOTICEABLE_SHARE * constants["N"]
     ]:
         warnings.append(
-            f"those who start in {listing(unplaced)} could be of several groups, and R0 counts them in the first; "
-            "to say otherwise, start them in their groups' susceptible compartments"
+            f"those who start in {listing(unplaced)} could be of several groups, and R0 has to assume which; "
+            "to say so yourself, start them in their groups' susceptible compartments"
         )
     curves = []
     for address in thresholds:
@@ -140,6 +154,7 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         if threshold.elimination is not None:
             rows[f"elimination.{address}"] = threshold.elimination
         curves.append(threshold.curve)
+    rows |= _at_start(runs, warnings)
     result.tables = {
         "r0": {"quantity": list(rows), "value": list(rows.values())},
         "elasticities": _elasticities(scenario, constants),
@@ -161,6 +176,42 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         result.formula = result.record["formula"] = r0_formula(
             model, {name: overall[name] for name in constants}, value
         )
+
+
+def _without_r0(runs: Runs, base: Invasion) -> InputError:
+    model, constants = runs.model, runs.constants(runs.numbers({}))
+    cause, hint = "the infected never leave", "check its rates of recovery"
+    if np.isnan(base.r0[0]):
+        cause, hint = "its rates are undefined when nobody is infected", "guard each divisor that is then 0"
+        people = base.shares[0].reshape(len(model.compartments), -1, 1) * constants["N"]
+        state = dict(zip(model.compartments, people if model.strata else people[:, 0, 0]))
+        known = constants | state | dict.fromkeys([*model.totals, "t"], 0.0)
+        known = {name: np.asarray(value, float) for name, value in known.items()}
+        if error := undefined_rate(model, with_cell_values(model, known)):
+            cause, hint = f"when nobody is infected, {error.cause}", error.hint
+    return runs.scenario.error(("model",), f"{model.name} has no R0 at these values: {cause}", hint)
+
+
+def _at_start(runs: Runs, warnings: list[str]) -> dict[str, float]:
+    """How the infection fares in the very state in which the scenario starts, with its immune and its infected."""
+    model, numbers = runs.model, runs.numbers({})
+    constants, people = runs.constants(numbers), runs.initial(numbers)
+    counts = [np.broadcast_to(people[name], (model.cells, 1)) for name in model.compartments]
+    state = spread_in(model, constants, np.vstack(counts).T / constants["N"])
+    value, basic = float(state.r0[0]), float(runs.early_r0(numbers, constants)[0])
+    if not math.isfinite(value):
+        return {"r_at_start": math.nan, "growth_rate_at_start": math.nan}
+    if (value > 1) != (basic > 1) and not math.isclose(value, basic, rel_tol=R0_TOLERANCE):
+        reason = (
+            "too few people are susceptible then, or the rates change with the number infected"
+            if basic > 1
+            else "the rates are not proportional to the number infected, or more are susceptible than R0 assumes"
+        )
+        warnings.append(
+            f"R0 is {basic:.3g}, but from this scenario's `initial` the infection {'fades' if basic > 1 else 'grows'} "
+            f"at first, with an R of {value:.3g}: {reason}"
+        )
+    return {"r_at_start": value, "growth_rate_at_start": float(state.growth_rate[0])}
 
 
 def _herd_immunity_threshold(model: Model, base: Invasion, warnings: list[str]) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from covidsim.analysis.result import Result
 from covidsim.forecasting.targets import title_of_series
+from covidsim.models.groups import groups_of
 from covidsim.models.model import Model
 from covidsim.models.roles import deaths
 from covidsim.report.labels import address_label
@@ -63,7 +64,7 @@ def of_model(model: Model) -> list[str]:
     found = [f"The model is {written.name}{about}."]
     found.append(f"It divides the population into the compartments {in_a_row(written.compartments)}.")
     roles = {
-        "can be infected": list(written.susceptible) if written.infected else [],
+        "can be infected": list(groups_of(written).susceptible) if written.infected else [],
         "are infected": list(written.infected),
         "have died": [name for name in written.compartments if name == deaths(written)],
     }
@@ -99,7 +100,7 @@ def of_scenario(scenario: Scenario, heading: str, varied: Collection[str], why_v
     found.append(f"{people}{place}. The run goes from {words.day(scenario, 0)} to {shown('days')}.")
     if starts := [f"{key.replace('.', ' in ', 1)} is {shown(f'initial.{key}')}" for key in spec.initial]:
         found.append(
-            f"At the start, {in_a_row(starts)}. Everyone else is in {in_a_row(scenario.model.susceptible)}."
+            f"At the start, {in_a_row(starts)}. Everyone else is in {in_a_row(scenario.model.remainder)}."
         )
     found += [
         f"The stay in {name} has {count} stages, so it varies less."

@@ -252,6 +252,7 @@ def r0_answer(result: "Reproduction") -> Answer:
     else:
         sentence = f"Without interventions or immunity, {infects}: that is R0."
     rows = [
+        ["Infections per person on day 0, as the scenario starts", number(values["r_at_start"])],
         ["Days for a small outbreak to double", number(values["doubling_time"])],
         ["Share who must be immune to stop it growing", words.percentage(values["herd_immunity_threshold"])],
     ]

@@ -1,0 +1,71 @@
+"""Ways in which a model passes the infection on that its `infected` and `infection: true` do not declare."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.models.expressions import Expression
+from covidsim.models.groups import groups_of
+from covidsim.models.model import Flow, Model
+from covidsim.models.next_generation import COMPLEX_STEP, Dynamics, invasion, local_dynamics
+
+_GROWTH_TOLERANCE = 0.01  # of the growth rate, or of the slowest rate at which the infected leave
+
+
+@dataclass(frozen=True)
+class Carriers:
+    """Compartments that pass the infection on, but are not listed as infected."""
+
+    names: tuple[str, ...]
+    growth_rate: float  # a day, of a small outbreak in the model as it is
+    implied_growth_rate: float  # by the listed compartments alone
+    r0: float  # if they were listed
+
+
+def unlisted_carriers(model: Model, constants: Mapping[str, Array | float]) -> Carriers | None:
+    """Of one run. None unless they make a small outbreak grow faster than R0 implies."""
+    dynamics = local_dynamics(model, constants)
+    local = dynamics.model
+    suspects = [name for name in local.states_for(local.infected) if name in groups_of(model).after_infection]
+    names: list[str] = []
+    while suspects:
+        inflows = [flow.rate for flow in local.flows if flow.target in (*model.infected, *names)]
+        if not (new := [name for name in suspects if _rise_with(dynamics, list(inflows), [name]).any()]):
+            break
+        names += new
+        suspects = [name for name in suspects if name not in new]
+    if not names:
+        return None
+    listed = invasion(model, constants, at_rest=False)
+    whole = invasion(replace(model, infected=(*model.infected, *names)), constants, at_rest=False)
+    if not np.isfinite(whole.infections + whole.transitions).all():
+        return None
+    growth, implied = float(whole.growth_rate[0]), float(listed.growth_rate[0])
+    slowest_exit = float(np.abs(listed.transitions[0].diagonal()).min())
+    if math.isclose(growth, implied, rel_tol=_GROWTH_TOLERANCE, abs_tol=_GROWTH_TOLERANCE * slowest_exit):
+        return None
+    return Carriers(tuple(sorted(names)), growth, implied, float(whole.r0[0]))
+
+
+def unmarked_infections(model: Model, constants: Mapping[str, Array | float]) -> list[Flow]:
+    """The flows by which the infected draw the susceptible into an infected compartment, without `infection: true`."""
+    dynamics, susceptible = local_dynamics(model, constants), groups_of(model).susceptible
+    return [
+        flow
+        for flow, local in zip(model.flows, dynamics.model.flows)
+        if not flow.infection
+        and flow.source in susceptible
+        and flow.target in model.infected
+        and _rise_with(dynamics, [local.rate], list(model.infected)).any()
+    ]
+
+
+def _rise_with(dynamics: Dynamics, rates: list[Expression], compartments: list[str]) -> Array:
+    """Whether each rate rises when a few people enter these compartments of an untouched population."""
+    shares = dynamics.untouched().astype(complex)
+    shares[:, dynamics.indices(compartments)] += 1j * COMPLEX_STEP
+    with np.errstate(all="ignore"):
+        return np.asarray(np.imag(dynamics.evaluate(rates, shares)) > 0)
