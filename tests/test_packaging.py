@@ -2,9 +2,11 @@ import os
 import runpy
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, table, write
 
 
@@ -44,6 +46,31 @@ def test_every_requirement_can_be_pinned_to_its_lower_bound(capsys):
     assert tool["pinned"]("a[b]>=1.2,<3; os_name == 'nt'") == "a==1.2; os_name == 'nt'"
     with pytest.raises(SystemExit, match="no lower bound"):
         tool["pinned"]("numpy")
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "python", "allowed"),
+    [
+        ("darwin", "x86_64", "3.11", ["0.45.1"]),
+        ("darwin", "x86_64", "3.13", ["0.45.1"]),
+        ("darwin", "x86_64", "3.14", None),
+        ("darwin", "arm64", "3.14", ["0.45.1", "0.46.0", "0.50.0"]),
+        ("linux", "x86_64", "3.11", ["0.45.1", "0.46.0", "0.50.0"]),
+        ("win32", "AMD64", "3.14", ["0.45.1", "0.46.0", "0.50.0"]),
+    ],
+)
+def test_an_intel_mac_asks_for_no_llvmlite_that_lacks_a_wheel(capsys, system, machine, python, allowed):
+    """`pip download --platform` cannot show this, since it evaluates markers for the machine that it runs on."""
+    platform = {"sys_platform": system, "platform_machine": machine, "python_version": python}
+
+    def allowed_by(lines):
+        asked = (x for x in map(Requirement, lines) if x.name == "llvmlite" and x.marker.evaluate(platform))
+        return [list(x.specifier.filter(["0.45.0", "0.45.1", "0.46.0", "0.50.0"])) for x in asked]
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert allowed_by(project["dependencies"]) == ([["0.45.0", *allowed]] if allowed else [])
+    runpy.run_path(str(ROOT / "tools/lowest_versions.py"))["main"]()
+    assert allowed_by(capsys.readouterr().out.splitlines()) == ([["0.45.0"]] if allowed else [])
 
 
 def test_the_newest_python_is_the_newest_that_runs(tmp_path):
