@@ -42,13 +42,14 @@ def tasks():
             "quantile": {
                 "output_type_id": {"required": LEVELS},
                 "is_required": True,
-                "value": {"type": "integer", "minimum": 0},
+                "value": {"type": "double", "minimum": 0},
             }
         },
         "target_metadata": [
             {
                 "target_id": TARGET,
                 "target_keys": {"target": TARGET},
+                "target_units": "count",
                 "is_step_ahead": True,
                 "time_unit": "week",
             }

@@ -55,7 +55,7 @@ def test_hubdata_reads_a_submission_to_each_real_hub(cli, real_data, hub, day, r
     shutil.copytree("out/model-output", "copy/model-output")
     found = hubdata.connect_hub(Path("copy").resolve()).to_table().to_pandas()
     assert len(found) == rows and set(found["model_id"]) == {"team-covidsim"}
-    assert not found.isna().any().any()
+    assert not found.isna().any().any() and not (found["value"] % 1).any()
     assert set(found["reference_date"].astype(str)) == {reference}
     weeks = (pd.to_datetime(found["target_end_date"]) - pd.Timestamp(reference)).dt.days / 7
     assert (weeks == found["horizon"]).all()
@@ -78,6 +78,32 @@ def test_the_submission_has_the_hubs_form_and_the_forecasts_values(cli):
     # The week before is a fifth short as reported, and the earlier versions show it.
     last_week = rows.query("horizon == -1 and output_type_id == 0.5")["value"]
     assert last_week.tolist() == pytest.approx(admissions()[:, 25], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("units", "value", "is_whole"),
+    [
+        ("Counts", {"type": "double", "minimum": 0.5, "maximum": 700.5}, True),
+        ("people", {"type": "integer"}, True),
+        ("count per 100,000", {"type": "double"}, False),
+        (None, {"type": "double"}, False),
+    ],
+)
+def test_the_hubs_units_or_type_say_what_is_rounded(cli, units, value, is_whole):
+    config = tasks()
+    first_task(config)["target_metadata"][0]["target_units"] = units
+    first_task(config)["output_type"]["quantile"]["value"] = value
+    write_hub(config)
+    cli(*FORECAST)
+    assert (submitted()["value"].dtype == int) == is_whole
+
+
+def test_a_proportion_in_the_same_task_as_a_count_is_not_rounded(cli, real_data):
+    write("s.yaml", f"regions: ['06', '56']\nforecast: {{hub: {real_data}/hubs/covid, model_id: a-b}}")
+    cli("forecast", "s.yaml", "--as-of", "2025-08-20", "--out", "out", "--no-plots")
+    values = dict(list(submitted("out/model-output/a-b/2025-08-23-a-b.csv").groupby("target")["value"]))
+    assert not (values["wk inc covid hosp"] % 1).any()
+    assert 0 < values["wk inc covid prop ed visits"].median() < 0.1
 
 
 def test_ones_own_data_are_matched_to_the_hubs_locations_by_name(cli):

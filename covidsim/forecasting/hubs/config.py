@@ -13,6 +13,7 @@ from typing import Any
 from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
+from covidsim.inputs.names import fold
 
 TASKS = Path("hub-config", "tasks.json")
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
@@ -41,7 +42,7 @@ class ModelTask:
     columns: dict[str, Choices]
     targets: dict[str, dict[str, str]]  # of each weekly target, the columns and values that name it
     levels: tuple[float, ...]  # empty if it takes no quantiles
-    whole_numbers: bool
+    whole_targets: frozenset[str]  # those whose values are whole numbers
     lowest: float
     highest: float
     other_required_outputs: tuple[str, ...]  # such as samples
@@ -149,13 +150,20 @@ def _task(given: dict[str, Any]) -> ModelTask:
         columns={name: Choices.of(choices) for name, choices in given["task_ids"].items()},
         targets={x["target_id"]: x.get("target_keys") or {} for x in weekly},
         levels=tuple(sorted(map(float, Choices.of(quantile.get("output_type_id", {})).allowed))),
-        whole_numbers=value.get("type") == "integer",
+        whole_targets=frozenset(
+            x["target_id"] for x in weekly if value.get("type") == "integer" or _is_count(x)
+        ),
         lowest=value.get("minimum", -math.inf),
         highest=value.get("maximum", math.inf),
         other_required_outputs=tuple(
             name for name, output in outputs.items() if name != "quantile" and _is_required(output)
         ),
     )
+
+
+def _is_count(target: dict[str, Any]) -> bool:
+    """The value's type does not tell: FluSight's admissions are "double", and it asks for whole numbers."""
+    return fold(str(target.get("target_units"))) in ("count", "counts")
 
 
 def _is_required(output: dict[str, Any]) -> bool:

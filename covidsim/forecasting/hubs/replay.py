@@ -73,7 +73,7 @@ class Replay:
                 for target, series in entry.series.items():
                     if series not in quantiles or (task := one.task_for(target)) is None:
                         continue
-                    values = submitted_values(entry, task, location, quantiles[series])
+                    values = submitted_values(entry, task, target, location, quantiles[series])
                     observed = reported_weeks(region, series, entry.week_ends(one))
                     for horizon, answer, truth in zip(entry.horizons(one), values, observed):
                         if horizon >= 0 and not np.isnan(truth):

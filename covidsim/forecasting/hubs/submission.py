@@ -40,11 +40,14 @@ def at_levels(quantiles: Array, levels: tuple[float, ...]) -> Array:
     return np.maximum(make_interp_spline(ndtri(LEVELS), quantiles, k=1, axis=-1)(wanted), 0.0)
 
 
-def submitted_values(entry: Entry, task: ModelTask, location: str, quantiles: Array) -> Array:
-    """Within the hub's bounds, and whole where it wants whole numbers."""
+def submitted_values(entry: Entry, task: ModelTask, target: str, location: str, quantiles: Array) -> Array:
+    """Within the hub's bounds, and whole for a count."""
     values = at_levels(quantiles, task.levels)
     most = min(task.highest, np.ceil(entry.hub.populations.get(location, np.inf)) - 1)
-    values = np.clip(np.round(values, 0 if task.whole_numbers else 8), task.lowest, most)
+    if target in task.whole_targets:
+        values = np.clip(np.round(values), np.ceil(task.lowest), np.floor(most))
+    else:
+        values = np.clip(np.round(values, 8), task.lowest, most)
     return np.maximum.accumulate(values, axis=-1)
 
 
@@ -67,7 +70,7 @@ def submission(
             if path in entry.locations and series in x
         }
         for location in (code for code in task.columns["location"].allowed if code in done):
-            values = submitted_values(entry, task, location, done[location])
+            values = submitted_values(entry, task, target, location, done[location])
             for horizon, quantiles in zip(entry.horizons(one), values):
                 keys = _keys(one, task, target, location, horizon)
                 if keys and not np.isnan(quantiles).any():

@@ -2,7 +2,7 @@
 
 They cover the file's format, its columns and round, the allowed and the required values, repeated rows, and the
 type, bounds and order of the quantiles. Two of its optional checks are here too: that a week's date agrees with
-its horizon, and that a count is below the population.
+its horizon, and that a count is below the population. FluSight's rule that counts are whole holds for every hub.
 """
 
 import itertools
@@ -49,7 +49,7 @@ def validate(hub: Hub, one: Round, table: Table) -> None:
         fitting = [i for i, task in enumerate(one.tasks) if task.levels and _allows(task, named)]
         if not fitting or named[one.reference_column] != str(one.reference):
             raise refuse(f"no task of this round has {described}")
-        if fault := _fault_in(one.tasks[fitting[0]], sorted(quantiles)) or _fault_of(
+        if fault := _fault_in(one.tasks[fitting[0]], named, sorted(quantiles)) or _fault_of(
             hub, one, named, quantiles
         ):
             raise refuse(f"{fault}, for {described}")
@@ -71,13 +71,14 @@ def _allows(task: ModelTask, named: dict[str, Any]) -> bool:
     )
 
 
-def _fault_in(task: ModelTask, quantiles: list[tuple[float, float]]) -> str:
+def _fault_in(task: ModelTask, named: dict[str, Any], quantiles: list[tuple[float, float]]) -> str:
     levels, values = zip(*quantiles)
     if levels != task.levels:
         return "a quantile level is missing, repeated or not the hub's"
     if not all(task.lowest <= value <= task.highest for value in values):
         return f"a value is not between {task.lowest:g} and {task.highest:g}"
-    if task.whole_numbers and any(value % 1 for value in values):
+    is_whole = any(task.targets[target].items() <= named.items() for target in task.whole_targets)
+    if is_whole and any(value % 1 for value in values):
         return "a value is not whole"
     return "the quantiles fall" if any(b < a for a, b in itertools.pairwise(values)) else ""
 
