@@ -60,14 +60,18 @@ def tasks():
     return {"rounds": [one | {"model_tasks": [task]}]}
 
 
-def write_versions(path, counts, changed_after=date.max):
-    """Each Wednesday's version. Those after `changed_after` are tripled throughout."""
+def write_versions(path, counts, changed_after=date.max, misdated_before=date.min):
+    """Each Wednesday's version. Those after `changed_after` are tripled throughout.
+
+    Those before `misdated_before` bear the date of their last Saturday, as FluSight's did.
+    """
     lines = ["as_of,date,location,target,observation"]
     for newest in range(18, len(SATURDAYS)):
         published = SATURDAYS[newest] + timedelta(4)
+        as_of = SATURDAYS[newest] if published < misdated_before else published
         for state, row in zip(STATES, counts * (3 if published > changed_after else 1)):
             known = [*row[:newest], round(0.8 * row[newest])]
-            lines += [f"{published},{day},{state},{TARGET},{count}" for day, count in zip(SATURDAYS, known)]
+            lines += [f"{as_of},{day},{state},{TARGET},{count}" for day, count in zip(SATURDAYS, known)]
     write(path, "\n".join(lines) + "\n")
 
 

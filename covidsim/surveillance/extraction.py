@@ -16,6 +16,7 @@ from covidsim.surveillance.codes import Path
 from covidsim.surveillance.keys import Dates, combinations, places_of
 from covidsim.surveillance.kinds import settle_kinds
 from covidsim.surveillance.layout import Shape
+from covidsim.surveillance.publication import delay_of
 from covidsim.surveillance.request import Request
 from covidsim.surveillance.selection import Pick
 from covidsim.surveillance.series import CASE_SERIES, DAY, WEEK, Kind, Revisions, Series
@@ -67,15 +68,15 @@ class Extraction:
         self.absent: dict[str, InputError] = {}
         self.reports: list[Report] = []
         self.populations: dict[Path, float] = {}
-        self.span: tuple[date, date] | None = None
+        self.all_dates: Array = np.empty(0, "datetime64[D]")
         self.first_version: date | None = None
         self.is_unfinished = False
         if chosen := filters.rows_of_each(table, request, self.absent):
             self._extract([pick for pick, _ in chosen], [rows for _, rows in chosen])
 
     def _extract(self, picks: list[Pick], rows: list[Array]) -> None:
-        cells = self._cells(picks, rows)
-        self.span = min(x.dates.min() for x in cells).item(), max(x.dates.max() for x in cells).item()
+        cells = self._dated_by_publication(self._cells(picks, rows))
+        self.all_dates = np.unique(np.concatenate([np.unique(x.dates) for x in cells]))
         if versions := [x.versions.min().item() for x in cells if x.versions is not None]:
             self.first_version = min(versions)
         if self.as_of:
@@ -132,6 +133,14 @@ class Extraction:
                 )
             )
         return cells
+
+    def _dated_by_publication(self, cells: list[_Cells]) -> list[_Cells]:
+        filled = (x.take(~np.isnan(x.values)) for x in cells if x.versions is not None)
+        rows = [(x.versions, x.dates) for x in filled if x.versions is not None]
+        if not (rows and (delay := delay_of(self.table.sheet.source, rows))):
+            return cells
+        self.table.notes.append(delay.note)
+        return [x if x.versions is None else replace(x, versions=delay.published(x.versions)) for x in cells]
 
     def _values(self, picks: list[Pick], rows: list[Array], width: int) -> list[Array]:
         table = self.table

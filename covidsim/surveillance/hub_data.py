@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from covidsim.errors import InputError, Place
+from covidsim.surveillance.hub_config import TASKS
 from covidsim.surveillance.loading import load_observations
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.series import Series
@@ -17,9 +18,7 @@ _TARGET_FILES = ("time-series.parquet", "time-series.csv", "target-hospital-admi
 
 
 def is_hub(source: str | None) -> bool:
-    return (
-        bool(source) and len(str(source)) < 1000 and Path(str(source), "hub-config", "tasks.json").is_file()
-    )
+    return bool(source) and len(str(source)) < 1000 and Path(str(source), TASKS).is_file()
 
 
 def load_hub(spec: DataSpec, as_of: date | None) -> Observations:

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
+import numpy as np
+
+from covidsim.arrays import Array
 from covidsim.errors import InputError
 from covidsim.surveillance import advice
 from covidsim.surveillance.calendar import is_date
@@ -29,11 +32,15 @@ class FileContent:
     absent: dict[str, InputError] = field(default_factory=dict)  # series that were asked for
     notes: list[str] = field(default_factory=list)
     unread_columns: list[str] = field(default_factory=list)
-    span: tuple[date, date] | None = None  # its first and last dates, whatever `as_of` is
+    dates: Array = field(default_factory=lambda: np.empty(0, "datetime64[D]"))  # whatever `as_of` is
     first_version: date | None = None
     day_zero: date | None = None
     ends_cleanly: bool = True
     is_unfinished: bool = False
+
+    @property
+    def span(self) -> tuple[date, date] | None:
+        return (self.dates[0].item(), self.dates[-1].item()) if len(self.dates) else None
 
 
 def read_file(
@@ -60,7 +67,7 @@ def read_file(
         absent=selection.absent | found.absent,
         notes=[f"{source}: {note}" for note in notes],
         unread_columns=selection.unread,
-        span=found.span,
+        dates=found.all_dates,
         first_version=found.first_version,
         day_zero=found.dates.day_zero,
         ends_cleanly=sheet.ends_cleanly,

@@ -55,12 +55,16 @@ def locate(source: str, offline: bool, notes: list[str], inspect: Inspect | None
         raise InputError(f"{source} is not a file, a folder or a dataset", hint=hint)
     if not path.is_dir():
         return [path]
-    if (path / "store.json").is_file():
+    if is_store(path):
         path = path / STORE_VERSIONS
     # Publishers also keep a folder for each season or each version.
     if not (files := _tables_in(path, "*") or _tables_in(path, "*/*")):
         raise InputError("holds no case file", Place(str(path)), f"their names end in {', '.join(_SUFFIXES)}")
     return files
+
+
+def is_store(folder: Path) -> bool:
+    return (folder / "store.json").is_file()
 
 
 def contact_dataset(source: str) -> str:

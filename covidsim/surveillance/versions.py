@@ -13,8 +13,10 @@ from covidsim.errors import InputError, Place
 from covidsim.inputs.dates import read_date
 from covidsim.surveillance import codes
 from covidsim.surveillance.extraction import Report
+from covidsim.surveillance.publication import delay_of
 from covidsim.surveillance.reader import FileContent
 from covidsim.surveillance.series import Revisions, Series
+from covidsim.surveillance.sources import is_store
 
 _DATE = re.compile(
     r"(?<![0-9])([0-9]{4}[-_.]?[0-9]{2}[-_.]?[0-9]{2}|[0-9]{2}[-_.][0-9]{2}[-_.][0-9]{4})(?![0-9])"
@@ -32,12 +34,14 @@ def merge_versions(files: dict[Path, FileContent], as_of: date | None) -> dict[P
     for family in families.values():
         if not _are_versions([files[path] for path in family]):
             continue
-        dated = sorted(zip(_dates_of(family), family))
+        dated, notes = _by_publication(sorted(zip(_dates_of(family), family)), files)
         known = [(day, path) for day, path in dated if as_of is None or day <= as_of]
         for path in family:
             del merged[path]
         content = _as_one([(day, path, files[path]) for day, path in known]) if known else FileContent()
-        merged[(known or dated)[-1][1]] = replace(content, first_version=dated[0][0])
+        merged[(known or dated)[-1][1]] = replace(
+            content, first_version=dated[0][0], notes=content.notes + notes
+        )
     return merged
 
 
@@ -56,6 +60,18 @@ def _dates_of(family: dict[Path, str]) -> list[date]:
         cause = "the dates in the names of these versions are not clear"
         raise InputError(cause, Place(str(next(iter(family)).parent)), "write each as YYYY-MM-DD")
     return list(orders.pop())
+
+
+def _by_publication(
+    dated: list[tuple[date, Path]], files: dict[Path, FileContent]
+) -> tuple[list[tuple[date, Path]], list[str]]:
+    """With a note if a date had to be moved. A refit's store has the days on which it read the data."""
+    days, paths = zip(*dated)
+    rows = [(np.full(len(files[path].dates), np.datetime64(day)), files[path].dates) for day, path in dated]
+    if is_store(paths[0].parent.parent) or not (delay := delay_of(str(paths[0]), rows)):
+        return dated, []
+    published = delay.published(np.array(days, "datetime64[D]")).tolist()
+    return list(zip(published, paths)), [f"{paths[0].parent}: {delay.note}"]
 
 
 def _as_one(versions: list[tuple[date, Path, FileContent]]) -> FileContent:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import math
 import re
 from dataclasses import dataclass
@@ -14,9 +13,7 @@ from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
 from covidsim.inputs.names import fold
-
-TASKS = Path("hub-config", "tasks.json")
-_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+from covidsim.surveillance.hub_config import TASKS, read_config
 
 
 @dataclass(frozen=True)
@@ -80,8 +77,8 @@ class Hub:
 
 
 def read_hub(folder: Path) -> Hub:
-    config = _read_json(folder / TASKS)
-    admin = _read_json(path) if (path := folder / "hub-config" / "admin.json").is_file() else {}
+    config = read_config(folder / TASKS)
+    admin = read_config(path) if (path := folder / "hub-config" / "admin.json").is_file() else {}
     try:
         rounds = sorted(
             (one for given in config["rounds"] for one in _rounds(given)), key=lambda x: x.reference
@@ -106,17 +103,6 @@ def read_hub(folder: Path) -> Hub:
             if re.fullmatch(r"[0-9]+(\.[0-9]*)?", row.get("population") or "")
         },
     )
-
-
-def _read_json(path: Path) -> Any:
-    """Comments are no part of JSON, but R's reader accepts them, so some hubs have them."""
-    text = decode(read_bytes(path, limits.YAML_BYTES), str(path))
-    plain = _STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
-    try:
-        return json.loads(plain)
-    except json.JSONDecodeError as error:
-        place = Place(str(path), error.lineno)
-        raise InputError(f"is not valid JSON: {error.msg}", place, "update your copy of the hub") from None
 
 
 def _locations(path: Path) -> list[dict[str, str]]:
