@@ -28,9 +28,14 @@ _CHECK_NETWORK = "check the address and the network"
 _log = logging.getLogger(__name__)
 
 
+class NotFoundError(MissingDataError):
+    """The server has no file at that address."""
+
+
 def fetch(url: str) -> bytes:
     """The file's bytes, within `TOTAL_SECONDS` for all tries and pauses together."""
     deadline = time.monotonic() + TOTAL_SECONDS
+    failure = MissingDataError
     for attempt in range(1, TRIES + 1):
         pause = FIRST_PAUSE_SECONDS * (2**attempt - 1)
         remedy = _CHECK_NETWORK
@@ -40,6 +45,7 @@ def fetch(url: str) -> bytes:
             reason = _reason(error)
             if isinstance(error, requests.HTTPError) and error.response is not None:
                 if error.response.status_code not in _PASSING:
+                    failure = NotFoundError if error.response.status_code == 404 else failure
                     break
                 retry_after = error.response.headers.get("Retry-After", "")
                 if asked := _seconds_asked(retry_after):
@@ -58,7 +64,7 @@ def fetch(url: str) -> bytes:
             _log.warning(printable(f"{public_name(url)}: {reason}; trying again in {pause:.0f} s"))
         time.sleep(pause)
     hint = f"{remedy}; any cached copy is kept, and --offline uses it"
-    raise MissingDataError(f"the download failed: {reason}", Place(public_name(url)), hint)
+    raise failure(f"the download failed: {reason}", Place(public_name(url)), hint)
 
 
 def _reason(error: requests.RequestException) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from covidsim.errors import InputError, Place
+from covidsim.surveillance import ontario_beds
 from covidsim.surveillance.hub_config import TASKS
 from covidsim.surveillance.loading import load_observations
 from covidsim.surveillance.observations import Observations, Region
@@ -22,7 +23,7 @@ def is_hub(source: str | None) -> bool:
 
 
 def load_hub(spec: DataSpec, as_of: date | None) -> Observations:
-    """Ontario's hub has only this season under target-data, and all earlier ones in an auxiliary file."""
+    """Ontario's hub has only this season under target-data, and the earlier ones under auxiliary-data."""
     hub = Path(str(spec.source))
     target = next((path for name in _TARGET_FILES if (path := hub / "target-data" / name).exists()), None)
     if target is None:
@@ -36,7 +37,7 @@ def load_hub(spec: DataSpec, as_of: date | None) -> Observations:
     earlier = next((hub / "auxiliary-data").glob("concatenated*.csv"), None)
     if earlier is None:
         return load(target, as_of)
-    old = load(earlier, as_of)
+    old = load(ontario_beds.with_archived_seasons(earlier), as_of)
     # Without versions, cutting afterwards is the same, and works for a day before this season began.
     new = load(target, None)
     recent = {region.path: region.as_known_on(as_of) if as_of else region for region in new.regions}

@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from covidsim.errors import InputError, Place
+from covidsim.inputs.files import write_atomically
 from covidsim.inputs.locations import DATA, cache_folder
 
 POPULATIONS = "jhu/populations"
@@ -59,6 +61,14 @@ def provided(name: str) -> Path | None:
 
 def cached(name: str) -> Path:
     return cache_folder() / "data" / name
+
+
+def write_to_cache(path: Path, content: bytes) -> None:
+    try:
+        write_atomically(path, content)
+    except OSError as error:
+        hint = "set COVIDSIM_CACHE to a folder that can be written"
+        raise InputError(f"cannot be written: {error.strerror}", Place(str(path.parent)), hint) from None
 
 
 def is_url(source: str) -> bool:

@@ -1,5 +1,6 @@
 """From a dataset name, file, folder or URL to files on this machine."""
 
+import contextlib
 import hashlib
 import os
 import re
@@ -7,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from covidsim.errors import InputError, MissingDataError, Place, nearest, shorten
-from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import fold
+from covidsim.surveillance import ontario_beds
 from covidsim.surveillance.manifest import (
     CONTACTS,
     SYNTHETIC,
@@ -20,6 +21,7 @@ from covidsim.surveillance.manifest import (
     names_contacts,
     provided,
     public_name,
+    write_to_cache,
 )
 
 STORE_VERSIONS = "versions"  # the folder in which a refit store keeps what it has read
@@ -47,6 +49,8 @@ def locate(source: str, offline: bool, notes: list[str], inspect: Inspect | None
         hint = "name it as `contacts:` of an axis under `strata:`"
         raise InputError(f"{source} names contact matrices, not case data", hint=hint)
     path = Path(source) if os.path.exists(source) else provided(source)
+    if source == ontario_beds.DATASET and not os.path.exists(source) and not (path and path.is_dir()):
+        return [ontario_beds.up_to_date(path or _pull_ontario_beds(offline, notes, inspect), notes)]
     if path is None and source in manifest():
         return _pull(source, manifest()[source], cached(source), offline, notes, inspect)
     if path is None:
@@ -130,12 +134,22 @@ def _pull(
     elif wanted := dict.fromkeys(absent + changing):
         arrived = {file.name: _checked_download(file, folder / file.name, inspect) for file in wanted}
         for name, content in arrived.items():
-            try:
-                write_atomically(folder / name, content)
-            except OSError as error:
-                hint = "set COVIDSIM_CACHE to a folder that can be written"
-                raise InputError(f"cannot be written: {error.strerror}", Place(str(folder)), hint) from None
+            write_to_cache(folder / name, content)
     return [folder / file.name for file in files]
+
+
+def _pull_ontario_beds(offline: bool, notes: list[str], inspect: Inspect | None) -> Path:
+    """The history, with each later season's file beside it."""
+    from covidsim.surveillance.download import NotFoundError
+
+    name = ontario_beds.DATASET
+    (history,) = _pull(name, manifest()[name], cached(name), offline, notes, inspect)
+    for addresses in [] if offline else ontario_beds.season_files(history, manifest()[name][0].url):
+        for file in addresses:
+            with contextlib.suppress(NotFoundError):  # the season has been archived, or has not begun
+                _pull(name, [file], cached(name), offline, notes, ontario_beds.check_season)
+                break
+    return history
 
 
 def _is_intact(file: RemoteFile, path: Path) -> bool:
