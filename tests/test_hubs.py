@@ -240,3 +240,28 @@ def test_the_ranking_against_scoringrules(cli):
     )
     assert ranking.loc["team-covidsim", "tasks"] == len(ROUNDS) * len(STATES) * 4
     assert ranking.loc["hub-baseline", "rank"] == 4 and np.isnan(ranking.loc["hub-rare", "rank"])
+
+
+@pytest.mark.parametrize(
+    ("models", "baseline", "warning"),
+    [
+        (["AI4Casting_Hub-Quantile_AR", "AI4Casting_Hub-Quantile_Baseline", "A-baseline"], 1, ""),
+        (["CMU-climatological-baseline", "CovidHub-baseline", "CovidHub-Baseline_cat"], 1, ""),
+        (["Acme-baseline", "FluSight-FlatBaseline"], 1, ""),
+        (["a-flat_baseline", "b-BASELINE"], 1, ""),
+        (["a-baseline", "b-baseline"], 0, "could be any of a-baseline, b-baseline"),
+        (["a-model"], None, "is named a baseline"),
+    ],
+)
+def test_the_hubs_baseline_is_found_however_it_is_spelt(cli, models, baseline, warning):
+    write_hub()
+    write("hub/hub-config/admin.json", '{"name": "US CDC FluSight"}')
+    cli(*FORECAST)
+    text = Path("out", FILE).read_text()
+    for model in models:
+        write(f"hub/model-output/{model}/{ROUNDS[1]}-{model}.csv", text)
+    write(f"hub/model-output/AHub-baseline/{ROUNDS[1]}-AHub-baseline.csv", text.replace(TARGET, "peak"))
+    ran = cli("backtest", "s.yaml", "--from", ROUNDS[1], "--to", ROUNDS[1], "--out", "test", "--no-plots")
+    expected = "covidsim-baseline" if baseline is None else models[baseline]
+    assert set(pd.read_csv("test/ranking.csv")["baseline"]) == {expected}
+    assert warning in ran.err if warning else "baseline" not in ran.err

@@ -64,10 +64,15 @@ class Hub:
     file_formats: tuple[str, ...]
     names: dict[str, str]  # of the locations, where the hub lists them
     populations: dict[str, float]
+    title_words: frozenset[str]  # of its name, its maintainer and its folder, folded
 
     @property
     def place(self) -> Place:
         return Place(str(self.folder / TASKS))
+
+    def runs(self, team: str) -> bool:
+        """Whether the team is named for the hub, as FluSight and CovidHub are."""
+        return fold(team).endswith("hub") or set(fold(team, " ").split()) <= self.title_words
 
     @property
     def targets(self) -> list[str]:
@@ -87,6 +92,7 @@ def read_hub(folder: Path) -> Hub:
             admin.get("model_output_dir", "model-output"),
             admin.get("file_format", ["csv"]),
         )
+        titles = f"{admin.get('name', '')} {admin.get('maintainer', '')} {folder.name}"
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = f"does not describe dated rounds in the hubverse's format ({type(error).__name__}: {error})"
         raise InputError(cause, Place(str(folder / TASKS)), "update your copy of the hub") from None
@@ -96,6 +102,7 @@ def read_hub(folder: Path) -> Hub:
         rounds=rounds,
         output_folder=Path(output_folder).name or "model-output",
         file_formats=tuple(formats),
+        title_words=frozenset(fold(titles, " ").split()),
         names={row["location"]: row["location_name"] for row in locations if row.get("location_name")},
         populations={
             row["location"]: float(row["population"])

@@ -11,10 +11,11 @@ import numpy as np
 
 from covidsim.arrays import Array, Table, table_of
 from covidsim.errors import InputError, listing
-from covidsim.forecasting.hubs.config import Round
+from covidsim.forecasting.hubs.config import Hub, Round
 from covidsim.forecasting.hubs.entry import Entry
 from covidsim.inputs import limits
 from covidsim.inputs.files import read_bytes
+from covidsim.inputs.names import fold
 from covidsim.surveillance.cells import text_of
 from covidsim.surveillance.formats import open_sheets
 
@@ -45,7 +46,6 @@ def ranking(
 ) -> Table:
     """A row for each target and model, best first. `own` has covidsim's methods, and OWN_BASELINE."""
     theirs = _hub_models(entry, rounds, warnings)
-    baseline = next((name for name in theirs if name.endswith("-baseline")), OWN_BASELINE)
     # An earlier copy of covidsim's own submissions keeps its name, so that the two can be told apart.
     models = {
         f"{name} (submitted)" if name in own else name: answers for name, answers in theirs.items()
@@ -58,6 +58,7 @@ def ranking(
     }
     rows = []
     for target in entry.series:
+        baseline = _baseline(entry.hub, {x: theirs[x] for x in theirs if x not in own}, target, warnings)
         tasks = [
             task
             for task in truths
@@ -83,6 +84,29 @@ def ranking(
             for rank, row in enumerate(found, 1)
         ]
     return table_of(rows)
+
+
+def _baseline(hub: Hub, models: dict[str, Answers], target: str, warnings: list[str]) -> str:
+    """Teams submit baselines of their own too, and a hub may have one for each kind of target."""
+    forecasts = {name: sum(task.target == target for task in answers) for name, answers in models.items()}
+    claims = {}
+    for name, count in forecasts.items():
+        team, _, model = name.partition("-")
+        if count and "baseline" in fold(name):
+            claims[name] = (hub.runs(team), fold(model) == "baseline")
+    if not claims:
+        if any(forecasts.values()):
+            warnings.append(
+                f"none of the hub's models of {target} is named a baseline, so {OWN_BASELINE} is used"
+            )
+        return OWN_BASELINE
+    likeliest = [name for name, claim in claims.items() if claim == max(claims.values())]
+    chosen = max(likeliest, key=forecasts.__getitem__)
+    if len(likeliest) > 1:
+        warnings.append(
+            f"the hub's baseline for {target} could be any of {listing(likeliest)}; {chosen} is used"
+        )
+    return chosen
 
 
 def _score(quantiles: Array, levels: tuple[float, ...], truth: float) -> tuple[float, float, float]:
