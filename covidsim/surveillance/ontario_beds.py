@@ -69,8 +69,8 @@ def _joined(history: Path, folders: list[Path]) -> Path:
     )
     writer.writeheader()
     writer.writerows(row for _, row in sorted(rows.items()))
-    key = hashlib.sha256(b"\0".join(bytes(folder.absolute()) for folder in folders)).hexdigest()[:16]
-    copy = cached(f"joined/{key}") / history.name
+    digest = hashlib.sha256(b"\0".join(bytes(folder.absolute()) for folder in folders)).hexdigest()[:16]
+    copy = cached(f"joined/{digest}") / history.name
     content = text.getvalue().encode()
     if not (copy.is_file() and copy.read_bytes() == content):
         write_to_cache(copy, content)
