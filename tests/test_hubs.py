@@ -55,7 +55,7 @@ def test_hubdata_reads_a_submission_to_each_real_hub(cli, real_data, hub, day, r
     shutil.copytree("out/model-output", "copy/model-output")
     found = hubdata.connect_hub(Path("copy").resolve()).to_table().to_pandas()
     assert len(found) == rows and set(found["model_id"]) == {"team-covidsim"}
-    assert not found.isna().any().any()
+    assert not found.isna().any().any() and not (found["value"] % 1).any()
     assert set(found["reference_date"].astype(str)) == {reference}
     weeks = (pd.to_datetime(found["target_end_date"]) - pd.Timestamp(reference)).dt.days / 7
     assert (weeks == found["horizon"]).all()
@@ -78,6 +78,32 @@ def test_the_submission_has_the_hubs_form_and_the_forecasts_values(cli):
     # The week before is a fifth short as reported, and the earlier versions show it.
     last_week = rows.query("horizon == -1 and output_type_id == 0.5")["value"]
     assert last_week.tolist() == pytest.approx(admissions()[:, 25], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("units", "value", "is_whole"),
+    [
+        ("Counts", {"type": "double", "minimum": 0.5, "maximum": 700.5}, True),
+        ("people", {"type": "integer"}, True),
+        ("count per 100,000", {"type": "double"}, False),
+        (None, {"type": "double"}, False),
+    ],
+)
+def test_the_hubs_units_or_type_say_what_is_rounded(cli, units, value, is_whole):
+    config = tasks()
+    first_task(config)["target_metadata"][0]["target_units"] = units
+    first_task(config)["output_type"]["quantile"]["value"] = value
+    write_hub(config)
+    cli(*FORECAST)
+    assert (submitted()["value"].dtype == int) == is_whole
+
+
+def test_a_proportion_in_the_same_task_as_a_count_is_not_rounded(cli, real_data):
+    write("s.yaml", f"regions: ['06', '56']\nforecast: {{hub: {real_data}/hubs/covid, model_id: a-b}}")
+    cli("forecast", "s.yaml", "--as-of", "2025-08-20", "--out", "out", "--no-plots")
+    values = dict(list(submitted("out/model-output/a-b/2025-08-23-a-b.csv").groupby("target")["value"]))
+    assert not (values["wk inc covid hosp"] % 1).any()
+    assert 0 < values["wk inc covid prop ed visits"].median() < 0.1
 
 
 def test_ones_own_data_are_matched_to_the_hubs_locations_by_name(cli):
@@ -214,3 +240,28 @@ def test_the_ranking_against_scoringrules(cli):
     )
     assert ranking.loc["team-covidsim", "tasks"] == len(ROUNDS) * len(STATES) * 4
     assert ranking.loc["hub-baseline", "rank"] == 4 and np.isnan(ranking.loc["hub-rare", "rank"])
+
+
+@pytest.mark.parametrize(
+    ("models", "baseline", "warning"),
+    [
+        (["AI4Casting_Hub-Quantile_AR", "AI4Casting_Hub-Quantile_Baseline", "A-baseline"], 1, ""),
+        (["CMU-climatological-baseline", "CovidHub-baseline", "CovidHub-Baseline_cat"], 1, ""),
+        (["Acme-baseline", "FluSight-FlatBaseline"], 1, ""),
+        (["a-flat_baseline", "b-BASELINE"], 1, ""),
+        (["a-baseline", "b-baseline"], 0, "could be any of a-baseline, b-baseline"),
+        (["a-model"], None, "is named a baseline"),
+    ],
+)
+def test_the_hubs_baseline_is_found_however_it_is_spelt(cli, models, baseline, warning):
+    write_hub()
+    write("hub/hub-config/admin.json", '{"name": "US CDC FluSight"}')
+    cli(*FORECAST)
+    text = Path("out", FILE).read_text()
+    for model in models:
+        write(f"hub/model-output/{model}/{ROUNDS[1]}-{model}.csv", text)
+    write(f"hub/model-output/AHub-baseline/{ROUNDS[1]}-AHub-baseline.csv", text.replace(TARGET, "peak"))
+    ran = cli("backtest", "s.yaml", "--from", ROUNDS[1], "--to", ROUNDS[1], "--out", "test", "--no-plots")
+    expected = "covidsim-baseline" if baseline is None else models[baseline]
+    assert set(pd.read_csv("test/ranking.csv")["baseline"]) == {expected}
+    assert warning in ran.err if warning else "baseline" not in ran.err

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import math
 import re
 from dataclasses import dataclass
@@ -13,9 +12,8 @@ from typing import Any
 from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
-
-TASKS = Path("hub-config", "tasks.json")
-_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+from covidsim.inputs.names import fold
+from covidsim.surveillance.hub_config import TASKS, read_config
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class ModelTask:
     columns: dict[str, Choices]
     targets: dict[str, dict[str, str]]  # of each weekly target, the columns and values that name it
     levels: tuple[float, ...]  # empty if it takes no quantiles
-    whole_numbers: bool
+    whole_targets: frozenset[str]  # those whose values are whole numbers
     lowest: float
     highest: float
     other_required_outputs: tuple[str, ...]  # such as samples
@@ -66,10 +64,15 @@ class Hub:
     file_formats: tuple[str, ...]
     names: dict[str, str]  # of the locations, where the hub lists them
     populations: dict[str, float]
+    title_words: frozenset[str]  # of its name, its maintainer and its folder, folded
 
     @property
     def place(self) -> Place:
         return Place(str(self.folder / TASKS))
+
+    def runs(self, team: str) -> bool:
+        """Whether the team is named for the hub, as FluSight and CovidHub are."""
+        return fold(team).endswith("hub") or set(fold(team, " ").split()) <= self.title_words
 
     @property
     def targets(self) -> list[str]:
@@ -79,8 +82,8 @@ class Hub:
 
 
 def read_hub(folder: Path) -> Hub:
-    config = _read_json(folder / TASKS)
-    admin = _read_json(path) if (path := folder / "hub-config" / "admin.json").is_file() else {}
+    config = read_config(folder / TASKS)
+    admin = read_config(path) if (path := folder / "hub-config" / "admin.json").is_file() else {}
     try:
         rounds = sorted(
             (one for given in config["rounds"] for one in _rounds(given)), key=lambda x: x.reference
@@ -89,6 +92,7 @@ def read_hub(folder: Path) -> Hub:
             admin.get("model_output_dir", "model-output"),
             admin.get("file_format", ["csv"]),
         )
+        titles = f"{admin.get('name', '')} {admin.get('maintainer', '')} {folder.name}"
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = f"does not describe dated rounds in the hubverse's format ({type(error).__name__}: {error})"
         raise InputError(cause, Place(str(folder / TASKS)), "update your copy of the hub") from None
@@ -98,6 +102,7 @@ def read_hub(folder: Path) -> Hub:
         rounds=rounds,
         output_folder=Path(output_folder).name or "model-output",
         file_formats=tuple(formats),
+        title_words=frozenset(fold(titles, " ").split()),
         names={row["location"]: row["location_name"] for row in locations if row.get("location_name")},
         populations={
             row["location"]: float(row["population"])
@@ -105,17 +110,6 @@ def read_hub(folder: Path) -> Hub:
             if re.fullmatch(r"[0-9]+(\.[0-9]*)?", row.get("population") or "")
         },
     )
-
-
-def _read_json(path: Path) -> Any:
-    """Comments are no part of JSON, but R's reader accepts them, so some hubs have them."""
-    text = decode(read_bytes(path, limits.YAML_BYTES), str(path))
-    plain = _STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
-    try:
-        return json.loads(plain)
-    except json.JSONDecodeError as error:
-        place = Place(str(path), error.lineno)
-        raise InputError(f"is not valid JSON: {error.msg}", place, "update your copy of the hub") from None
 
 
 def _locations(path: Path) -> list[dict[str, str]]:
@@ -149,13 +143,20 @@ def _task(given: dict[str, Any]) -> ModelTask:
         columns={name: Choices.of(choices) for name, choices in given["task_ids"].items()},
         targets={x["target_id"]: x.get("target_keys") or {} for x in weekly},
         levels=tuple(sorted(map(float, Choices.of(quantile.get("output_type_id", {})).allowed))),
-        whole_numbers=value.get("type") == "integer",
+        whole_targets=frozenset(
+            x["target_id"] for x in weekly if value.get("type") == "integer" or _is_count(x)
+        ),
         lowest=value.get("minimum", -math.inf),
         highest=value.get("maximum", math.inf),
         other_required_outputs=tuple(
             name for name, output in outputs.items() if name != "quantile" and _is_required(output)
         ),
     )
+
+
+def _is_count(target: dict[str, Any]) -> bool:
+    """The value's type does not tell: FluSight's admissions are "double", and it asks for whole numbers."""
+    return fold(str(target.get("target_units"))) in ("count", "counts")
 
 
 def _is_required(output: dict[str, Any]) -> bool:
