@@ -16,7 +16,7 @@ import covidsim
 from covidsim.forecasting.pooling import regression
 from covidsim.forecasting.pooling.panel import Panel
 
-SOURCES = ("hubs/covid/target-data", "hubs/flu/target-data", "ontario/beds")
+SOURCES = ("hubs/covid/target-data", "hubs/flu/target-data", "hubs/ontario/auxiliary-data")
 TOTALS = ("US", "Ontario")  # each is the sum of the other regions
 FIRST_WEEK = np.datetime64("2022-06-01")  # before that, lockdowns and new variants drove the waves
 

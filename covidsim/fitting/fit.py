@@ -17,6 +17,7 @@ from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.draws import rounded, with_estimates
 from covidsim.scenario.fitted_past import Quantity, with_fitted_past
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.shared_totals import partly_replaced_totals
 from covidsim.scenario.sources import pass_on, with_populations
 from covidsim.scenario.space import fit_spec
 from covidsim.scenario.writing import scenario_text
@@ -80,7 +81,7 @@ def fit_cases(
     previous: Mapping[str, float] | None = None,
 ) -> Fit:
     """`previous` holds the estimates of an earlier fit, which are tried as one more start."""
-    warnings: list[str] = []
+    warnings = partly_replaced_totals(scenario)
     if scenario.spec.stochastic:
         warnings.append("a fit uses the differential equations; `stochastic` applies when fitted.yaml is run")
     prepared = prepare(scenario, cases, warnings)

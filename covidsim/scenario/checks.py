@@ -19,6 +19,7 @@ from covidsim.scenario.population_warnings import population_warnings
 from covidsim.scenario.r0_checks import check_r0_as_rate, r0_as_rate_warnings
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.shared_totals import partly_replaced_totals
 from covidsim.scenario.values import day_number, groups_without, input_days
 from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
@@ -63,7 +64,7 @@ def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
         found.append(f"nobody is infected on day 0; add `initial: {{{model.written.infected[-1]}: 1}}`")
     found += slips(model, people) + population_warnings(runs, people) + r0_as_rate_warnings(runs)
     found += _strata_oddities(scenario) + _input_oddities(scenario)
-    found += chance_oddities(scenario) + _changed_splits(scenario)
+    found += chance_oddities(scenario) + _changed_splits(scenario) + partly_replaced_totals(scenario)
     found += [
         f"the column {name}_{end} holds a quantile of {name}, in place of the metric of that name; rename the metric"
         for name in (spec.metrics if spec.draws else ())
