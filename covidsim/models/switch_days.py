@@ -1,6 +1,6 @@
 """The days on which a comparison in a rate flips by the calendar, such as onset + 2 in if(t - onset > 2, ...)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -17,16 +17,18 @@ class _Line(NamedTuple):
     intercept: Expression
 
 
-def switch_days(model: Model) -> list[Expression]:
+def switch_days(model: Model, triggers: Sequence[Expression] = ()) -> list[Expression]:
     """In terms of the parameters. Both sides of a comparison must be made of straight lines in t.
 
-    Some of the days may be no switch, or not finite.
+    A trigger counts as a comparison with 0. Some of the days may be no switch, or not finite.
     """
     lines = _Lines(model)
+    names = model.definitions_for([*(flow.rate for flow in model.flows), *triggers])
+    expressions = [*(model.definitions[name] for name in names), *(apply(">", x, 0.0) for x in triggers)]
     days = (
         apply("/", apply("neg", line.intercept), line.slope)
-        for name in model.definitions_for(flow.rate for flow in model.flows)
-        for left, right in _comparisons(model.definitions[name])
+        for expression in expressions
+        for left, right in _comparisons(expression)
         for line in lines.of(apply("+", left, apply("neg", right)))
         if line.slope != 0.0
     )

@@ -8,7 +8,10 @@ from covidsim.errors import BadValueError, shorten
 from covidsim.inputs.numbers import parse_number
 from covidsim.models.expressions import Expression, Operation, apply, is_comparison, parse
 from covidsim.models.model import Model
-from covidsim.solver.system import TINY
+from covidsim.solver.branches import TINY
+
+# Wider than the precision to which the solver finds a crossing, and far narrower than its tolerance.
+_EQUAL_WITHIN, _EQUAL_WITHIN_SHARE = 1e-8, 1e-10
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,20 @@ class Condition:
         greater, lesser = (left, right) if self.rises else (right, left)
         margin = apply("+", greater, apply("neg", lesser))
         return apply("+", margin, TINY) if self.or_equal else margin
+
+
+def with_passing_equalities(expression: Expression) -> Expression:
+    """For a trigger. `t == 30` holds for an instant, which no step lands on, so it gets a hair's width."""
+    if not isinstance(expression, Operation):
+        return expression
+    operands = [with_passing_equalities(operand) for operand in expression.operands]
+    if expression.operator != "==":
+        return apply(expression.operator, *operands)
+    left, right = operands
+    width = apply("+", _EQUAL_WITHIN, apply("*", _EQUAL_WITHIN_SHARE, apply("abs", right)))
+    return apply(
+        "*", apply(">=", apply("+", left, width), right), apply(">=", apply("+", right, width), left)
+    )
 
 
 def sides_of(text: str) -> list[str]:

@@ -14,8 +14,9 @@ from covidsim.models.model import Flow, Model
 from covidsim.models.strata import member_of
 from covidsim.models.totals import in_groups
 from covidsim.scenario.spec import MoveSpec
+from covidsim.solver.branches import Guard
 from covidsim.solver.problem import NOT_NOW
-from covidsim.solver.system import Guard, Update
+from covidsim.solver.system import Update
 
 _EMPTY = 1e-9  # of a cell's size: with less than this left, a roll-out moves on
 _NO_LIMIT = 1e6  # times a cell's size

@@ -12,14 +12,16 @@ from covidsim.models.strata import GROUP_FACTOR, setting_factor
 from covidsim.models.switch_days import switch_days
 from covidsim.scenario.by_group import key_for, split_key
 from covidsim.scenario.chance import counting_infections
-from covidsim.scenario.conditions import split_condition
+from covidsim.scenario.conditions import split_condition, with_passing_equalities
 from covidsim.scenario.moves import Move
 from covidsim.scenario.regrouping import Regrouping
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import InterventionSpec
 from covidsim.scenario.values import day_number, input_days, stands_in
 from covidsim.scenario.whole_moves import NOON, DailyRollOut
+from covidsim.solver.methods import METHODS
 from covidsim.solver.problem import NOT_NOW, Chance, Detail, Effect, Input, Problem, Rule, Timing, Watch
+from covidsim.solver.pulses import with_pulse_sensor
 
 PER_R0 = "transmission per r0"  # the constant that turns an input series of R0 into transmission rates
 
@@ -30,7 +32,7 @@ class RuleSource:
 
     timing: dict[Timing, str | float]
     effects: list[str]
-    start: Expression | None = None  # if the model itself gives the day, in terms of its parameters
+    start: Expression | None = None  # if a comparison gives the day, in terms of parameters and addresses
 
 
 class Posing:
@@ -52,6 +54,7 @@ class Posing:
         self.fixed: dict[str, float] = {}  # the constants that are neither parameters nor addresses
         self._constants: list[str] = []
         self._watches = list(watches)
+        self._triggers: list[Expression] = []  # each is above zero while its condition holds
         self._rules: list[Rule] = []
         self._moves: list[Move] = []
         for name in (*model.parameters, "N", *levels):
@@ -80,12 +83,13 @@ class Posing:
                 model = move.with_flows(model)
         if (chance and roll_outs) or self.regrouping.is_gradual:
             self._add_noons()
-        for day in switch_days(self.model) if chance else ():
+        for day in switch_days(self.model, self._triggers) if chance else ():
             self._rules.append(Rule(f"switch {len(self._rules)} of the model", ()))
             self.sources.append(RuleSource({}, [], start=day))
         solver = scenario.spec.solver
+        adapts = not (chance or (solver.method in METHODS and METHODS[solver.method].fixed_step))
         self.problem = Problem(
-            model=counting_infections(model) if chance else model,
+            model=counting_infections(model) if chance else with_pulse_sensor(model) if adapts else model,
             constants=tuple(self._constants),
             rules=tuple(self._rules),
             samples=tuple(samples),
@@ -98,6 +102,7 @@ class Posing:
             guards=tuple(guards),
             chance=chance,
             cell_samples=tuple(cell_samples),
+            holds_kinks=adapts,
         )
 
     def _column(self, name: str, fixed: float | None = None) -> int:
@@ -137,7 +142,8 @@ class Posing:
         margin = checked(self.scenario.document, keys, condition.margin, self.model, address)
         if condition.level is not None:
             self._column(address)
-        self._watches.append(Watch(margin, Detail.CROSSINGS))
+        self._triggers.append(with_passing_equalities(margin))
+        self._watches.append(Watch(self._triggers[-1], Detail.CROSSINGS))
         return len(self._watches) - 1
 
     def _add_intervention(self, name: str, given: InterventionSpec) -> None:

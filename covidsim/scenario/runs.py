@@ -65,11 +65,12 @@ class Runs:
             )
             if given.when or (given.every and given.duration is not None):
                 continue
-            if (
-                given.every
-            ):  # a stop before the first repeat is that of each spell, and a later one ends the repeats
+            if given.every:
+                # A stop by the first repeat is that of each spell, and a later one ends the repeats.
                 length = numbers.get(stop, math.inf) - numbers[start]
-                ends_a_spell = (length <= numbers[f"interventions.{name}.every"]) & given.has_lasting_effect
+                every = numbers[f"interventions.{name}.every"]
+                length = np.where(np.isclose(length, every, rtol=1e-12, atol=0), every, length)
+                ends_a_spell = (length <= every) & given.has_lasting_effect
                 numbers[duration] = np.where(ends_a_spell, length, 0.0)[()]
                 numbers[stop] = np.where(ends_a_spell & (length >= 0), math.inf, numbers.get(stop, math.inf))[
                     ()
@@ -183,7 +184,7 @@ class Runs:
 
         def timing(source: RuleSource, field: Timing) -> PerRun:
             if field is Timing.START and source.start is not None:
-                day = compute(self.model, [source.start], known)[0]
+                day = compute(self.model, [source.start], {**numbers, **known})[0]
                 return np.where(np.isfinite(day), day, 0.0)[()]
             default = _TIMING_DEFAULTS.get(field, 0.0)
             given = source.timing.get(field, default)

@@ -62,7 +62,7 @@ def _check_mixing(model: Model) -> None:
     )
     infected = "|".join(map(re.escape, sorted(met)))
     example, changes = re.subn(
-        rf"(\b(?:{infected})\b|\([^()]*\b(?:{infected})\b[^()]*\))\s*/\s*(\w+)", r"mix(\1 / \2)", text
+        rf"(?<!\w)((?:{infected})\b|\([^()]*\b(?:{infected})\b[^()]*\))\s*/\s*([\w.]+)", r"mix(\1 / \2)", text
     )
     hint = "put the share who are infectious inside mix(), as in "
     raise InputError(

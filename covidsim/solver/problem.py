@@ -11,7 +11,9 @@ from covidsim.arrays import Array
 from covidsim.errors import ComputationError
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
-from covidsim.solver.system import Constant, Guard, Question, System, Update, build_system
+from covidsim.solver.branches import Guard
+from covidsim.solver.pulses import SENSOR
+from covidsim.solver.system import Constant, Question, System, Update, build_system
 
 # A compartment further below zero than this share of the population fails the run.
 NEGATIVE_SHARE = 1e-6
@@ -128,6 +130,7 @@ class Problem:
     guards: tuple[Guard, ...] = ()
     chance: Chance | None = None
     cell_samples: tuple[Expression, ...] = ()  # like `samples`, but read in every cell; only with chance
+    holds_kinks: bool = False  # whether a stretch ends where a `min`, `max` or `abs` in a rate changes branch
 
     @property
     def sample_count(self) -> int:
@@ -143,6 +146,7 @@ class Problem:
         wanted = [*self.samples, *(watch.expression for watch in self.watches), self.model.compartments[0]]
         wanted += [name for update in self.updates for name, _ in update]
         wanted += [*self.cell_samples, *self.model.compartments] if self.chance else []
+        wanted += [SENSOR] if SENSOR in self.model.totals else []
         states = self.model.states_for(wanted)
         in_rates = self.model.depends_on(self.model.derivatives[name] for name in states)
         return sorted(states, key=lambda name: (name not in self.model.infected, name not in in_rates))
@@ -159,7 +163,8 @@ class Problem:
             first += width
         watched = [watch.expression for watch in self.watches]
         question = Question(self.samples, self.cell_samples, watched, self.updates, self.guards)
-        return build_system(self.model, self.states, constants, question, jumps=self.chance is not None)
+        jumps = self.chance is not None
+        return build_system(self.model, self.states, constants, question, jumps, self.holds_kinks)
 
 
 @dataclass(frozen=True)

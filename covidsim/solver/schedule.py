@@ -56,7 +56,9 @@ class RuleState:
         self.due = self.armed = math.inf
         if self.on:
             self.began = self.marker = day
-            self.due = min(stop, day + self.timing[Timing.DURATION])
+            # A spell as long as its period ends just as the next begins, and not a rounding before or after.
+            again, duration = self._next_repeat(), self.timing[Timing.DURATION]
+            self.due = min(stop, again, day + duration if duration < self.timing[Timing.EVERY] else math.inf)
         elif (again := self._next_repeat()) < stop:
             self.due = again
         if self.condition is not None and day < stop:

@@ -13,6 +13,7 @@ from covidsim.errors import CovidsimError
 from covidsim.inputs import limits
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
+from covidsim.solver.branches import Guard
 from covidsim.solver.curves import Curve
 from covidsim.solver.evaluation import Known, as_state, evaluator, named
 from covidsim.solver.faults import undefined_rate
@@ -30,7 +31,7 @@ from covidsim.solver.problem import (
 from covidsim.solver.schedule import RuleState, Schedule
 from covidsim.solver.source import python_rates
 from covidsim.solver.steppers import Stretch, integrate
-from covidsim.solver.system import FLIPS_A_DAY, Guard
+from covidsim.solver.system import FLIPS_A_DAY
 
 # While a trigger is armed or a guard may rise, integrating further ahead than this is mostly wasted.
 _LOOK_AHEAD_DAYS = 60.0
@@ -153,6 +154,9 @@ def solve_one(problem: Problem, run: Batch) -> Solution:
         look_ahead = min(4 * look_ahead, _LOOK_AHEAD_DAYS)
         if isinstance(cause, Guard):
             flips_left -= 1
+            if flips_left < 0 and problem.holds_kinks and any(guard.at_kink for guard in system.guards):
+                # Kinks that come this often are no brief pulse, and error control can take them in its stride.
+                return solve_one(replace(problem, holds_kinks=False), run)
             if flips_left < 0:
                 raise _chatter(problem.model, cause, end)
             look_ahead = min(max(4 * elapsed, 1.0), _LOOK_AHEAD_DAYS)  # it often rises again soon

@@ -1,11 +1,4 @@
-"""The equations that both solver paths integrate, built from a model for one question.
-
-A comparison such as `t > 30` makes a rate jump, and no method keeps its accuracy across a jump. So a comparison
-is worked out once, at the start of a stretch, and then held. Its guard is a curve that rises above zero where the
-held answer becomes wrong. The solver finds that moment, ends the stretch there, and starts another.
-
-With chance the state moves in jumps and is constant between them, so nothing needs to be held.
-"""
+"""The equations that both solver paths integrate, built from a model for one question."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,17 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from covidsim.arrays import Array
-from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in, uses
+from covidsim.models.expressions import Expression, apply, names_in, uses
 from covidsim.models.model import Model
 from covidsim.models.strata import CELL_SHARE, Axis, setting_factor
+from covidsim.solver.branches import KINKED, Guard, Holder
 
 # See System.flips_at_once.
 FLIPS_A_DAY = 20.0
 _LONGEST_STEP = 10.0  # days
 # Error control sees only the states, so it could step over something that depends on the day alone.
 _LONGEST_STEP_WITH_TIME = 0.5
-_KINKED = ("min", "max", "abs")
-TINY = 1e-300  # added to a margin, it turns "above zero" into "zero or above"
 
 
 @dataclass(frozen=True)
@@ -41,14 +33,6 @@ class Constant:
     first: int  # its column in a Batch; one that differs between cells has a column for each
     by_cell: bool
     degree: int  # as a polynomial in time; above 0 if an intervention ramps it or it follows a series
-
-
-@dataclass(frozen=True)
-class Guard:
-    """A curve that ends the stretch by rising above zero."""
-
-    curve: Expression
-    owner: str | None  # the model's definition or the intervention that it comes from, for messages
 
 
 Update = tuple[tuple[str, Expression], ...]  # states and their new values, which are all assigned at once
@@ -118,8 +102,8 @@ class System:
 
     @cached_property
     def has_kinks(self) -> bool:
-        """Whether a rate's slope can jump, as that of min(doses, S) does."""
-        return any(uses(expression, _KINKED) for _, expression in self.definitions_for(self.derivatives))
+        """Whether a rate's slope can jump within a stretch."""
+        return any(uses(expression, KINKED) for _, expression in self.definitions_for(self.derivatives))
 
     def definitions_for(self, expressions: Iterable[Expression]) -> list[tuple[str, Expression]]:
         return _needed(self.definitions, expressions)
@@ -137,10 +121,15 @@ class Question:
 
 
 def build_system(
-    model: Model, states: Sequence[str], constants: Sequence[Constant], question: Question, jumps: bool
+    model: Model,
+    states: Sequence[str],
+    constants: Sequence[Constant],
+    question: Question,
+    jumps: bool,
+    holds_kinks: bool,
 ) -> System:
     ramped = {constant.name for constant in constants if constant.degree}
-    holder = _Holder(model, moving=set() if jumps else {*states, "t", *ramped})
+    holder = Holder(model, set() if jumps else {*states, "t", *ramped}, holds_kinks)
     transfers = _transfers(model, states, holder, question.watches, jumps)
     watched = [holder.rewrite(watch) for watch in question.watches]
     guards = [*holder.guards, *question.guards]
@@ -179,7 +168,7 @@ def build_system(
 
 
 def _transfers(
-    model: Model, states: Sequence[str], holder: "_Holder", watches: Sequence[Expression], jumps: bool
+    model: Model, states: Sequence[str], holder: Holder, watches: Sequence[Expression], jumps: bool
 ) -> list[Transfer]:
     """Of the flows that touch a state. A jump cannot take a person out of an empty compartment."""
     index = {name: position for position, name in enumerate(states)}
@@ -209,55 +198,6 @@ def contact_terms(axis: Axis, constants: Iterable[Constant]) -> dict[str | None,
         factor = setting_factor(setting) if setting_factor(setting) in scaled else None
         terms[factor] = terms.get(factor, 0.0) + matrix
     return terms
-
-
-class _Holder:
-    """Rewrites expressions so that they read a held answer in place of each comparison that can change."""
-
-    def __init__(self, model: Model, moving: set[str]) -> None:
-        self.model = model
-        self.moving = moving  # the names whose value can change within a stretch
-        self.held: dict[Expression, str] = {}  # the name of each comparison
-        self.guards: list[Guard] = []
-        self.sides: list[Expression] = []  # of the held comparisons
-        self.definitions: dict[str, Expression] = {}  # copies of those that the rewriting changed
-
-    def define(self, names: Iterable[str]) -> None:
-        for name in names:
-            expression = self.model.definitions[name]
-            if not self.moving.isdisjoint(names_in(expression)):
-                self.moving.add(name)
-            if (rewritten := self.rewrite(expression, name)) != expression:
-                self.definitions[_held_name(name)] = rewritten
-
-    def rewrite(self, expression: Expression, owner: str | None = None) -> Expression:
-        if not isinstance(expression, Operation):
-            is_rewritten = isinstance(expression, str) and _held_name(expression) in self.definitions
-            return _held_name(expression) if is_rewritten else expression
-        if expression in self.held:
-            return self.held[expression]
-        operands = [self.rewrite(operand, owner) for operand in expression.operands]
-        if not is_comparison(expression) or self.moving.isdisjoint(names_in(expression)):
-            return apply(expression.operator, *operands)
-        name = f"comparison {len(self.held)}"
-        self.held[expression] = name
-        self.guards.append(Guard(apply("largest", _guard(name, expression.operator, *operands)), owner))
-        self.sides += operands
-        return name
-
-
-def _held_name(name: Expression) -> str:
-    return f"held({name})"
-
-
-def _guard(answer: str, sign: str, left: Expression, right: Expression) -> Expression:
-    margin: Expression = apply("+", left, apply("neg", right))  # above zero where the comparison holds
-    if sign in ("==", "!="):
-        margin = apply("abs", margin) if sign == "!=" else apply("neg", apply("abs", margin))
-    opposite = apply("neg", margin)
-    if sign in (">=", "=="):
-        return apply("if", answer, opposite, apply("+", margin, TINY))
-    return apply("if", answer, apply("+", opposite, TINY), margin)
 
 
 def _names_used(definitions: Sequence[tuple[str, Expression]], expressions: Iterable[Expression]) -> set[str]:

@@ -101,9 +101,8 @@ class Rules:
         rule.began = where(on, day, rule.began)
         rule.marker = where(on, day, rule.marker)
         again = rule.start + rule.every * floor((rule.began - rule.start) / rule.every + 1.5)
-        rule.due = where(
-            on, minimum(rule.stop, day + rule.duration), where(again < rule.stop, again, math.inf)
-        )
+        spell_end = where(rule.duration < rule.every, minimum(day + rule.duration, again), again)
+        rule.due = where(on, minimum(rule.stop, spell_end), where(again < rule.stop, again, math.inf))
         has_condition = (on & row.has_until) | (~on & row.has_when)
         held_for = where(on, maximum(rule.min_duration - rule.delay, 0.0), 0.0)
         rule.armed = where(has_condition & (day < rule.stop), day + held_for, math.inf)
