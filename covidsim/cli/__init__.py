@@ -26,7 +26,14 @@ from covidsim.cli import (
     simulate,
     sweep,
 )
-from covidsim.cli.console import announce_slow_path, report_error, report_usage_error
+from covidsim.cli.console import (
+    announce_slow_path,
+    console,
+    report_error,
+    report_lost_output,
+    report_usage_error,
+)
+from covidsim.cli.streams import guarded
 from covidsim.errors import ComputationError, CovidsimError
 from covidsim.version import __version__
 
@@ -83,22 +90,33 @@ def main() -> None:
     # The work is shared out over threads already, and BLAS's own would make results depend on the machine.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    console.has_data = False
     announce_slow_path()
     gc.set_threshold(300_000)  # importing makes many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        with guarded("stdout") as output, guarded("stderr") as errors:
+            code = _run_command()
+            if error := output.error or errors.error:
+                report_lost_output(error, on_standard_output=not output.error)
+                code = code or error.exit_code
+    finally:
+        atexit.register(gc.freeze)  # collecting SciPy's objects on the way out would take a tenth of a second
+    sys.exit(code)
+
+
+def _run_command() -> int | str | None:
+    """Returns the exit code."""
+    try:
         app(prog_name="covidsim")
     except CovidsimError as error:
         report_error(error)
-        sys.exit(error.exit_code)
+        return error.exit_code
     except MemoryError:
         report_error(
             ComputationError("the machine ran out of memory", hint="use fewer --jobs, days or draws")
         )
-        sys.exit(1)
+        return 1
     except SystemExit as leaving:
         if leaving.code == 130:
             print("interrupted; earlier results are as they were", file=sys.stderr)
@@ -106,6 +124,5 @@ def main() -> None:
         # Typer has shown its complaint about a flag, and exits while it handles that exception.
         if leaving.code == 2 and (message := getattr(leaving.__context__, "format_message", None)):
             report_usage_error(message())
-        raise
-    finally:
-        atexit.register(gc.freeze)  # collecting SciPy's objects on the way out would take a tenth of a second
+        return leaving.code
+    return 0

@@ -21,6 +21,7 @@ _MOST_ROWS, _MOST_WARNINGS = 30, 25
 class _Console:
     json: bool = False
     quiet: bool = False
+    has_data: bool = False  # standard output holds a table for a program to read
     announced: str | None = None  # a warning that was given ahead of the others
 
 
@@ -30,6 +31,11 @@ console = _Console()
 def say(text: str) -> None:
     if not (console.json or console.quiet):
         print(printable(text))
+
+
+def print_data(text: str) -> None:
+    console.has_data = True
+    sys.stdout.buffer.write(text.encode())
 
 
 def remark(text: str) -> None:
@@ -68,6 +74,14 @@ def emit(payload: Any) -> None:
 def report_error(error: CovidsimError) -> None:
     print(error.one_line if console.quiet else error, file=sys.stderr)
     _emit_error(error)
+
+
+def report_lost_output(error: CovidsimError, on_standard_output: bool) -> None:
+    """On the stream that still works, unless the message would spoil JSON or a table there."""
+    if not on_standard_output:
+        print(error.one_line, file=sys.stderr)
+    elif not (console.json or console.has_data):
+        print(error.one_line)
 
 
 def report_usage_error(message: str) -> None:

@@ -1,12 +1,11 @@
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from covidsim.cli.console import emit, remark, say, warn
+from covidsim.cli.console import emit, print_data, remark, say, warn
 from covidsim.cli.flags import Flags, takes
 from covidsim.errors import InputError, listing, suggest
 
@@ -108,7 +107,7 @@ def export(
     for index, reported in enumerate(regions):
         region = cleaning.clean(reported) if clean else reported
         table = region.long_table() if long else region.table()
-        sys.stdout.buffer.write(csv_text(table, header=not index).encode())
+        print_data(csv_text(table, header=not index))
         for text in (*region.notes, *(f"{region.name}, {x.series}: {x.text}" for x in region.adjustments)):
             remark(f"warning: {text}")
 
