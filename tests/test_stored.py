@@ -123,7 +123,7 @@ def test_a_stored_regions_state_is_written_back_as_it_was():
 def test_a_record_that_lacks_a_key_is_reported_as_damaged(cli):
     shutil.copytree(STORED / "store", "store", symlinks=True)
     write(f"{RUN}/run.json", "{}")
-    assert (
-        "run.json: is missing or damaged"
-        in cli("refit", STORED / "scenario.yaml", "--out", "store", code=2).err
-    )
+    write("cases.csv", synthetic_outbreak(seed=2020))
+    refit = ("refit", STORED / "scenario.yaml", "--data", "cases.csv", "--out", "store", "--no-plots")
+    assert "run.json was damaged" in cli(*refit, code=3).err
+    assert len(table("store/latest/scores.csv")) == 4

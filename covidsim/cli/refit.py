@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from covidsim.refit.job import Refit
 
 
+_MOST_DAMAGE = 10
+
+
 @takes(*REGIONAL)
 def run(
     flags: Flags,
@@ -44,9 +47,11 @@ def run(
             Settings(keep, max_age, force, not flags.no_plots, progress=progress, **flags.parallel),
         )
     rows = [asdict(row) for row in result.regions]
-    problem = _problem(result, out)
+    problem = ". ".join(filter(None, (_problem(result, out), _loss(result, out))))
+    damage = [f"{out}/{entry}" for entry in result.damage]
     status = "partial" if problem else "ok" if result.published else "unchanged"
-    warn(result.warnings)
+    more = [f"{len(damage) - _MOST_DAMAGE} more damaged files are listed in {out / 'damage.json'}"]
+    warn([*damage[:_MOST_DAMAGE], *(more if damage[_MOST_DAMAGE:] else ()), *result.warnings])
     if result.published:
         say_rows(rows)
         say(f"published {out / 'runs' / result.run}")
@@ -65,13 +70,23 @@ def run(
                 "run": result.run,
                 "published": result.published,
                 "regions": rows,
-                "warnings": result.warnings,
+                "warnings": damage + result.warnings,
                 **submission,
             }
         )
     )
     if problem:
         fail(problem, 3)
+
+
+def _loss(result: "Refit", out: Path) -> str:
+    """Said once, and as a failure, so that a job with --quiet hears of it."""
+    if not (lost := [entry.file for entry in result.damage if entry.is_lost]):
+        return ""
+    return (
+        f"the store has damage that could not be repaired, in {listing(lost, 3)}; "
+        f"see {out / 'damage.json'}, and restore from a backup what you need"
+    )
 
 
 def _problem(result: "Refit", out: Path) -> str:

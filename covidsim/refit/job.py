@@ -19,11 +19,17 @@ from covidsim.forecasting.preparation import Briefing, Preparation
 from covidsim.inputs.files import write_atomically
 from covidsim.inputs.names import folder_names
 from covidsim.refit import freshness
+from covidsim.refit.damage import Damage
 from covidsim.refit.filesystem import remove, rename
+from covidsim.refit.past_forecasts import recollect
 from covidsim.refit.records import Inventory, RegionState, RunState, StatusRow
-from covidsim.refit.region import Start, carry_over, finished, update, write_region
+from covidsim.refit.region import Start, carry_over, last_result, update, write_region
+from covidsim.refit.repair import repair
+from covidsim.refit.saved_run import SavedRun
+from covidsim.refit.stamps import stamps_in
 from covidsim.refit.store import Store
-from covidsim.refit.summary import Entry, write_summary
+from covidsim.refit.summary import Entry, Heading, settled_forecasts, write_summary
+from covidsim.refit.unstamped import finished
 from covidsim.refit.versions import version_file
 from covidsim.report.folder import RECORD, write_failure
 from covidsim.report.record import json_text, run_record
@@ -44,6 +50,7 @@ class Refit:
     warnings: list[str] = field(default_factory=list)
     refused: str = ""  # why the hub would not take this run's forecasts
     submission: str | None = None  # the path of the file for the hub, within the run
+    damage: list[Damage] = field(default_factory=list)  # found in the store, and not reported before
 
     @property
     def failing(self) -> list[StatusRow]:
@@ -67,15 +74,22 @@ def refit(scenario: Scenario, root: Path, settings: Settings) -> Refit:
     try:
         with store.locked():
             try:
+                is_damaged = repair(store)
                 store.recover()
-                result = _Run(scenario, store, settings).carry_out()
+                store.damage.save()
+                result = _Run(scenario, store, settings).carry_out(is_damaged)
+                result.damage.extend(store.damage.unreported)
                 store.failure.unlink(missing_ok=True)
                 result.warnings.extend(store.prune(settings.keep))
+                store.damage.mark_reported()
+                store.damage.save()
             except (CovidsimError, OSError) as error:
                 if isinstance(error, OSError):  # give the space back
                     with contextlib.suppress(OSError):
                         store.recover()
                     store.clear_work()
+                    with contextlib.suppress(OSError):
+                        store.damage.save()
                 note_failure(store, error if isinstance(error, CovidsimError) else write_failure(root, error))
                 raise
     except OSError as error:
@@ -109,8 +123,9 @@ class _Run:
         self.preparation = Preparation(scenario, needs_a_round=False)
         self.store = store
         self.settings = settings
+        self.runs = [SavedRun(path) for path in store.all_runs()]
         self.previous = store.newest
-        self.last_run = RunState.read(self.previous / RECORD) if self.previous else None
+        self.last_run = next((run.state for run in reversed(self.runs) if run.state), None)
         self.dataset = self.preparation.observations
         self.stock = freshness.inventory(self.dataset)
         self.today = scenario.spec.as_of or date.today()
@@ -137,7 +152,8 @@ class _Run:
         ]
         return hashlib.sha256(json_text(parts).encode()).hexdigest()
 
-    def carry_out(self) -> Refit:
+    def carry_out(self, is_damaged: bool) -> Refit:
+        """If the newest run is damaged, the same inputs make another."""
         last_run = self.last_run
         force = self.settings.force
         if last_run and not force:
@@ -145,7 +161,7 @@ class _Run:
         freshness.check_age(self.dataset, self.stock, self.today, self.settings.max_age)
         tasks, too_old = self.without_old_data(self.tasks())
         fingerprint = self.fingerprint()
-        if self.previous and last_run and not force and last_run.fingerprint == fingerprint:
+        if self.previous and last_run and not (force or is_damaged) and last_run.fingerprint == fingerprint:
             # The same inputs may still give another result where the clock had a say.
             clock_matters = last_run.timed_out or last_run.too_old != too_old
             if not clock_matters:
@@ -160,7 +176,15 @@ class _Run:
         entries = self.work_through(tasks, folder)
         warnings = [*self.dataset.notes, *self.preparation.warnings, *fallback_warnings()]
         submission, refused = self.write_submission(entries, folder, warnings)
-        write_summary(folder, run, self.described.name, entries, self.previous, last_date)
+        settled = settled_forecasts(entries, recollect(self.runs).forecasts if self.runs else [], last_date)
+        damage = list(map(str, self.store.damage.unreported))
+        previous = self.previous.name if self.previous else None
+        write_summary(
+            folder, Heading(run, self.described.name, previous, last_date, damage), entries, settled
+        )
+        history = self.store.history.with_runs([*self.store.all_runs(), folder])
+        version_name = f"{self.today}.csv.gz"
+        version = version_file([task.cases.region for task in tasks if task.cases])
         state = RunState(
             run=run,
             published=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -176,10 +200,13 @@ class _Run:
             unterminated=self.dataset.unterminated,
             unfinished=self.dataset.unfinished,
             inventory=self.remembered_inventory(),
+            stamps=stamps_in(folder),
+            forecast_count=len(settled),
+            history_rows=len(history),
+            version_sizes=self.store.version_sizes() | {version_name: len(version)},
         )
         write_text(folder / RECORD, json_text(run_record("refit", self.described, warnings, asdict(state))))
-        read = [task.cases.region for task in tasks if task.cases]
-        self.store.publish(folder, run, self.today, version_file(read))
+        self.store.publish(folder, run, history, version_name, version)
         dropped = [name for name in self.old_folders if name not in state.folders]
         if dropped:
             warnings.append(
@@ -245,12 +272,8 @@ class _Run:
         )
 
     def entry_for(self, task: Task, folder: str) -> Entry:
-        old = None
-        if self.previous and task.name in self.old_folders:
-            old = self.previous / "regions" / self.old_folders[task.name]
-        before = finished(old) if old else None
         return Entry(
-            task.name, folder, task.cases.region if task.cases else None, old if before else None, before
+            task.name, folder, task.cases.region if task.cases else None, last_result(self.runs, task.name)
         )
 
     def work_through(self, tasks: list[Task], folder: Path) -> list[Entry]:
@@ -287,7 +310,7 @@ class _Run:
         entry.timed_out = attempt.status is Status.TIMEOUT
         if attempt.status is Status.OK:
             entry.state = write_region(task, attempt, folder, self.settings.plots)
-        elif entry.old:
-            carry_over(entry.old, folder)
+        elif entry.last:
+            carry_over(entry.last, folder)
             entry.state = entry.before
             entry.status = Status.STALE

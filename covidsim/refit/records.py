@@ -3,21 +3,25 @@
 The fields are the files' keys. One with a default may be absent from a store that an earlier release wrote.
 """
 
+import json
+import re
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from covidsim.analysis.regional import Status
 from covidsim.forecasting.forecast import WeekAhead
-from covidsim.refit.store import damaged, read_json
+from covidsim.refit.stamps import content_of
 from covidsim.report.record import plain
 
 Inventory = dict[str, dict[str, str]]  # by region and series, the date of the last count
 
+STATE = "region.json"
+RUN_ID = re.compile(r"[0-9]{6}-[0-9]{4}-[0-9]{2}-[0-9]{2}")
 RT = "rt"  # among the estimates, the newest Rt
 
 
@@ -28,13 +32,17 @@ def _adapter_for(record: type) -> TypeAdapter[Any]:
 
 class _Stored:
     @classmethod
-    def read(cls, path: Path) -> Self:
-        """Keys that are not fields are ignored. Raises InputError."""
+    def parse(cls, content: bytes) -> Self | None:
+        """None if it is damaged. Keys that are not fields are ignored."""
         record: type = cls
         try:
-            return _adapter_for(record).validate_python(read_json(path))
-        except ValidationError:
-            raise damaged(path) from None
+            return _adapter_for(record).validate_python(json.loads(content))
+        except ValueError:
+            return None
+
+    @classmethod
+    def read(cls, path: Path) -> Self | None:
+        return cls.parse(content_of(path) or b"")
 
 
 @dataclass(frozen=True)
@@ -117,3 +125,8 @@ class RunState(_Stored):
     unterminated: list[str]
     unfinished: list[str] = field(default_factory=list)
     inventory: Inventory
+    # These let a later refit notice damage.
+    stamps: dict[str, str] = field(default_factory=dict)  # of the run's other files
+    forecast_count: int | None = None  # in scores.csv and open_forecasts.csv together
+    history_rows: int | None = None  # with this run's
+    version_sizes: dict[str, int] = field(default_factory=dict)  # of all the store's versions

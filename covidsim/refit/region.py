@@ -5,18 +5,16 @@ from pathlib import Path
 
 from covidsim.analysis.regional import Attempt, Task
 from covidsim.arrays import rows_of
-from covidsim.errors import InputError
 from covidsim.fitting.fit import fit_cases
 from covidsim.fitting.result import Fit
 from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
 from covidsim.forecasting.preparation import Briefing
-from covidsim.refit.filesystem import copy_folder, link_or_copy, rename
-from covidsim.refit.records import RT, Estimate, RegionState
+from covidsim.refit.filesystem import copy_folder, link_or_copy, remove, rename
+from covidsim.refit.records import RT, STATE, Estimate, RegionState
 from covidsim.refit.review import open_forecasts
+from covidsim.refit.saved_run import SavedRun
 from covidsim.report.record import json_text
 from covidsim.report.saving import write_files, write_table, write_text
-
-STATE = "region.json"
 
 
 @dataclass(frozen=True)
@@ -70,15 +68,30 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> Reg
     return state
 
 
-def finished(folder: Path) -> RegionState | None:
-    """A region's state, or None if its folder is absent or damaged."""
-    try:
-        return RegionState.read(folder / STATE) if (folder / "forecast.csv").is_file() else None
-    except InputError:
-        return None
+@dataclass(frozen=True)
+class LastResult:
+    """A region's newest result in the store."""
+
+    folder: Path
+    state: RegionState
+    damaged: set[str]  # among its other files
 
 
-def carry_over(old: Path, folder: Path) -> None:
+def last_result(runs: list[SavedRun], region: str) -> LastResult | None:
+    """That of the newest run or, if its forecast is damaged, of the run before."""
+    for run in reversed(runs):
+        if region in run.folders:
+            damaged = run.damaged_in(region)
+            if (state := run.region(region)) and not damaged & {STATE, "forecast.csv"}:
+                return LastResult(run.path / "regions" / run.folders[region], state, damaged)
+        elif run.state:
+            break
+    return None
+
+
+def carry_over(old: LastResult, folder: Path) -> None:
     partial = folder.parent.parent / "unfinished"
-    copy_folder(old, partial, link_or_copy)
+    copy_folder(old.folder, partial, link_or_copy)
+    for name in old.damaged:  # the new run's stamps would vouch for it
+        remove(partial / name)
     rename(partial, folder)

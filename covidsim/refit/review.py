@@ -1,5 +1,6 @@
 """Looking back from a run: how the data were revised, and how earlier forecasts have fared."""
 
+import contextlib
 from collections import defaultdict
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
@@ -13,11 +14,13 @@ from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN
 from covidsim.forecasting.scoring import scores, weighted_interval_score
 from covidsim.forecasting.targets import label_of
 from covidsim.refit.records import OpenForecast
-from covidsim.refit.store import read_rows
+from covidsim.refit.rows import rows_in
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.series import CASE_SERIES, DAY, Kind
 
 _REMEMBERED_DAYS = 56
+
+Key = tuple[str | int, ...]  # tells one forecast from another
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ _SCORES = tuple(field.name for field in fields(Score))
 
 def revisions(region: Region, earlier: Path) -> str:
     """What changed in the values that an earlier run's data.csv already had."""
-    rows, found = read_rows(earlier), []
+    rows, found = [row.cells for row in rows_in(earlier.read_bytes()).whole], []
     dates = np.array([row["date"] for row in rows], "datetime64[D]")
     for name, series in region.series.items():
         if not rows or name not in rows[0]:
@@ -96,17 +99,25 @@ def _spaced(quantiles: Array) -> str:
     return " ".join(f"{value:.6g}" for value in quantiles)
 
 
+def key_of(forecast: OpenForecast) -> Key:
+    return tuple(getattr(forecast, name) for name in _KEYS)
+
+
+def oldest_week(today: date) -> str:
+    """The earliest end of a week whose forecasts are kept."""
+    return str(today - timedelta(_REMEMBERED_DAYS))
+
+
 def settle(
-    previous: Path | None, new: list[OpenForecast], regions: dict[str, Region], today: date
+    earlier: list[PastForecast], new: list[OpenForecast], regions: dict[str, Region], today: date
 ) -> list[PastForecast]:
     """The forecasts for the last eight weeks and those ahead, each with a score if its week is reported.
 
     Recent weeks get revised, so each forecast is scored again on every run.
     """
-    earlier = _stored(previous) if previous else []
     every = [*earlier, *map(PastForecast, new)]
-    newest = {tuple(getattr(past.forecast, key) for key in _KEYS): past for past in every}
-    oldest = str(today - timedelta(_REMEMBERED_DAYS))
+    newest = {key_of(past.forecast): past for past in every}
+    oldest = oldest_week(today)
     settled = []
     for past in newest.values():
         forecast = past.forecast
@@ -120,21 +131,35 @@ def settle(
     return settled
 
 
-def _stored(run: Path) -> list[PastForecast]:
+def forecasts_in(table: bytes | None) -> list[PastForecast]:
+    """Those of scores.csv or open_forecasts.csv, without any row that is damaged."""
     found = []
-    for row in [*read_rows(run / "scores.csv"), *read_rows(run / "open_forecasts.csv")]:
-        forecast = OpenForecast(
-            location=row["location"],
-            target=row["target"],
-            reference_date=row["reference_date"],
-            horizon=int(row["horizon"]),
-            target_end_date=row["target_end_date"],
-            quantiles=row.get("quantiles", ""),
-            baseline_quantiles=row.get("baseline_quantiles", ""),
-        )
-        score = Score(*(float(row[name] or "nan") for name in _SCORES)) if "wis" in row else None
-        found.append(PastForecast(forecast, score))
+    for row in rows_in(table).whole:
+        with contextlib.suppress(KeyError, ValueError):
+            found.append(_past_forecast(row.cells))
     return found
+
+
+def _past_forecast(row: dict[str, str]) -> PastForecast:
+    score = Score(*(float(row[name] or "nan") for name in _SCORES)) if "wis" in row else None
+    forecast = OpenForecast(
+        location=row["location"],
+        target=row["target"],
+        reference_date=str(date.fromisoformat(row["reference_date"])),
+        horizon=int(row["horizon"]),
+        target_end_date=str(date.fromisoformat(row["target_end_date"])),
+        quantiles=row.get("quantiles", ""),
+        baseline_quantiles=row.get("baseline_quantiles", ""),
+    )
+    if forecast.quantiles or not score:  # release 0.1 stored a score without them
+        _quantiles_of(forecast)
+    return PastForecast(forecast, score)
+
+
+def _quantiles_of(forecast: OpenForecast) -> list[Array]:
+    """Its own and the baseline's. Raises ValueError."""
+    texts = forecast.quantiles, forecast.baseline_quantiles
+    return [np.array(text.split(), float).reshape(len(LEVELS)) for text in texts]
 
 
 def open_table(settled: list[PastForecast]) -> Table:
@@ -156,10 +181,7 @@ def _observed(region: Region | None, label: str, week_end: str) -> float:
 
 
 def _score(forecast: OpenForecast, observed: float) -> Score:
-    own, flat = (
-        np.array(text.split(), float).reshape(len(LEVELS))
-        for text in (forecast.quantiles, forecast.baseline_quantiles)
-    )
+    own, flat = _quantiles_of(forecast)
     found = scores(own, np.array(observed))
     return Score(
         observed=observed,

@@ -1,59 +1,33 @@
 """The store's folders. A run is published by one rename into runs/, and `latest` and history.csv follow from there.
 
 store.json, history.csv, runs/<id>/, latest, versions/<day>.csv.gz, failure.json while the last attempt has
-failed, and .work/ for what is not yet published.
+failed, damage.json and damaged/ once damage has been found, and .work/ for what is not yet published.
 """
 
 import contextlib
-import csv
 import json
 import os
-import re
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from covidsim.errors import ComputationError, InputError, Place, listing
 from covidsim.inputs.files import write_atomically
 from covidsim.refit import lock
+from covidsim.refit.damage import DamageLog
 from covidsim.refit.filesystem import remove, rename, sync, sync_all
-from covidsim.refit.history import History
+from covidsim.refit.history import Estimates, History
 from covidsim.refit.latest import Latest
+from covidsim.refit.records import RUN_ID, RunState
+from covidsim.refit.stamps import content_of
+from covidsim.report.folder import RECORD
 from covidsim.surveillance.sources import STORE_VERSIONS
 
 FORMAT = 1
-_RUN = re.compile(r"[0-9]{6}-[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
 class InUseError(ComputationError):
     """The newest run is safe in runs/, but `latest` or history.csv could not be brought up to it."""
-
-
-def damaged(path: Path) -> InputError:
-    return InputError(
-        "is missing or damaged",
-        Place(str(path)),
-        "restore it from a backup, or start a new store with another --out",
-    )
-
-
-def read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        raise damaged(path) from None
-
-
-def read_rows(path: Path) -> list[dict[str, str]]:
-    """A table that covidsim wrote, without the apostrophes that guard its text."""
-    if not path.is_file():
-        return []
-    with path.open(encoding="utf-8", newline="") as file:
-        return [
-            {key: re.sub(r"^'(?=[\s=+@-])", "", x) if x[:1] == "'" else x for key, x in row.items()}
-            for row in csv.DictReader(file)
-        ]
 
 
 class Store:
@@ -62,42 +36,61 @@ class Store:
         self.runs = root / "runs"
         self.work = root / ".work"
         self.failure = root / "failure.json"
-        self.history = History(root / "history.csv", self.work)
+        self.damage = DamageLog(root)
+        self.history = History(root / "history.csv", self.work, self.damage)
         self.latest = Latest(root / "latest", self.work)
         self.versions = root / STORE_VERSIONS
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the lock, and start a new store or check the format of an old one."""
-        marker = self.root / "store.json"
         with lock.locked(self.root):
-            if not marker.exists():
-                if taken := [
-                    path.name
-                    for path in (self.runs, self.latest.path, self.history.path, self.work, self.versions)
-                    if os.path.lexists(path)
-                ]:
-                    raise InputError(
-                        f"is not a refit store (it has no store.json), and refit would overwrite its {taken[0]}",
-                        Place(str(self.root)),
-                        "choose another --out, or restore store.json if this was a store",
-                    )
-                write_atomically(marker, json.dumps({"format": FORMAT}).encode() + b"\n")
-            elif (found := read_json(marker)) != {"format": FORMAT}:
-                cause = f"says {json.dumps(found)}, but this release reads format {FORMAT}"
-                raise InputError(cause, Place(str(marker)), "upgrade covidsim")
+            self._check_format()
             yield
+
+    def _check_format(self) -> None:
+        marker = self.root / "store.json"
+        content = content_of(marker)
+        try:
+            found = json.loads(content or b"")
+        except ValueError:
+            self._write_marker(marker, content)
+            return
+        if found != {"format": FORMAT}:
+            cause = f"says {json.dumps(found)}, but this release reads format {FORMAT}"
+            raise InputError(cause, Place(str(marker)), "upgrade covidsim")
+
+    def _write_marker(self, marker: Path, damaged: bytes | None) -> None:
+        """A run that can be read shows that the folder is a store of this format."""
+        content = json.dumps({"format": FORMAT}).encode() + b"\n"
+        parts = (self.runs, self.latest.path, self.history.path, self.work, self.versions)
+        taken = [path.name for path in (marker, *parts) if os.path.lexists(path)]
+        if not taken:
+            write_atomically(marker, content)
+        elif any(RunState.read(run / RECORD) for run in self.all_runs()):
+            self.damage.replace(marker, content, "was missing" if damaged is None else "was damaged")
+        else:
+            raise InputError(
+                f"is not a refit store (it has no readable store.json), and refit would overwrite its {taken[0]}",
+                Place(str(self.root)),
+                f"choose another --out; if this was a store, write {content.decode().strip()} into store.json",
+            )
 
     def all_runs(self) -> list[Path]:
         """Oldest first."""
-        return sorted(path for path in self.runs.glob("*") if _RUN.fullmatch(path.name))
+        return sorted(path for path in self.runs.glob("*") if RUN_ID.fullmatch(path.name) and path.is_dir())
 
     @property
     def newest(self) -> Path | None:
         return runs[-1] if (runs := self.all_runs()) else None
 
     def next_id(self, data_date: date) -> str:
-        return f"{int(self.newest.name[:6]) + 1 if self.newest else 1:06d}-{data_date}"
+        """The history still names a run whose folder has gone."""
+        names = [*(run.name for run in self.all_runs()), *self.history.read().by_run]
+        return f"{int(max(names, default='0')[:6]) + 1:06d}-{data_date}"
+
+    def version_sizes(self) -> dict[str, int]:
+        return {path.name: path.stat().st_size for path in sorted(self.versions.glob("????-??-??.csv.gz"))}
 
     def recover(self) -> None:
         """Repair what a killed run, or a copy of the store, has left unfinished."""
@@ -116,8 +109,8 @@ class Store:
         if not self.latest.shows(newest):
             self.latest.prepare(newest, newest)
             behind.append(self.latest)
-        if lacking := self.history.lacks(self.all_runs()):
-            self.history.prepare(lacking)
+        if (mended := self.history.mended(self.all_runs())) is not None:
+            self.history.prepare(mended)
             behind.append(self.history)
         self._switch(behind, newest)
 
@@ -159,13 +152,13 @@ class Store:
         with contextlib.suppress(OSError):
             self.work.rmdir()
 
-    def publish(self, folder: Path, run: str, today: date, read: bytes) -> None:
+    def publish(self, folder: Path, run: str, history: Estimates, version_name: str, read: bytes) -> None:
         """All that needs disk space comes first, so that a full disk leaves `latest` as it was. Raises InUseError."""
-        version = self.work / f"version-{run}" / f"{today}.csv.gz"
+        version = self.work / f"version-{run}" / version_name
         version.parent.mkdir(exist_ok=True)
         version.write_bytes(read)
         self.runs.mkdir(exist_ok=True)
-        self.history.prepare([*self.history.lacks(self.all_runs()), folder])
+        self.history.prepare(history)
         self.latest.prepare(self.runs / run, folder)
         sync(version)
         sync_all(folder)

@@ -1,6 +1,5 @@
 """The files at the top of a run: status, the combined forecast, estimates, scores and the page."""
 
-import shutil
 from dataclasses import asdict, dataclass, fields
 from datetime import date
 from pathlib import Path
@@ -11,6 +10,7 @@ from covidsim.forecasting.forecast import hub_table
 from covidsim.forecasting.targets import title_of_label
 from covidsim.refit import review
 from covidsim.refit.records import Estimate, RegionState, StatusRow
+from covidsim.refit.region import LastResult
 from covidsim.report.csv_text import csv_text
 from covidsim.report.pages import render
 from covidsim.report.saving import write_table, write_text
@@ -24,13 +24,16 @@ class Entry:
     name: str
     folder: str
     region: Region | None
-    old: Path | None  # its folder in the last run, if that has a result
-    before: RegionState | None  # that result
+    last: LastResult | None
     state: RegionState | None = None  # this run's, or the last run's if it is stale
     status: Status = Status.FAILED
     seconds: float = 0.0
     message: str = ""
     timed_out: bool = False
+
+    @property
+    def before(self) -> RegionState | None:
+        return self.last.state if self.last else None
 
     @property
     def fresh(self) -> RegionState | None:
@@ -57,17 +60,33 @@ class _Section:
     files: list[str]
 
 
+def settled_forecasts(
+    entries: list[Entry], earlier: list[review.PastForecast], today: date
+) -> list[review.PastForecast]:
+    regions = {entry.name: entry.region for entry in entries if entry.region}
+    new = [forecast for entry in entries if entry.fresh for forecast in entry.fresh.open_forecasts]
+    return review.settle(earlier, new, regions, today)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What the page says of the run as a whole."""
+
+    run: str
+    title: str
+    previous: str | None  # the run before
+    today: date  # the data's last date
+    damage: list[str]
+
+
 def write_summary(
-    folder: Path, run: str, title: str, entries: list[Entry], previous: Path | None, today: date
+    folder: Path, heading: Heading, entries: list[Entry], settled: list[review.PastForecast]
 ) -> None:
     write_table(folder / "status.csv", table_of([asdict(entry.status_row()) for entry in entries]))
-    _combine_forecasts(folder, entries, today)
+    forecasts = [folder / "regions" / entry.folder / "forecast.csv" for entry in entries if entry.state]
+    (folder / "forecast.csv").write_bytes(combined_forecasts(forecasts))
     fresh = [entry.fresh for entry in entries if entry.fresh]
-    write_table(folder / "estimates.csv", _estimates_table(run, fresh))
-
-    regions = {entry.name: entry.region for entry in entries if entry.region}
-    new = [forecast for state in fresh for forecast in state.open_forecasts]
-    settled = review.settle(previous, new, regions, today)
+    write_table(folder / "estimates.csv", estimates_table(heading.run, fresh))
     write_table(folder / "open_forecasts.csv", review.open_table(settled))
     write_table(folder / "scores.csv", review.scores_table(settled))
 
@@ -77,10 +96,7 @@ def write_summary(
     troubled_first = sorted(entries, key=lambda entry: entry.status is Status.OK)
     page = render(
         "refit.html",
-        title=title,
-        run=run,
-        previous=previous and previous.name,
-        today=today,
+        **asdict(heading),
         regions=[_section(entry, folder, targets, records) for entry in troubled_first],
         fresh=len(fresh),
         targets=targets,
@@ -90,16 +106,12 @@ def write_summary(
     write_text(folder / "index.html", page)
 
 
-def _combine_forecasts(folder: Path, entries: list[Entry], today: date) -> None:
-    with (folder / "forecast.csv").open("wb") as combined:
-        combined.write(csv_text(hub_table("", today, {}, {})).encode())
-        for entry in (entry for entry in entries if entry.state):
-            with (folder / "regions" / entry.folder / "forecast.csv").open("rb") as own:
-                own.readline()
-                shutil.copyfileobj(own, combined)
+def combined_forecasts(files: list[Path]) -> bytes:
+    header = csv_text(hub_table("", date.min, {}, {})).encode()
+    return header + b"".join(path.read_bytes().partition(b"\n")[2] for path in files)
 
 
-def _estimates_table(run: str, states: list[RegionState]) -> Table:
+def estimates_table(run: str, states: list[RegionState]) -> Table:
     owners = [state for state in states for _ in state.estimates]
     estimates = [estimate for state in states for estimate in state.estimates]
     return (
@@ -109,6 +121,15 @@ def _estimates_table(run: str, states: list[RegionState]) -> Table:
     )
 
 
+def _revisions(entry: Entry) -> str:
+    if not (entry.region and entry.last):
+        return ""
+    data = entry.last.folder / "data.csv"
+    if data.name in entry.last.damaged or not data.is_file():
+        return "not known, since the last run's copy of the data is damaged"
+    return review.revisions(entry.region, data)
+
+
 def _section(
     entry: Entry, folder: Path, targets: list[str], records: dict[tuple[str, str], review.TrackRecord]
 ) -> _Section:
@@ -116,9 +137,7 @@ def _section(
     return _Section(
         entry=entry,
         title=entry.region.title if entry.region else entry.name,
-        revisions=review.revisions(entry.region, entry.old / "data.csv")
-        if entry.region and entry.old
-        else "",
+        revisions=_revisions(entry),
         records={
             target: records[entry.name, target] for target in targets if (entry.name, target) in records
         },
