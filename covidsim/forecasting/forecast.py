@@ -34,7 +34,7 @@ from covidsim.surveillance.series import WEEK, Kind
 if TYPE_CHECKING:
     from covidsim.fitting.result import Fit
 
-_RECENT_WEEKS = 16
+RECENT_WEEKS = 16
 
 
 @dataclass
@@ -208,7 +208,7 @@ def _daily(history: History, quantiles: Quantiles) -> Table:
 def _recent(history: History) -> Table:
     tables = []
     for series, target in history.targets.items():
-        ends = target.last_week_end - WEEK * np.arange(_RECENT_WEEKS)[::-1]
+        ends = target.last_week_end - WEEK * np.arange(RECENT_WEEKS)[::-1]
         values = {
             "reported": reported_weeks(history.reported, series, ends),
             "cleaned": reported_weeks(history.cases.region, series, ends),

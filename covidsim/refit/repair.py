@@ -85,12 +85,19 @@ def _is_copied_to_latest(store: Store, run: SavedRun) -> bool:
 
 
 def _rebuild(store: Store, runs: list[SavedRun], index: int, name: str, fault: str) -> bool:
-    run = runs[index]
-    for content in _candidates(store, runs, index, name):
-        if content and not run.fault_in(name, content):
-            store.damage.replace(run.path / name, content, fault)
-            return True
-    return False
+    return any(
+        _put_in_place(store, runs[index], name, x, fault) for x in _candidates(store, runs, index, name)
+    )
+
+
+def _put_in_place(store: Store, run: SavedRun, name: str, content: bytes | None, fault: str) -> bool:
+    if not content or run.fault_in(name, content):
+        return False
+    try:
+        store.damage.replace(run.path / name, content, fault)
+    except PermissionError:  # a file that is open or read-only must not cost today's run
+        return False
+    return True
 
 
 def _candidates(store: Store, runs: list[SavedRun], index: int, name: str) -> Iterator[bytes | None]:
@@ -126,8 +133,7 @@ def _repair_forecast_tables(store: Store, runs: list[SavedRun], is_newest: bool)
         waiting = [
             PastForecast(past.forecast) for past in found.forecasts if key_of(past.forecast) not in scored
         ]
-        if not run.fault_in(OPEN, content := csv_text(open_table(waiting)).encode()):
-            store.damage.replace(run.path / OPEN, content, found.faults[OPEN])
+        if _put_in_place(store, run, OPEN, csv_text(open_table(waiting)).encode(), found.faults[OPEN]):
             return False
     for name, fault in found.faults.items():
         if is_newest:

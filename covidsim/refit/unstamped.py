@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
-from covidsim.forecasting.history import LEVELS
+from covidsim.forecasting.forecast import RECENT_WEEKS
+from covidsim.forecasting.history import HORIZONS, LEVELS
 from covidsim.refit.records import RT, STATE, RegionState
 from covidsim.refit.stamps import content_of
 from covidsim.report.folder import RECORD
@@ -41,22 +42,27 @@ def expected_of_region(folder: Path, state: RegionState | None) -> dict[str, Exp
     found |= {
         "forecast.csv": Expected(weeks * len(LEVELS)),
         "forecast_daily.csv": Expected(weeks * WEEK),
-        "recent.csv": Expected(text=f"\n{state.outlook[-1].target}," if weeks else ""),
+        "recent.csv": Expected(weeks // len(HORIZONS) * RECENT_WEEKS),
         "rt.csv": Expected(text=f",{state.rt.estimate:.12g}," if state.rt and state.rt.estimate else ""),
         "data.csv": Expected(text=f",{state.last_data_date},"),
     }
     if fitted := sum(row.parameter != RT for row in state.estimates):
-        scenario = content_of(folder / "fitted.yaml") or b""
-        draws = content_of(folder / "draws.csv") or b""
-        # In fitted.yaml the draws come last, below a header and the estimates.
-        in_scenario = scenario.partition(b"\ndraws: |")[2].count(b"\n") - 3
         found |= {"fit.csv": Expected(fitted), "fit_curve.csv": Expected(1), "fit_summary.csv": Expected(1)}
-        found["fitted.yaml"] = Expected(text="\nfit:")
-        if draws or in_scenario > 0:
-            above = scenario.partition(b"\ndraws: |")[0].count(b"\n") + 2
-            found["fitted.yaml"] = Expected(above + draws.count(b"\n") - 1, "\ndraws: |")
-            found["draws.csv"] = Expected(max(in_scenario, 1))
+        found |= _expected_of_draws(folder)
     return found
+
+
+def _expected_of_draws(folder: Path) -> dict[str, Expected]:
+    """fitted.yaml ends with a header, the estimates and the same draws as draws.csv has."""
+    above, key, table = (content_of(folder / "fitted.yaml") or b"").partition(b"\ndraws: |")
+    in_scenario = table.count(b"\n") - 3
+    in_table = (content_of(folder / "draws.csv") or b"").count(b"\n") - 1
+    if not key and in_table < 0:
+        return {"fitted.yaml": Expected(text="\nfit:")}
+    return {
+        "fitted.yaml": Expected(above.count(b"\n") + 3 + in_table, "\ndraws: |"),
+        "draws.csv": Expected(max(in_scenario, 1)),
+    }
 
 
 def version_names(run: Path) -> list[str]:
