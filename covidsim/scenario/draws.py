@@ -13,6 +13,7 @@ from covidsim.inputs import limits
 from covidsim.scenario.fit_spec import FitSpec
 from covidsim.scenario.reader import with_addresses
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.space import FEWEST_DRAWS
 
 
 def rounded(point: Mapping[str, Array]) -> dict[str, float]:
@@ -26,7 +27,10 @@ def with_estimates(
     for address in spec.changing:  # the changes of an earlier fit give way to the new ones
         scenario = scenario.without_changes(address.removeprefix("parameters."))
     scenario = with_addresses(scenario, estimates)
-    return scenario.with_draws(draws_text(estimates, draws) if length(dict(draws)) else None)
+    count = length(dict(draws))
+    if FEWEST_DRAWS <= count < spec.draw_count:  # some refits failed, which must not pass for a cut file
+        scenario = with_addresses(scenario, {"fit.draws": count})
+    return scenario.with_draws(draws_text(estimates, draws) if count else None)
 
 
 def draws_text(estimates: Mapping[str, float], draws: Mapping[str, Array]) -> str:
@@ -48,10 +52,47 @@ def _table(scenario: Scenario) -> dict[str, Array]:
     except ValueError:
         table = np.empty((0, 0))
     if not (2 <= len(table) <= limits.DRAWS + 1 and np.isfinite(table).all()):
-        raise scenario.error(
-            ("draws",), "draws is not a table that `fit` wrote", "fit again, or remove `draws`"
-        )
+        cause = "draws is not a table that `fit` wrote, so the file may be cut short"
+        raise scenario.error(("draws",), cause, "restore it, fit again, or remove `draws`")
     return dict(zip(header, table.T))
+
+
+def _signs_of_a_cut(scenario: Scenario, count: int) -> list[str]:
+    """A fitted file has `fitted_past` near its top and the draws at its end, as many as its `fit` asks for."""
+    spec, document = scenario.spec, scenario.document
+    key = "draws" if count else "fitted_past"
+    if not getattr(spec, key):
+        return []
+    place, asked = document.origin((key,)).place, _count_asked_for(scenario, key)
+    remedy = "restore the file, or fit again"
+    if not count:
+        ends_before_fit = ("fit",) not in document.origins
+        if ("draws",) in document.origins or not (asked or ends_before_fit):
+            return []
+        found = "it was fitted but has no draws, so there are no intervals"
+        remedy += "; if you removed them, write `draws: null`"
+    elif spec.fit and count < (FEWEST_DRAWS if asked is None else asked):
+        of_all = f" of the fit's {asked:,}" if asked else ""
+        found = f"it has only {count:,}{of_all} draws, so its intervals are unreliable"
+    elif place.line and not document.tree["draws"].endswith("\n") and "|-" not in place.text:
+        found = "its last line has no line end, so the last draw may be wrong"
+    else:
+        return []
+    return [f"{place.source} looks cut short: {found}; {remedy}"]
+
+
+def _count_asked_for(scenario: Scenario, key_of_the_fit: str) -> int | None:
+    """None if `fit` is absent, or a setting or another file has changed what decides its count."""
+    document, spec = scenario.document, scenario.spec.fit
+    if spec is None:
+        return None
+    deciding = ("draws",) if spec.draws is not None else ("draws", "method", "priors")
+    layers = [
+        x.layer
+        for keys, x in document.origins.items()
+        if keys[:1] == ("fit",) and set(keys[1:2]) & set(deciding)
+    ]
+    return spec.draw_count if max(layers, default=0) <= document.origin((key_of_the_fit,)).layer else None
 
 
 def _holds(scenario: Scenario, address: str, estimate: float) -> bool:
@@ -69,7 +110,9 @@ def set_since_fit(scenario: Scenario) -> list[str]:
 def read_draws(scenario: Scenario, varied: Iterable[str], warnings: list[str]) -> dict[str, Array]:
     """The draws of each address that still holds its estimate. A value set since then is taken as certain."""
     draws, fixed, chosen = {}, [], set(varied)
-    for address, column in _table(scenario).items():
+    table = _table(scenario)
+    warnings += _signs_of_a_cut(scenario, max(length(table) - 1, 0))
+    for address, column in table.items():
         if address not in chosen and _holds(scenario, address, column[0]):
             draws[address] = np.clip(column[1:], scenario.values[address].low, scenario.values[address].high)
         else:

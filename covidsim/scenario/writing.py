@@ -54,7 +54,13 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
 
 
 def scenario_text(scenario: Scenario, heading: str) -> str:
-    return yaml_text(resolved(scenario), heading)
+    """`fitted_past` comes before the model, so that whatever is left of a cut file shows that it was fitted."""
+    tree = resolved(scenario)
+    opening = {key: tree[key] for key in ("version", "name", "about", "fitted_past") if key in tree}
+    fit, was_removed = scenario.spec.fit, ("draws",) in scenario.document.origins and "draws" not in tree
+    if was_removed and "fitted_past" in tree and (not fit or fit.draw_count):
+        tree["draws"] = None  # or the file would look cut short
+    return yaml_text(opening | tree, heading)
 
 
 def yaml_text(tree: dict[str, Any], heading: str) -> str:
