@@ -116,7 +116,7 @@ def test_the_released_store_opens_without_links(cli, real_data, monkeypatch):
 
 def test_a_stored_regions_state_is_written_back_as_it_was():
     path = STORED / RUN / "regions/synthetic-outbreak/region.json"
-    later_keys = {"for_hub": {}, "silences": []}
+    later_keys = {"for_hub": {}, "silences": [], "serial_interval": None, "rt_warnings": []}
     assert RegionState.read(path).as_json() == json.loads(path.read_text()) | later_keys
 
 

@@ -30,13 +30,24 @@ def run(flags: Flags, name: ScenarioName) -> None:
     if result.predicted:
         say_record(result.summary, "predicted", result.record["metrics"], dated=result.fitted)
     else:
-        say_record(
-            {name: value for name, value in result.summary.items() if not name.endswith("day")}, "quantity"
-        )
+        _say_summary(result)
     payload = {"fit": rows(result, "fit"), "summary": result.summary}
+    if "midway_start" in result.record:
+        payload["midway_start"] = result.record["midway_start"]
     if "diagnostics" in result.tables:
         payload["diagnostics"] = rows(result, "diagnostics")
     conclude(result, out, payload)
+
+
+def _say_summary(result: "Fit") -> None:
+    from covidsim.scenario.midway import left_out_at_start
+
+    summary = {name: value for name, value in result.summary.items() if not name.endswith("day")}
+    if result.fitted and (start := result.record.get("midway_start")):
+        title = ", ".join(filter(None, (f"reproduction number on {start}", left_out_at_start(result.fitted))))
+        titles = {f"r0{end}": f"{title}{end}" for end in ("", "_lower", "_upper")}
+        summary = {titles.get(name, name): value for name, value in summary.items()}
+    say_record(summary, "quantity")
 
 
 def _estimates(result: "Fit") -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import covidsim
-from covidsim.cli.console import say_rows
+from covidsim.cli.console import say, say_rows
 from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
 from covidsim.cli.running import conclude, conclude_regions, produce, rows
 
@@ -42,12 +42,13 @@ def run(
     result = produce(flags, out, lambda *_: covidsim.forecast(scenario))
     say_rows(weeks := [asdict(week) for week in outlook(result)])
     rt = next(reversed(rows(result, "rt")), None)
-    say_rows(
-        [{"Rt on": rt["date"], "mean": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}] if rt else []
-    )
+    if rt:
+        say_rows([{"Rt on": rt["date"], "mean": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}])
+        say(f"Rt assumes {result.serial_interval}.")
     conclude(
         result,
         out,
         {"region": result.region, "reference_date": result.reference, "forecast": weeks, "rt": rt}
+        | {"serial_interval": result.record["serial_interval"]}
         | _submission(result, out),
     )

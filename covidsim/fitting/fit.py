@@ -16,6 +16,7 @@ from covidsim.fitting.tables import curve_table, estimates_table, summary_table
 from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.draws import rounded, with_estimates
 from covidsim.scenario.fitted_past import Quantity, with_fitted_past
+from covidsim.scenario.midway import midway_start, start_after_reports
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import pass_on, with_populations
 from covidsim.scenario.space import fit_spec
@@ -103,7 +104,10 @@ def fit_cases(
     observed = [Quantity(series.quantity, tuple(series.groups or ())) for series in objective.series]
     fitted = with_fitted_past(fitted, observed, objective.last_day)
     texts = {"fitted.yaml": scenario_text(fitted, "Written by covidsim fit")}
-    record = prepared.cases.record([one.name for one in objective.series]) | found.record
+    names = [one.name for one in objective.series]
+    record = prepared.cases.record(names) | found.record
+    if midway := midway_start(fitted) or start_after_reports(fitted, prepared.cases.region, names):
+        record["midway_start"] = midway
     warnings += found.warnings
     return Fit(
         scenario, found.tables, warnings, texts, record, fitted, found.estimates, title=cases.region.title

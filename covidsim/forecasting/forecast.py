@@ -1,7 +1,7 @@
 """A forecast from the newest data, as tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from covidsim.analysis.cases import Cases, cases_of
 from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import INTERVAL, Progress, Result, silently
-from covidsim.arrays import Table, joined, labelled
+from covidsim.arrays import Table, joined, labelled, length
 from covidsim.forecasting.history import (
     HORIZONS,
     LEVELS,
@@ -26,6 +26,7 @@ from covidsim.forecasting.methods import from_reference, method_for
 from covidsim.forecasting.preparation import Briefing, Preparation
 from covidsim.forecasting.rt import rt_series, rt_table
 from covidsim.forecasting.scoring import level_index
+from covidsim.forecasting.serial_interval import SerialInterval, default_interval_warnings
 from covidsim.forecasting.targets import Target
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
@@ -53,6 +54,8 @@ class Forecast(Result):
     for_hub: Quantiles = field(default_factory=dict, repr=False)  # a row for each of the round's horizons
     methods: dict[str, str] = field(default_factory=dict, repr=False)  # by series, the one that answered
     fit: "Fit | None" = field(default=None, repr=False)  # with the method `fit`
+    serial_interval: SerialInterval | None = None  # if there is an Rt
+    rt_warnings: list[str] = field(default_factory=list, repr=False)  # these are among the warnings
 
 
 class RegionalForecast(Regional):
@@ -167,11 +170,13 @@ def forecast_cases(
         "rt": rt_table(scenario, history.cases.region, counted),
     }
     record = {"method": method, "reference_date": history.reference, "rt_series": counted}
+    interval = SerialInterval.of(scenario) if length(tables["rt"]) else None
+    doubts = default_interval_warnings(scenario, counted, cases.checksums) if counted and interval else []
     return Forecast(
         scenario=scenario,
         tables=tables,
-        warnings=list(dict.fromkeys(history.cases.warnings(wanted) + skipped + silences)),
-        record=history.cases.record(wanted) | record,
+        warnings=list(dict.fromkeys(history.cases.warnings(wanted) + skipped + silences + doubts)),
+        record=history.cases.record(wanted) | record | {"serial_interval": interval and asdict(interval)},
         region=name,
         title=cases.region.title,
         reference=history.reference,
@@ -182,6 +187,8 @@ def forecast_cases(
         cautions=history.cases.doubts(wanted) + silences,
         methods={series: method_for(method, history.reported.series[series]) for series in quantiles},
         fit=fit if method == "fit" else None,
+        serial_interval=interval,
+        rt_warnings=doubts,
     )
 
 
@@ -265,6 +272,8 @@ def forecast_regions(
         result.tables["rt"] = joined(
             [labelled(found.tables["rt"], region=name) for name, found in forecasts.items()]
         )
+    if interval := next((x.serial_interval for x in forecasts.values() if x.serial_interval), None):
+        result.record["serial_interval"] = asdict(interval)
     for_hub = {regions[name].path: found.for_hub for name, found in forecasts.items()}
     preparation.add_submission(result, for_hub)
     return result

@@ -10,7 +10,7 @@ from covidsim.forecasting.hubs.config import Round
 from covidsim.forecasting.hubs.entry import Entry, entry_of, forecast_day
 from covidsim.forecasting.hubs.submission import NoRoundError, open_round, submission
 from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
-from covidsim.forecasting.rt import serial_weights
+from covidsim.forecasting.serial_interval import serial_weights
 from covidsim.scenario.fit_spec import LIKELIHOODS
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import observations_of

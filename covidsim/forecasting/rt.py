@@ -3,38 +3,17 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv
+from scipy.special import gammaincinv
 
 from covidsim.analysis.discrete_sir import outbreak_of
 from covidsim.arrays import Array, Table
 from covidsim.forecasting.history import daily_counts
+from covidsim.forecasting.serial_interval import serial_weights
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
 _MID_EPIDEMIC = 5.0  # a count on the first day that shows that the epidemic began earlier
-
-
-def serial_weights(scenario: Scenario) -> Array:
-    """From lag 0: as given, or a gamma distribution shifted by a day and discretised as EpiEstim does."""
-    spec, keys = scenario.spec.forecast.serial_interval, ("forecast", "serial_interval")
-    if spec.weights is not None:
-        if spec.model_fields_set & {"mean", "sd"}:
-            raise scenario.error(
-                keys, "the serial interval has both weights and a mean or sd", "keep one of the two"
-            )
-        if len(spec.weights) < 2 or spec.weights[0] or abs(sum(spec.weights) - 1) > 0.01:
-            raise scenario.error(
-                keys, "the weights must start with 0, for lag 0, and add up to 1", "write [0, 0.2, 0.5, 0.3]"
-            )
-        return np.array(spec.weights)
-    shape, scale = ((spec.mean - 1) / spec.sd) ** 2, spec.sd**2 / (spec.mean - 1)
-    days = np.maximum(np.arange(-2, spec.mean + 12 * spec.sd + 3), 0)
-    twice_integrated = days * gammainc(shape, days / scale) - shape * scale * gammainc(
-        shape + 1, days / scale
-    )
-    weights = np.maximum(np.diff(twice_integrated, 2), 0)
-    return weights / weights.sum()
 
 
 def cori(incidence: Array, weights: Array, window: int, prior_mean: float, prior_sd: float) -> Array:

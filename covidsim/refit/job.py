@@ -175,6 +175,9 @@ class _Run:
         run = self.store.next_id(last_date)
         entries = self.work_through(tasks, folder)
         warnings = [*self.dataset.notes, *self.preparation.warnings, *fallback_warnings()]
+        warnings += dict.fromkeys(
+            text for entry in entries if entry.fresh for text in entry.fresh.rt_warnings
+        )
         submission, refused = self.write_submission(entries, folder, warnings)
         settled = settled_forecasts(entries, recollect(self.runs).forecasts if self.runs else [], last_date)
         damage = list(map(str, self.store.damage.unreported))

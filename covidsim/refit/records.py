@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 
 from covidsim.analysis.regional import Status
 from covidsim.forecasting.forecast import WeekAhead
+from covidsim.forecasting.serial_interval import SerialInterval
 from covidsim.refit.stamps import content_of
 from covidsim.report.record import plain
 
@@ -82,6 +83,8 @@ class RegionState(_Stored):
     warnings: list[str]
     silences: list[str] = field(default_factory=list)
     adjustments: list[str]
+    serial_interval: SerialInterval | None = None  # that of its Rt
+    rt_warnings: list[str] = field(default_factory=list)
 
     def as_json(self) -> dict[str, Any]:
         tree = plain(asdict(self))

@@ -62,6 +62,8 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> Reg
         warnings=list(dict.fromkeys(text for result in results for text in result.warnings)),
         silences=forecast.cautions,
         adjustments=forecast.record["adjustments"],
+        serial_interval=forecast.serial_interval,
+        rt_warnings=forecast.rt_warnings,
     )
     write_text(partial / STATE, json_text(state.as_json()))
     rename(partial, folder)

@@ -102,6 +102,8 @@ def write_summary(
         targets=targets,
         titles=[title_of_label(target) for target in targets],
         has_rt=any(state.rt for state in states),
+        serial_interval=next((state.serial_interval for state in fresh if state.serial_interval), None),
+        rt_warnings=list(dict.fromkeys(text for state in fresh for text in state.rt_warnings)),
     )
     write_text(folder / "index.html", page)
 

@@ -73,6 +73,7 @@ def forecast_chart(forecast: "Forecast") -> Chart:
         top = min(np.nanmax(rt["upper"], initial=1.5) * 1.05, 5.0)
         counted = forecast.record["rt_series"]
         title = "Reproduction number" + ("" if counted == "confirmed" else f", from {counted}")
+        title += f", with {forecast.serial_interval}"
         panels.append(Panel(title, "date", "infections per case", lines, top=top))
     return Chart(
         f"{forecast.title}: {forecast.record['method']} forecast from {forecast.reference}",

@@ -11,6 +11,7 @@ from covidsim.models.strata import Strata
 from covidsim.report.chart import Chart, Line, Matrix, Panel
 from covidsim.report.labels import left_out, time_axis, title_of
 from covidsim.report.trajectory_charts import drawn_compartments, shaded, shared_spans
+from covidsim.scenario.midway import midway_start
 
 if TYPE_CHECKING:
     from covidsim.analysis.r0.summary import Reproduction
@@ -133,7 +134,8 @@ def _shares_chart(result: "Reproduction") -> Chart:
         "infection_share": "of those who are infected",
         "transmission_share": "of transmission to others",
     }
-    notes = ["While the epidemic is small, and without interventions."]
+    start = midway_start(result.scenario)
+    notes = [f"As on {start}." if start else "While the epidemic is small, and without interventions."]
     for axis in dict.fromkeys(table["axis"]):
         own = chosen(table, np.asarray(table["axis"]) == axis)
         if len(own["group"]) > _MOST_BARS:

@@ -57,6 +57,10 @@ def with_fitted_past(scenario: Scenario, quantities: Sequence[Quantity], last_da
     return scenario.with_fitted_past(text.getvalue())
 
 
+def last_fitted_day(scenario: Scenario) -> date | None:
+    return _read(scenario).dates[-1] if scenario.spec.fitted_past else None
+
+
 def altered_past(scenario: Scenario, varied: Mapping[str, Array] | None = None) -> list[str]:
     """A warning if the scenario's run no longer has the fitted past, or one of the runs with these `varied` values."""
     if not scenario.spec.fitted_past:

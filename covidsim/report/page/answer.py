@@ -22,3 +22,4 @@ class Answer:
     sentence: str
     notes: list[str] = field(default_factory=list)  # how to read it
     tables: list[TextTable] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # further results; unlike the notes, of one region only

@@ -24,7 +24,7 @@ _FORECASTS = {
     "pooled": "how growth went on in the past, in all regions of the data",
     "fit": "the model below, fitted to the data and run ahead",
 }
-_R0 = "how many others each infected person infects at first, without control measures"
+_R0 = "how many others each infected person infects at first, without the scenario's control measures"
 _MOST_CHANGES = 6
 
 

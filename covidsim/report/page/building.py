@@ -136,15 +136,15 @@ def answer_of(result: Any) -> Answer:
 def _regional_answer(result: Regional) -> Answer:
     answers = {x.region: answer_of(x.result) for x in result.attempts if x.result is not None}
     rows = [
-        [x.result.title, answers[x.region].sentence]
+        [x.result.title, " ".join([answers[x.region].sentence, *answers[x.region].findings])]
         if x.region in answers
         else [x.region, f"No result: {x.message}"]
         for x in result.attempts
     ]
     sentence = f"There is a {result.command} for {len(answers):,} of {counted(len(rows), 'region')}."
-    notes = []
+    notes = list(dict.fromkeys(note for answer in answers.values() for note in answer.notes))
     if first := next(iter(answers.values()), None):
-        sentence, notes = f"{first.sentence} {sentence}", [*first.notes]
+        sentence = f"{first.sentence} {sentence}"
     if len(answers) > _MOST_REGIONS_DRAWN:
         notes.append(f"The figures are those of the first {_MOST_REGIONS_DRAWN}.")
     return Answer(sentence, notes, [TextTable("Each region", ["Region", "Result"], rows, 2)])

@@ -1,5 +1,6 @@
 """The answers of fit, forecast and backtest."""
 
+from datetime import date
 from typing import TYPE_CHECKING
 
 from covidsim.arrays import rows_of
@@ -10,6 +11,8 @@ from covidsim.report.page import words
 from covidsim.report.page.answer import Answer, TextTable
 from covidsim.report.page.run_answers import simulation_answer
 from covidsim.report.page.words import Figure, between, is_known, long_date, number, percentage, value_of
+from covidsim.scenario.midway import left_out_at_start
+from covidsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from covidsim.fitting.result import Fit
@@ -41,18 +44,33 @@ def fit_answer(fit: "Fit") -> Answer:
     subject, figure = next(iter(figures.items()))
     notes = ["The estimates and their intervals hold only if the model does."]
     if is_known(summary.get("r0")):
-        subject = "the reproduction number R0"
         figure = Figure(
             number(summary["r0"]), between(number(summary["r0_lower"]), number(summary["r0_upper"]))
         )
-        controls = words.controls_in_force(scenario)
-        under = f"with {controls} but no other intervention" if controls else "without interventions"
-        notes.insert(0, f"R0 is how many others each infected person infects at the start, {under}.")
+        subject, meaning = _reproduction_number(scenario, fit.record.get("midway_start"))
+        notes.insert(0, meaning)
     last = max(fit.tables["fit_curve"]["date"]).item()
     place = "" if fit.title == _UNNAMED else f" of {fit.title}"
     sentence = f"Fitted to the reports{place} up to {long_date(last)}, the model puts {subject} at {figure}."
     headings = ["Value", "Estimate", "95% interval", "Decided by the data"]
     return Answer(sentence, notes, [TextTable("Fitted values", headings, rows)])
+
+
+def _reproduction_number(scenario: Scenario, midway_start: date | None) -> tuple[str, str]:
+    """What to call the fit's `r0`, and what it means."""
+    controls = words.controls_in_force(scenario)
+    if not midway_start:
+        under = f"with {controls} but no other intervention" if controls else "without interventions"
+        return "the reproduction number R0", (
+            f"R0 is how many others each infected person infects at the start, {under}. "
+            "If the outbreak began before the data do, it includes the measures and the immunity of that time."
+        )
+    meaning = (
+        "The model starts partway through the epidemic. Its reproduction number is how many others each infected "
+        "person infected on its first day, with the measures and the immunity of that time. It is not the disease's R0."
+    )
+    aside = left_out_at_start(scenario)
+    return f"the reproduction number on {long_date(midway_start)}{f', {aside},' if aside else ''}", meaning
 
 
 def forecast_answer(forecast: "Forecast") -> Answer:
@@ -66,9 +84,12 @@ def forecast_answer(forecast: "Forecast") -> Answer:
         f"{long_date(weeks[0].week_ending)} is {figures[0]}."
     )
     notes = ["The forecast is the median: the outcome is as likely to lie above it as below."]
+    findings = []
     if rt := list(rows_of(forecast.tables["rt"]))[-1:]:
         figure = Figure(number(rt[0]["mean"]), between(number(rt[0]["lower"]), number(rt[0]["upper"])))
-        notes.append(f"On {long_date(rt[0]['date'])}, each case led to {figure} others. Above 1, cases grow.")
+        place = "" if forecast.title == _UNNAMED else f" in {forecast.title}"
+        findings.append(f"On {long_date(rt[0]['date'])}, each case{place} led to {figure} others.")
+        notes.insert(0, f"The number of others, Rt, assumes {forecast.serial_interval}. Above 1, cases grow.")
     rows = [
         [title_of_label(week.target), long_date(week.week_ending), figure.value, figure.interval]
         for week, figure in zip(weeks, figures)
@@ -77,6 +98,7 @@ def forecast_answer(forecast: "Forecast") -> Answer:
         sentence,
         notes,
         [TextTable("Four weeks ahead", ["Of", "Week ending", "Forecast", "95% interval"], rows, 2)],
+        findings,
     )
 
 
