@@ -44,7 +44,9 @@ def recollect(runs: list[SavedRun]) -> Recollection:
         for lacking in [*(past.forecast for key, past in known.items() if key not in held), *unknown]:
             table = OPEN if lacking.target_end_date > str(run.last_date) else SCORES
             faults = faults or {table: "was cut short"}
-    return Recollection(list(known.values()), faults, _loss(runs, len(known), len(unknown)) if faults else "")
+    if not faults:
+        return Recollection(list(held.values()))
+    return Recollection(list(known.values()), faults, _loss(runs, len(known), len(unknown)))
 
 
 def _held_by(run: SavedRun) -> dict[Key, PastForecast]:

@@ -89,7 +89,10 @@ def forecast_answer(forecast: "Forecast") -> Answer:
         figure = Figure(number(rt[0]["mean"]), between(number(rt[0]["lower"]), number(rt[0]["upper"])))
         place = "" if forecast.title == _UNNAMED else f" in {forecast.title}"
         findings.append(f"On {long_date(rt[0]['date'])}, each case{place} led to {figure} others.")
-        notes.insert(0, f"The number of others, Rt, assumes {forecast.serial_interval}. Above 1, cases grow.")
+        notes.insert(
+            0,
+            f"Rt, how many others each case leads to, assumes {forecast.serial_interval}. Above 1, cases grow.",
+        )
     rows = [
         [title_of_label(week.target), long_date(week.week_ending), figure.value, figure.interval]
         for week, figure in zip(weeks, figures)
