@@ -116,14 +116,14 @@ def test_the_released_store_opens_without_links(cli, real_data, monkeypatch):
 
 def test_a_stored_regions_state_is_written_back_as_it_was():
     path = STORED / RUN / "regions/synthetic-outbreak/region.json"
-    later_keys = {"for_hub": {}, "silences": []}
+    later_keys = {"for_hub": {}, "silences": [], "serial_interval": None, "rt_warnings": []}
     assert RegionState.read(path).as_json() == json.loads(path.read_text()) | later_keys
 
 
 def test_a_record_that_lacks_a_key_is_reported_as_damaged(cli):
     shutil.copytree(STORED / "store", "store", symlinks=True)
     write(f"{RUN}/run.json", "{}")
-    assert (
-        "run.json: is missing or damaged"
-        in cli("refit", STORED / "scenario.yaml", "--out", "store", code=2).err
-    )
+    write("cases.csv", synthetic_outbreak(seed=2020))
+    refit = ("refit", STORED / "scenario.yaml", "--data", "cases.csv", "--out", "store", "--no-plots")
+    assert "run.json was damaged" in cli(*refit, code=3).err
+    assert len(table("store/latest/scores.csv")) == 4
