@@ -9,6 +9,7 @@ from datetime import date
 
 import numpy as np
 
+from covidsim.models.groups import groups_of
 from covidsim.models.roles import deaths
 from covidsim.scenario.fitted_past import last_fitted_day
 from covidsim.scenario.scenario import Scenario
@@ -34,8 +35,9 @@ def start_after_reports(scenario: Scenario, region: Region, series: Iterable[str
 def left_out_at_start(scenario: Scenario) -> str:
     """What the scenario itself states for day 0, and `r0` takes no account of."""
     model, values = scenario.model.written, scenario.values
-    passed_through = {flow.source for flow in model.flows if flow.target not in (None, *model.susceptible)}
-    immune = set(model.compartments) - {*model.infected, *model.susceptible, *passed_through, deaths(model)}
+    susceptible = groups_of(model).susceptible
+    passed_through = {flow.source for flow in model.flows if flow.target not in (None, *susceptible)}
+    immune = set(model.compartments) - {*model.infected, *susceptible, *passed_through, deaths(model)}
     has_immune = any(
         key.partition(".")[0] in immune and people for key, people in scenario.spec.initial.items()
     )

@@ -12,6 +12,7 @@ from covidsim.errors import ComputationError
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
 from covidsim.solver.branches import Guard
+from covidsim.solver.gauges import gauges_for
 from covidsim.solver.pulses import SENSOR
 from covidsim.solver.system import Constant, Question, System, Update, build_system
 
@@ -162,7 +163,10 @@ class Problem:
             constants.append(Constant(name, first, width > 1, degree))
             first += width
         watched = [watch.expression for watch in self.watches]
-        question = Question(self.samples, self.cell_samples, watched, self.updates, self.guards)
+        triggers = [watch for rule in self.rules for watch in (rule.when, rule.until) if watch is not None]
+        leaps = self.chance and self.chance.method is JumpMethod.LEAP
+        gauges = gauges_for(self.model, watched, triggers) if leaps else ()
+        question = Question(self.samples, self.cell_samples, watched, self.updates, self.guards, gauges)
         jumps = self.chance is not None
         return build_system(self.model, self.states, constants, question, jumps, self.holds_kinks)
 

@@ -10,6 +10,7 @@ from covidsim.models.expressions import Expression, apply, names_in, uses
 from covidsim.models.model import Model
 from covidsim.models.strata import CELL_SHARE, Axis, setting_factor
 from covidsim.solver.branches import KINKED, Guard, Holder
+from covidsim.solver.gauges import Gauge
 
 # See System.flips_at_once.
 FLIPS_A_DAY = 20.0
@@ -56,6 +57,7 @@ class System:
     updates: tuple[Update, ...]  # made in turn at the start of each stretch
     follows_time: bool  # whether a rate or a watch uses t itself
     jumps: bool  # if so, there is a transfer for each of the model's flows, in their order
+    gauges: tuple[Gauge, ...]  # only for leaps
 
     shape: tuple[int, ...]  # the number of groups on each axis
     cell_values: tuple[str, ...]  # those of the strata's that it uses
@@ -118,6 +120,7 @@ class Question:
     watches: Sequence[Expression]
     updates: Sequence[Update]
     guards: Sequence[Guard]
+    gauges: Sequence[Gauge]
 
 
 def build_system(
@@ -143,6 +146,7 @@ def build_system(
     continuous = [*(transfer.rate for transfer in transfers), *watched]
     wanted = [*continuous, *question.samples, *question.cell_samples, *holder.held]
     wanted += [*(guard.curve for guard in guards), *(value for update in updates for _, value in update)]
+    wanted += [expression for gauge in question.gauges for expression in gauge.expressions]
     used = {CELL_SHARE, *_names_used(every, wanted)}
     # The day itself cannot cross a level and return within a step, so `t > 30` needs no short steps.
     followed = [*continuous, *(side for side in holder.sides if side != "t")]
@@ -161,6 +165,7 @@ def build_system(
         updates=tuple(updates),
         follows_time="t" in _names_used(every, followed),
         jumps=jumps,
+        gauges=tuple(question.gauges),
         shape=strata.shape if strata else (),
         cell_values=tuple(name for name in strata.cell_values if name in used) if strata else (),
         mixing=tuple(tuple(contact_terms(axis, constants)) for axis in strata.axes) if strata else (),

@@ -28,6 +28,11 @@ def solve_plainly(problem: Problem, batch: Batch) -> Outcome:
         return PlainRuns(problem, batch).solve()
 
 
+def running_rates(rates: Array) -> Array:
+    """From 0 to their total, cell by cell and flow by flow, as the kernel adds them."""
+    return np.vstack([np.zeros(rates.shape[-1]), *rates.transpose(1, 0, 2)]).cumsum(axis=0)
+
+
 class PlainRuns:
     def __init__(self, problem: Problem, batch: Batch) -> None:
         assert problem.chance is not None and batch.run_numbers is not None
@@ -64,9 +69,9 @@ class PlainRuns:
         times = np.broadcast_to(batch.times, (size, batch.times.shape[1]))
         self.sample_days = np.column_stack([times, np.full(size, np.inf)])
         self.taken = np.zeros(size, int)
-        self._rates = self._reader([transfer.rate for transfer in system.transfers], system.cells)
-        self._heights = self._reader(system.watches, 1)
-        self._samples = self._reader(system.samples, 1), self._reader(system.cell_samples, system.cells)
+        self._rates = self.reader([transfer.rate for transfer in system.transfers], system.cells)
+        self._heights = self.reader(system.watches, 1)
+        self._samples = self.reader(system.samples, 1), self.reader(system.cell_samples, system.cells)
         self.leaper = Leaper(self) if self.chance.method is JumpMethod.LEAP else None
 
     def solve(self) -> Outcome:
@@ -86,9 +91,7 @@ class PlainRuns:
     def uniforms(self, rows: Array, purpose: Purpose, position: Any, index: Any = 0) -> tuple[Array, Array]:
         return uniforms(self.chance.seed, self.run_numbers[rows], purpose, position, index)
 
-    def _reader(
-        self, expressions: Sequence[Expression], cells: int, **operators: Any
-    ) -> Callable[..., Array]:
+    def reader(self, expressions: Sequence[Expression], cells: int, **operators: Any) -> Callable[..., Array]:
         """A function of the rows, the time and a state, whose result is shaped (expression, cell, row)."""
         evaluate = evaluator(self.problem, expressions, **operators)
 
@@ -147,9 +150,7 @@ class PlainRuns:
             return np.diff(np.floor(passed), axis=0)
 
         for update in map(dict, self.system.updates):
-            values = self._reader(list(update.values()), self.system.cells, whole=whole)(
-                rows, self.time[rows]
-            )
+            values = self.reader(list(update.values()), self.system.cells, whole=whole)(rows, self.time[rows])
             for name, people in zip(update, values):
                 self.state[self.system.states.index(name)][:, rows] = people
 
@@ -179,9 +180,12 @@ class PlainRuns:
         if self.leaper:
             rows, until = self.leaper.leap_where_worthwhile(rows, until)
         time = self.time[rows]
-        varying = self.system.follows_time | self.constants[1:, :, rows].any(axis=(0, 1))
-        self.until[rows] = np.where(varying, np.minimum(until, next_on_grid(time, SLICE)), until)
+        self.until[rows] = np.where(self.varies(rows), np.minimum(until, next_on_grid(time, SLICE)), until)
         self.moment[rows] = (time + self.until[rows]) / 2
+
+    def varies(self, rows: Array) -> Array:
+        """Whether a rate or a watch can change between two jumps of the present stretch."""
+        return np.asarray(self.system.follows_time | self.constants[1:, :, rows].any(axis=(0, 1)))
 
     def _next_event(self, rows: Array) -> None:
         """Gillespie's direct method. An event comes when the total rate, added up over time, reaches its hazard."""
@@ -190,8 +194,7 @@ class PlainRuns:
         if not len(rows := rows[going_on]):
             return
         rates = self.rates(rows, self.moment[rows])
-        passed = np.vstack([np.zeros(len(rows)), *rates.transpose(1, 0, 2)]).cumsum(axis=0)
-        total = passed[-1]
+        total = running_rates(rates)[-1]
         time, until, hazard = self.time[rows], self.until[rows], self.hazard_left[rows]
         hazard_to_the_end = total * (until - time)
         happens = hazard < hazard_to_the_end
@@ -199,21 +202,36 @@ class PlainRuns:
 
         choice, next_hazard = event_uniforms(self.chance.seed, self.run_numbers[rows], self.events[rows])
         self.events[rows] += happens
-        chosen = np.diff(1.0 * (choice * total < passed), axis=0) * happens
-        moved = chosen.reshape(self.system.cells, -1, len(rows)).transpose(1, 0, 2)
-        self.state[..., rows] += self.changes(moved)
+        self.move_one(rows, rates * happens, choice)
         self.hazard_left[rows] = np.where(happens, -np.log(next_hazard), hazard - hazard_to_the_end)
         self.hold(rows, heights[:, going_on], reached)
         self.fail(rows[self.events[rows] > limits.EVENTS], Breakdown.TOO_MANY_EVENTS)
 
+    def move_one(self, rows: Array, rates: Array, choice: Array) -> None:
+        """One person, by the flow at which the running sum of the rates passes this share of their total."""
+        passed = running_rates(rates)
+        chosen = np.diff(1.0 * (choice * passed[-1] < passed), axis=0)
+        self.state[..., rows] += self.changes(
+            chosen.reshape(self.system.cells, -1, len(rows)).transpose(1, 0, 2)
+        )
+
     def hold(self, rows: Array, heights: Array, until: Array) -> None:
         """Move the time on, with the watches at these heights meanwhile."""
-        time, seen = self.time[rows], self.outcome.watched[rows].T
-        higher, above = heights > seen[Summary.PEAK], heights > 0
-        seen[Summary.PEAK_DAY] = np.where(higher, time, seen[Summary.PEAK_DAY])
-        seen[Summary.PEAK] = np.where(higher, heights, seen[Summary.PEAK])
-        seen[Summary.DAYS_ABOVE] += above * (until - time)
-        seen[Summary.LAST_DAY_ABOVE] = np.where(above, until, seen[Summary.LAST_DAY_ABOVE])
-        seen[Summary.AREA_ABOVE] += np.where(above, heights * (until - time), 0.0)
-        self.outcome.watched[rows] = seen.T
+        time = self.time[rows]
+        self.note_peaks(rows, time, heights)
+        self.note_days_above(rows, (heights > 0) * (until - time), until, heights)
         self.time[rows] = until
+
+    def note_peaks(self, rows: Array, day: Array, heights: Array) -> None:
+        seen = self.outcome.watched[rows].T
+        higher = heights > seen[Summary.PEAK]
+        seen[Summary.PEAK_DAY] = np.where(higher, day, seen[Summary.PEAK_DAY])
+        seen[Summary.PEAK] = np.where(higher, heights, seen[Summary.PEAK])
+        self.outcome.watched[rows] = seen.T
+
+    def note_days_above(self, rows: Array, days: Array, last_day: Array, mean_heights: Array) -> None:
+        seen, above = self.outcome.watched[rows].T, mean_heights > 0
+        seen[Summary.DAYS_ABOVE] += days
+        seen[Summary.LAST_DAY_ABOVE] = np.where(above, last_day, seen[Summary.LAST_DAY_ABOVE])
+        seen[Summary.AREA_ABOVE] += np.where(above, mean_heights * days, 0.0)
+        self.outcome.watched[rows] = seen.T

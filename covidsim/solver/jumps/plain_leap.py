@@ -1,4 +1,4 @@
-"""A leap in plain NumPy, with SciPy's exact quantiles. kernel/jumps/leaps.py explains each part."""
+"""A leap in plain NumPy, with SciPy's exact quantiles. In kernel/jumps, leaps.py and leap_lengths.py explain it."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,8 @@ from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.philox import tick_of
+from covidsim.solver.jumps.plain_gauges import PlainGauges
+from covidsim.solver.jumps.scheme import LeapDraw
 
 if TYPE_CHECKING:
     from covidsim.solver.jumps.plain import PlainRuns
@@ -28,72 +30,110 @@ def _ratio(top: Array, bottom: Array) -> Array:
 class Leaper:
     def __init__(self, runs: "PlainRuns") -> None:
         self.runs = runs
-        self.system = runs.system
-        self.order = scheme.leap_order(runs.system)
+        self.system = system = runs.system
+        self.order = scheme.leap_order(system)
+        self.gauges = PlainGauges(runs)
         self.leaps = np.zeros(len(runs.time), int)
-        self.response = np.zeros((len(self.system.transfers), self.system.cells, len(runs.time)))
+        self.response = np.zeros((len(system.transfers), system.cells, len(runs.time)))
 
     def leap_where_worthwhile(self, rows: Array, limit: Array) -> tuple[Array, Array]:
         """Returns the other runs, and the day until which each draws its events one by one."""
         runs = self.runs
         rates = runs.rates(rows, runs.time[rows] + scheme.JUST_AFTER)
-        step = self._step(runs.state[..., rows], rates)
+        total = rates.sum(axis=(0, 1))
+        step, is_watching, is_safe = self._step(rows, rates)
         until = np.minimum(limit, next_on_grid(runs.time[rows], step))
-        leaps = rates.sum(axis=(0, 1)) * step >= scheme.FEW_EVENTS
+        is_worthwhile = total * step >= scheme.FEW_EVENTS
+        pending = self.response[..., rows] != 0
+        leaps = is_worthwhile | (pending.any(axis=(0, 1)) & is_safe & (total > 0))
+
+        are_few = runs.state[: self.system.infected][..., rows] < scheme.FEW_INFECTED
+        touch_few = np.tensordot(runs.stoichiometry[: self.system.infected].T != 0, 1.0 * are_few, 1) > 0
+        is_rare = touch_few & ((rates * touch_few).sum(axis=(0, 1)) * step <= scheme.MOST_SINGLE)
+        is_watched = self.gauges.bear_on_triggers[:, None, None] & is_watching
+        is_single, responds = (is_rare & ~pending) | is_watched, is_worthwhile & ~(is_rare | is_watched)
         if leaps.any():
-            self._leap(rows[leaps], rates[..., leaps], until[leaps])
+            self._leap(rows[leaps], until[leaps], is_single[..., leaps], responds[..., leaps])
         self.response[..., rows[~leaps]] = 0.0
         self.leaps[rows] += 1
         runs.fail(rows[self.leaps[rows] > limits.FIXED_STEPS], Breakdown.TOO_MANY_LEAPS)
         return rows[~leaps], until[~leaps]
 
-    def _step(self, state: Array, rates: Array) -> Array:
-        fastest = np.zeros(state.shape[-1])
-        for source, flows in self.order:
-            if source is not None:
-                fastest = np.maximum(fastest, _ratio(rates[flows].sum(axis=0), state[source]).max(axis=0))
-        infected = state[: self.system.infected].sum(axis=(0, 1))
-        are_few = (infected > 0) & (infected < scheme.FEW_INFECTED)
-        step = self.runs.chance.step * np.where(are_few, scheme.SHARE_WHILE_FEW, 1.0)
+    def _step(self, rows: Array, rates: Array) -> tuple[Array, Array, Array]:
+        """Its days, whether the events that could fire a trigger are drawn singly, and whether none can be missed."""
+        runs, infected = self.runs, self.system.infected
+        state, total = runs.state[..., rows], rates.sum(axis=(0, 1))
+        leaving = _ratio(np.tensordot(runs.stoichiometry < 0, rates, 1), state)
+        arriving = np.tensordot(runs.stoichiometry > 0, rates, 1) / (state + scheme.FEW_INFECTED)
+        fastest = np.concatenate([leaving, arriving[:infected]]).max(axis=(0, 1))
+        step = np.full(len(rows), runs.chance.step)
         while (too_long := (step * fastest > scheme.MOST_LEAVING) & (step > scheme.SHORTEST_LEAP)).any():
             step[too_long] /= 2
-        return step
+        fires = (runs.armed[:, rows] & (runs.heights(rows, runs.time[rows] + step) > 0)).any(axis=0)
+        step = np.where(fires & runs.varies(rows), np.minimum(step, scheme.SLICE), step)
+        safe_days, watched = self.gauges.days_to_a_trigger(rows, rates)
+        while True:
+            is_watching = watched * step <= scheme.MOST_WATCHED
+            is_safe = (step <= safe_days) | is_watching
+            too_long = ~is_safe & (total * step >= scheme.FEW_EVENTS) & (step > scheme.SHORTEST_LEAP)
+            if not too_long.any():
+                return step, is_watching, is_safe
+            step[too_long] /= 2
 
-    def _leap(self, rows: Array, rates: Array, until: Array) -> None:
+    def _predict(self, rows: Array, until: Array, is_single: Array) -> tuple[Array, Array, Array]:
+        """The people that each flow is expected to move, and the state and the rates at the end of the step."""
         runs = self.runs
         time, state = runs.time[rows], runs.state[..., rows]
-        length, last_moment = until - time, until - scheme.JUST_AFTER
+        rates, length = runs.rates(rows, time + scheme.JUST_AFTER), until - time
         expected = scheme.WEIGHTS[0] * length * rates
         for node, weight in zip(scheme.NODES[1:], scheme.WEIGHTS[1:]):
-            predicted = np.maximum(state + node * length * runs.changes(rates), 0.0)
-            rates = runs.rates(rows, np.minimum(time + node * length, last_moment), predicted)
+            predicted = np.maximum(state + node * length * runs.changes(rates * ~is_single), 0.0)
+            rates = runs.rates(rows, np.minimum(time + node * length, until - scheme.JUST_AFTER), predicted)
             expected += weight * length * rates
+        return expected, predicted, rates
 
-        before = runs.heights(rows, time + scheme.JUST_AFTER)
-        after = runs.heights(rows, last_moment, predicted)
-        crossings = np.where(runs.armed[:, rows] & (after > 0), before / (before - after), 1.0)
-        shortest = scheme.SHARE_NEAR_A_TRIGGER * runs.chance.step / length
-        share = np.minimum(np.maximum(crossings.min(axis=0, initial=1.0), shortest), 1.0)
+    def _uniform(self, rows: Array, index: Array | int) -> Array:
+        return self.runs.uniforms(rows, scheme.Purpose.LEAP, tick_of(self.runs.time[rows]), index)[0]
 
-        expected *= share
-        expected += np.clip(self.response[..., rows], -expected, expected)
-        runs.state[..., rows] = state = self._draw(rows, state, expected)
+    def _leap(self, rows: Array, until: Array, is_single: Array, responds: Array) -> None:
+        runs, time = self.runs, self.runs.time[rows]
+        first_rates = runs.rates(rows, time + scheme.JUST_AFTER)
+        expected, predicted, rates = self._predict(rows, until, is_single)
+        hazard, single = (
+            -np.log(self._uniform(rows, LeapDraw.HAZARD)),
+            (expected * is_single).sum(axis=(0, 1)),
+        )
+        if (ends_in_an_event := hazard < single).any():
+            level = (first_rates * is_single).sum(axis=(0, 1)) * (until - time)
+            share = 2 * hazard / (level + np.sqrt(np.maximum(level**2 + 4 * (single - level) * hazard, 0.0)))
+            until = np.where(ends_in_an_event, time + np.minimum(share, 1.0) * (until - time), until)
+            expected, predicted, rates = self._predict(rows, until, is_single)
+        length, last_moment = until - time, until - scheme.JUST_AFTER
 
-        as_predicted = rates.copy()
+        expected *= ~is_single
+        used = np.clip(self.response[..., rows], -expected, expected)
+        left_over = np.where(expected > 0, self.response[..., rows] - used, 0.0)
+        before = self.gauges.of_watches(rows, time + scheme.JUST_AFTER)
+        state, moved = self._draw(rows, runs.state[..., rows], expected + used)
+        runs.state[..., rows] = state
+
+        as_predicted, actual = rates.copy(), runs.rates(rows, last_moment, state)
         for source, flows in self.order:
             if source is not None:
                 as_predicted[flows] *= _ratio(state[source], predicted[source])
-        responds = (rates * length >= scheme.FEWEST_TO_RESPOND) & (share == 1)
-        self.response[..., rows] = (
-            responds * (runs.rates(rows, last_moment, state) - as_predicted) * length / 2
+        responds = responds & (rates * length >= scheme.FEWEST_TO_RESPOND)
+        responds &= np.abs(actual - as_predicted) > scheme.ROUNDING * rates
+        self.response[..., rows] = left_over + responds * (actual - as_predicted) * length / 2
+        self.gauges.follow(
+            rows, before, until, moved, first_rates - actual, self._uniform(rows, LeapDraw.PEAK)
         )
-        runs.hold(rows, before, np.where(share < 1, time + share * length, until))
+        runs.move_one(rows, actual * is_single * ends_in_an_event, self._uniform(rows, LeapDraw.CHOICE))
+        runs.time[rows] = until
 
-    def _draw(self, rows: Array, start: Array, expected: Array) -> Array:
-        """The state after the leap."""
-        runs, cells = self.runs, self.system.cells
-        state, expected_arrivals = start.copy(), np.zeros_like(start)
-        tick = tick_of(runs.time[rows])
+    def _draw(self, rows: Array, start: Array, expected: Array) -> tuple[Array, Array]:
+        """The state after the leap, and the people whom each flow has moved."""
+        cells = self.system.cells
+        state, expected_arrivals, all_moved = start.copy(), np.zeros_like(start), np.zeros_like(expected)
         for source, flows in self.order:
             if source is not None:
                 luck = _ratio(
@@ -103,8 +143,7 @@ class Leaper:
             for flow in flows:
                 if not expected[flow].any():
                     continue
-                places = flow * cells + np.arange(cells)[:, None]
-                uniform = runs.uniforms(rows, scheme.Purpose.LEAP, tick, places)[0]
+                uniform = self._uniform(rows, len(LeapDraw) + flow * cells + np.arange(cells)[:, None])
                 if source is None:
                     moved = poisson.ppf(uniform, expected[flow])
                 else:
@@ -112,7 +151,8 @@ class Leaper:
                     moved = binom.ppf(uniform, state[source], chance)
                     expected_to_stay -= expected[flow] * luck
                     state[source] -= moved
+                all_moved[flow] = moved
                 for target in self.system.transfers[flow].targets:
                     state[target] += moved
                     expected_arrivals[target] += expected[flow]
-        return state
+        return state, all_moved

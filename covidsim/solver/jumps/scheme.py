@@ -9,17 +9,19 @@ SLICE = 1 / 32
 JUST_AFTER = 1e-9  # days; at the start of a step on day 30, `t > 30` already holds
 ROUNDING = 1e-9  # a rate may be this far below zero
 
-# A leap is halved until no compartment is expected to lose more than this share of its people.
-MOST_LEAVING = 0.5
+# A leap is halved until no compartment is expected to lose more than this share of its people, and no infected one
+# to gain more.
+MOST_LEAVING = 0.125
 SHORTEST_LEAP = 1e-7  # days
-# Whether an outbreak takes off is decided while few are infected, so leaps are then shorter.
+FEW_EVENTS = 64  # with fewer expected in a leap, they are drawn one by one, which is exact and little slower
+# The flows in and out of an infected compartment with fewer people are drawn singly, while the others leap.
 FEW_INFECTED = 20
-SHARE_WHILE_FEW = 1 / 8
-FEW_EVENTS = 16  # with fewer expected in a leap, they are drawn one by one, which is exact and no slower
-SHARE_NEAR_A_TRIGGER = 1 / 32  # of the longest leap: the shortest that is taken to find a trigger's moment
-FEWEST_TO_RESPOND = (
-    1.0  # expected people; a smaller flow gets no late response, which could take it below zero
-)
+MOST_SINGLE = 8.0  # expected events of such flows in a leap; if there are more, they leap too
+# A leap is halved until each trigger's level is this many standard deviations away, or until the events that bear on
+# triggers are expected at most MOST_WATCHED times in it. Those are then drawn singly.
+SAFE_DEVIATIONS = 5.0
+MOST_WATCHED = 1.0
+FEWEST_TO_RESPOND = 1.0  # expected people; a late response could take a smaller flow below zero
 
 # The classical Runge-Kutta method.
 NODES = (0.0, 0.5, 0.5, 1.0)
@@ -36,6 +38,14 @@ class Purpose(IntEnum):
     LEAP = 2
     MOVE = 3
     FIRST_EVENT = 4
+
+
+class LeapDraw(IntEnum):
+    """A leap's own random numbers. Their indices come before those of the flows."""
+
+    HAZARD = 0
+    CHOICE = 1
+    PEAK = 2
 
 
 def leap_order(system: System) -> list[tuple[int | None, list[int]]]:

@@ -58,7 +58,8 @@ class Equations:
         self._samples = terms.atoms([*system.samples, *system.cell_samples])
         self._comparisons = terms.atoms(comparison for _, comparison in system.held)
         self._updates = [terms.atoms(value for _, value in update) for update in system.updates]
-        results = [*self._rates, *self._curves, *self._samples, *self._comparisons]
+        self._gauges = terms.atoms(x for gauge in system.gauges for x in gauge.expressions)
+        results = [*self._rates, *self._curves, *self._samples, *self._comparisons, *self._gauges]
         results += [value for update in self._updates for value in update]
         self._steady = {name: self._room_for(name) for name in terms.steady_inputs(results)}
         self._answers = {
@@ -98,6 +99,12 @@ class Equations:
 
     def curve_heights_in_place(self, time: Real, state: Rows, heights: Rows) -> None:
         self._fill(heights, self._curves, time, state)
+
+    @routine
+    def gauges(self, time: Real, state: Rows, values: Rows) -> None:
+        """Each of their expressions, in every cell."""
+        targets = [self._cells_of(values, index) for index in range(len(self._gauges))]
+        self._evaluation(time, state).assign(targets, self._gauges, [bool(self.system.shape)] * len(targets))
 
     def samples(self, time: Real, state: Rows, values: Rows) -> None:
         whole, cells = len(self.system.samples), self.system.cells

@@ -16,7 +16,8 @@ from covidsim.solver.kernel.groups import begin_runs
 from covidsim.solver.kernel.inputs import Inputs
 from covidsim.solver.kernel.jumps.events import Events
 from covidsim.solver.kernel.jumps.flows import Flows
-from covidsim.solver.kernel.jumps.leaps import Leaps, next_on_grid
+from covidsim.solver.kernel.jumps.leap_lengths import next_on_grid
+from covidsim.solver.kernel.jumps.leaps import Leaps
 from covidsim.solver.kernel.jumps.randomness import Randomness
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Record, scatter

@@ -93,22 +93,8 @@ class Events:
             self._draw_ahead()
 
         people = where(happens, 1.0, 0.0)
-        self._move(people, mark=self._choices[turn] * total)
+        self.flows.move_one(people, mark=self._choices[turn] * total)
         own.hazard_left = where(happens, self._hazards[turn], own.hazard_left - hazard_to_the_end)
         with kernel.all_lanes():
             own.events += people
         watches.hold(reached)
-
-    def _move(self, people: Real, mark: Real) -> None:
-        """One person or none, by the flow at which the running sum of the rates passes the mark."""
-        kernel, flows = self.kernel, self.flows
-        so_far, passed = kernel.variable(kernel.real(0.0)), kernel.variable(kernel.real(0.0))
-        with kernel.all_lanes(), kernel.each(0, flows.cells) as cell:
-            moved = []
-            for flow in range(flows.count):
-                so_far.value += flows.rate(flow, cell)
-                has_passed = where(mark < so_far.value, people, 0.0)
-                moved.append(has_passed - passed.value)
-                passed.value = has_passed
-            for state, change in flows.changes(moved).items():
-                flows.state[state * flows.cells + cell] += change

@@ -74,3 +74,17 @@ class Flows:
             for state in transfer.sources:
                 changes[state] = changes[state] - people if state in changes else -people
         return changes
+
+    def move_one(self, people: Real, mark: Real) -> None:
+        """One person or none, by the flow at which the running sum of the rates passes the mark."""
+        kernel = self.kernel
+        so_far, passed = kernel.variable(kernel.real(0.0)), kernel.variable(kernel.real(0.0))
+        with kernel.all_lanes(), kernel.each(0, self.cells) as cell:
+            moved = []
+            for flow in range(self.count):
+                so_far.value += self.rate(flow, cell)
+                has_passed = where(mark < so_far.value, people, 0.0)
+                moved.append(has_passed - passed.value)
+                passed.value = has_passed
+            for state, change in self.changes(moved).items():
+                self.state[state * self.cells + cell] += change

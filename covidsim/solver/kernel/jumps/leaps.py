@@ -14,29 +14,24 @@ import math
 from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
 from covidsim.solver.jumps.breakdowns import Breakdown
+from covidsim.solver.jumps.scheme import LeapDraw
 from covidsim.solver.kernel.emitter import routine
 from covidsim.solver.kernel.jumps.binomial import binomial_quantile
+from covidsim.solver.kernel.jumps.elementary import log
 from covidsim.solver.kernel.jumps.flows import Flows
+from covidsim.solver.kernel.jumps.gauges import Gauges
+from covidsim.solver.kernel.jumps.leap_lengths import LeapLengths, next_on_grid, ratio
 from covidsim.solver.kernel.jumps.randomness import Randomness
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Record, Rows, Table
-from covidsim.solver.kernel.values import Mask, Real, Whole, floor, maximum, minimum, where
+from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, minimum, sqrt, where
 
 _OUTSIDE = 1e100  # people, of whom births are a binomial draw, and so a Poisson one
 
 
-def next_on_grid(time: Real, step: Real | float) -> Real:
-    """Steps are counted from each whole day, and none goes past the next."""
-    day = floor(time)
-    return day + minimum((floor((time - day) / step + 1e-4) + 1.0) * step, 1.0)
-
-
-def _ratio(top: Real, bottom: Real) -> Real:
-    return where(bottom > 0.0, top / bottom, 0.0)
-
-
 class _Memory(Record):
     steps: Whole
+    has_response: Mask
 
 
 class Leaps:
@@ -49,7 +44,9 @@ class Leaps:
     ) -> None:
         self.kernel = kernel = flows.kernel
         self.job, self.lanes = flows.job, flows.lanes
-        self.flows, self.watches, self.randomness = flows, watches, randomness
+        self.flows, self.randomness = flows, randomness
+        self.gauges = Gauges(flows, watches)
+        self.lengths = LeapLengths(flows, watches, self.gauges)
         self.own = _Memory(kernel)
         # By state.
         self._start = Rows(kernel, flows.state.count)
@@ -57,6 +54,8 @@ class Leaps:
         self._expected_arrivals = Rows(kernel, flows.state.count)
         # By flow.
         self._expected = Rows(kernel, flows.rates.count)
+        self._first_rates = Rows(kernel, flows.rates.count)
+        self._moved = Rows(kernel, flows.rates.count)
         self._predicted_rates = Rows(kernel, flows.rates.count)
         self._response = Rows(kernel, flows.rates.count)
 
@@ -76,76 +75,106 @@ class Leaps:
         self._forget_response()
 
     def _forget_response(self) -> None:
+        self.own.has_response = self.kernel.mask(False)
         with self.kernel.each(0, self._response.count) as row:
             self._response[row] = 0.0
 
     def leap_where_worthwhile(self, limit: Real, varying: Mask) -> tuple[Mask, Real]:
         """Returns the lanes that did not leap, and the day until which they draw their events one by one."""
-        kernel, lanes = self.kernel, self.lanes
+        kernel, lanes, own = self.kernel, self.lanes, self.own
         total = self.flows.total_rate(lanes.time + scheme.JUST_AFTER)
-        step = self._step()
+        self.gauges.measure(lanes.time + scheme.JUST_AFTER)
+        step = self.lengths.step(total, varying)
         is_over = total.equals(0.0) & ~varying
-        until = where(is_over, limit, minimum(next_on_grid(lanes.time, step), limit))
-        leaps = total * step >= scheme.FEW_EVENTS
+        until = where(is_over, limit, minimum(next_on_grid(lanes.time, step.days), limit))
+        is_worthwhile = total * step.days >= scheme.FEW_EVENTS
+        # Events become few by bad luck, so the response that is then pending gets one more leap.
+        leaps = is_worthwhile | (own.has_response & step.is_safe & (total > 0.0))
         with kernel.only(leaps & lanes.sound):
-            self._leap(until)
-        with kernel.only(~leaps):
+            self._leap(until, self.lengths.sort_flows(step, self._response, is_worthwhile))
+        with kernel.only(~leaps & own.has_response):
             self._forget_response()
-        self.own.steps += 1
-        with kernel.only(self.own.steps > limits.FIXED_STEPS):
+        own.steps += 1
+        with kernel.only(own.steps > limits.FIXED_STEPS):
             self.flows.fail(Breakdown.TOO_MANY_LEAPS)
         return ~leaps, until
 
-    def _step(self) -> Real:
-        """It is the longest leap, halved some times, so that the steps of two scenarios still meet."""
-        kernel, flows = self.kernel, self.flows
-        fastest, infected = kernel.variable(kernel.real(0.0)), kernel.variable(kernel.real(0.0))
-        with kernel.all_lanes():
-            with kernel.each(0, flows.cells) as cell:
-                for source, exits in self._order:
-                    if source is not None:
-                        leaving = sum((flows.rate(flow, cell) for flow in exits), kernel.real(0.0))
-                        per_person = _ratio(leaving, flows.state[source * flows.cells + cell])
-                        fastest.value = maximum(per_person, fastest.value)
-            with kernel.each(0, flows.system.infected * flows.cells) as row:
-                infected.value += flows.state[row]
-        are_few = (infected.value > 0.0) & (infected.value < scheme.FEW_INFECTED)
-        step = kernel.variable(where(are_few, scheme.SHARE_WHILE_FEW, 1.0) * self.job.fixed_step)
-        with kernel.repeat_while(
-            lambda: (step.value * fastest.value > scheme.MOST_LEAVING) & (step.value > scheme.SHORTEST_LEAP)
-        ):
-            step.value *= 0.5
-        return step.value
+    def _uniform(self, index: Whole | int) -> Real:
+        return self.randomness.for_now(scheme.Purpose.LEAP, index)
 
-    def _leap(self, until: Real) -> None:
+    def _leap(self, limit: Real, has_single_flows: Mask) -> None:
         kernel, lanes = self.kernel, self.lanes
-        length, last_moment = until - lanes.time, until - scheme.JUST_AFTER
+        until, ends_in_an_event = kernel.variable(limit), kernel.variable(kernel.mask(False))
         with kernel.all_lanes():
-            self._predict(length, last_moment)
-        share = self.watches.share_before_a_trigger(last_moment, self._predicted)
-        share = minimum(maximum(share, scheme.SHARE_NEAR_A_TRIGGER * self.job.fixed_step / length), 1.0)
-        with kernel.all_lanes(), kernel.each(0, self._expected.count) as row:
-            expected = share * self._expected[row]
-            self._expected[row] = expected + minimum(maximum(self._response[row], -expected), expected)
+            self._first_rates.copy_from(self.flows.rates)
+        self._predict(limit)
+        with kernel.only(has_single_flows):
+            hazard, expected = -log(self._uniform(LeapDraw.HAZARD)), self._of_single_flows(self._expected)
+            with kernel.only(hazard < expected):
+                # The event comes when a rate that changes linearly through the leap has used the hazard up.
+                level = self._of_single_flows(self._first_rates) * (limit - lanes.time)
+                share = (
+                    2.0
+                    * hazard
+                    / (level + sqrt(maximum(level * level + 4.0 * (expected - level) * hazard, 0.0)))
+                )
+                until.value = lanes.time + minimum(share, 1.0) * (limit - lanes.time)
+                ends_in_an_event.value = kernel.mask(True)
+                self._predict(until.value)
+        with kernel.each(0, self._expected.count) as row:
+            expected = where(self.lengths.is_single[row] > 0.0, 0.0, self._expected[row])
+            used = minimum(maximum(self._response[row], -expected), expected)
+            self._response[row] = where(expected > 0.0, self._response[row] - used, 0.0)
+            self._expected[row] = expected + used
         self._draw()
-        self._note_response(where(share < 1.0, 0.0, length), last_moment)
-        self.watches.hold(where(share < 1.0, lanes.time + share * length, until))
+        self._note_response(until.value - lanes.time, until.value - scheme.JUST_AFTER)
+        self.gauges.follow(until.value, self._moved, self._first_rates, lambda: self._uniform(LeapDraw.PEAK))
+        with kernel.only(ends_in_an_event.value):
+            self._single_event()
+        lanes.time = until.value
+
+    def _of_single_flows(self, values: Rows) -> Real:
+        kernel = self.kernel
+        total = kernel.variable(kernel.real(0.0))
+        with kernel.all_lanes(), kernel.each(0, values.count) as row:
+            total.value += where(self.lengths.is_single[row] > 0.0, maximum(values[row], 0.0), 0.0)
+        return total.value
+
+    def _single_event(self) -> None:
+        """By one of the single flows, in proportion to their rates at the end of the leap."""
+        flows = self.flows
+        mark = self._uniform(LeapDraw.CHOICE) * self._of_single_flows(flows.rates)
+        with self.kernel.each(0, flows.rates.count) as row:
+            flows.rates[row] = where(self.lengths.is_single[row] > 0.0, flows.rates[row], 0.0)
+        flows.move_one(where(self.kernel.active, 1.0, 0.0), mark)
 
     @routine
     def _rates_at(self, time: Real, state: Rows) -> None:
         self.flows.equations.rates(time, state, self.flows.rates)
 
-    def _predict(self, length: Real, last_moment: Real) -> None:
-        """The people that each flow is expected to move, and the state and the rates at the end of the step."""
+    @routine
+    def _predict(self, until: Real) -> None:
+        """The people that each flow is expected to move, and the state and the rates at the end of the step.
+
+        The single flows are taken to have no event before then.
+        """
         kernel, flows = self.kernel, self.flows
+        length, last_moment = until - self.lanes.time, until - scheme.JUST_AFTER
         node_of, weight_of = Table(kernel, Real, scheme.NODES), Table(kernel, Real, scheme.WEIGHTS)
         self._predicted.copy_from(flows.state)
+        flows.rates.copy_from(self._first_rates)
         with kernel.each(0, self._expected.count) as row:
             self._expected[row] = scheme.WEIGHTS[0] * length * flows.rate(0, row)
         with kernel.each(1, len(scheme.NODES)) as stage:
             ahead = node_of[stage] * length
             with kernel.each(0, flows.cells) as cell:
-                for state, slope in flows.changes([flows.rate(x, cell) for x in range(flows.count)]).items():
+                rates = [
+                    where(
+                        self.lengths.is_single[flow * flows.cells + cell] > 0.0, 0.0, flows.rate(flow, cell)
+                    )
+                    for flow in range(flows.count)
+                ]
+                for state, slope in flows.changes(rates).items():
                     row = state * flows.cells + cell
                     self._predicted[row] = maximum(flows.state[row] + ahead * slope, 0.0)
             self._rates_at(minimum(self.lanes.time + ahead, last_moment), self._predicted)
@@ -167,18 +196,18 @@ class Leaps:
             source = self._source_of[turn] * flows.cells + cell
             # Those who arrive within the step are there for half of it. More of them means more who leave.
             start, present = self._start[source], flows.state[source]
-            luck = _ratio(0.5 * (start + present), start + 0.5 * self._expected_arrivals[source])
+            luck = ratio(0.5 * (start + present), start + 0.5 * self._expected_arrivals[source])
             expected_to_stay = kernel.variable(present)
             with kernel.each(self._first_exit[turn], self._first_exit[turn + 1]) as entry:
                 flow = self._flow_of[entry]
                 expected = self._expected[flow * flows.cells + cell]
+                self._moved[flow * flows.cells + cell] = 0.0
                 with kernel.only(expected > 0.0):
-                    chance = minimum(_ratio(expected * luck, expected_to_stay.value), 1.0)
-                    uniform = self.randomness.for_now(
-                        scheme.Purpose.LEAP, flows.position_of[flow] * flows.cells + cell
-                    )
+                    chance = minimum(ratio(expected * luck, expected_to_stay.value), 1.0)
+                    uniform = self._uniform(len(LeapDraw) + flows.position_of[flow] * flows.cells + cell)
                     moved = binomial_quantile(kernel, flows.state[source], chance, uniform)
                     expected_to_stay.value -= expected * luck
+                    self._moved[flow * flows.cells + cell] = moved
                     flows.state[source] -= moved
                     for target_of in self._targets_of:
                         target = target_of[flow] * flows.cells + cell
@@ -189,12 +218,16 @@ class Leaps:
         """Luck comes on average halfway through a step. What it does to a flow's own source is in the draws."""
         kernel, flows = self.kernel, self.flows
         self._rates_at(last_moment, flows.state)
+        self.own.has_response = kernel.mask(False)
         with kernel.each(0, len(self._order)) as turn, kernel.each(0, flows.cells) as cell:
             source = self._source_of[turn] * flows.cells + cell
             is_birth = self._source_of[turn].equals(self._outside)
-            by_source = where(is_birth, 1.0, _ratio(flows.state[source], self._predicted[source]))
+            by_source = where(is_birth, 1.0, ratio(flows.state[source], self._predicted[source]))
             with kernel.each(self._first_exit[turn], self._first_exit[turn + 1]) as entry:
                 row = self._flow_of[entry] * flows.cells + cell
                 predicted = self._predicted_rates[row]
-                response = (flows.rate(0, row) - predicted * by_source) * (0.5 * length)
-                self._response[row] = where(predicted * length >= scheme.FEWEST_TO_RESPOND, response, 0.0)
+                surprise = flows.rate(0, row) - predicted * by_source
+                response = where(abs(surprise) > scheme.ROUNDING * predicted, surprise * (0.5 * length), 0.0)
+                responds = self.lengths.responds[row] * predicted * length >= scheme.FEWEST_TO_RESPOND
+                self._response[row] += where(responds, response, 0.0)
+                self.own.has_response |= ~self._response[row].equals(0.0)

@@ -7,7 +7,7 @@ from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Record, Rows, scatter
 from covidsim.solver.kernel.records import Blueprint, Job, Lanes
 from covidsim.solver.kernel.rules import Rules
-from covidsim.solver.kernel.values import Mask, Real, minimum, where
+from covidsim.solver.kernel.values import Mask, Real, where
 from covidsim.solver.problem import Detail, Summary
 
 
@@ -36,7 +36,7 @@ class Watches:
         self.details = blueprint.details
         self.has_triggers = blueprint.has_triggers
         self.heights = Rows(kernel, len(self.details))
-        self._predicted = Rows(kernel, len(self.details))
+        self._later = Rows(kernel, len(self.details))
         self._armed = Rows(kernel, len(self.details))  # 1 where the curve is a trigger that could fire now
         self._seen = [_Seen(kernel) for _ in self.details]
 
@@ -63,16 +63,15 @@ class Watches:
     def measure(self, time: Real, state: Rows) -> None:
         self.equations.curve_heights_in_place(time, state, self.heights)
 
-    def _may_trigger(self) -> list[int]:
-        return [
-            i for i, detail in enumerate(self.details) if self.has_triggers and detail is Detail.CROSSINGS
-        ]
-
     def triggered(self) -> Mask:
         """Whether a trigger's condition held when the curves were last measured."""
+        return self._any_holds(self.heights)
+
+    def _any_holds(self, heights: Rows) -> Mask:
         found = self.kernel.mask(False)
-        for watch in self._may_trigger():
-            found |= self._armed[watch] * self.heights[watch] > 0.0
+        for watch, detail in enumerate(self.details):
+            if self.has_triggers and detail is Detail.CROSSINGS:
+                found |= self._armed[watch] * heights[watch] > 0.0
         return found
 
     def fire_triggers(self) -> None:
@@ -82,29 +81,31 @@ class Watches:
                 self.rules.fire(rule, self.lanes.time)
                 self.lanes.end = self.lanes.time
 
-    def share_before_a_trigger(self, time: Real, state: Rows) -> Real:
-        """How far a run gets on a straight line towards this later state before a trigger fires, from 0 to 1."""
-        share = self.kernel.real(1.0)
-        if self.has_triggers:
-            self.equations.curve_heights(time, state, self._predicted)
-        for watch in self._may_trigger():
-            before, after = self.heights[watch], self._predicted[watch]
-            share = where(self._armed[watch] * after > 0.0, minimum(before / (before - after), share), share)
-        return share
+    def fires_by(self, time: Real, state: Rows) -> Mask:
+        """Whether a trigger's condition will hold at that time, even if no event comes."""
+        self.equations.curve_heights(time, state, self._later)
+        return self._any_holds(self._later)
 
     def hold(self, until: Real) -> None:
         """Move the time on, with the curves meanwhile as they were last measured."""
         time = self.lanes.time
-        for watch, (detail, seen) in enumerate(zip(self.details, self._seen)):
+        for watch, detail in enumerate(self.details):
             height = self.heights[watch]
             if detail is Detail.PEAK:
-                higher = height > seen.peak
-                seen.peak_day = where(higher, time, seen.peak_day)
-                seen.peak = where(higher, height, seen.peak)
-                continue
-            above = height > 0.0
-            seen.days_above += where(above, until - time, 0.0)
-            seen.last_day_above = where(above, until, seen.last_day_above)
-            if detail is Detail.AREA:
-                seen.area_above += where(above, height * (until - time), 0.0)
+                self.note_peak(watch, time, height)
+            else:
+                self.note_days_above(watch, where(height > 0.0, until - time, 0.0), until, height)
         self.lanes.time = until
+
+    def note_peak(self, watch: int, day: Real, height: Real) -> None:
+        seen = self._seen[watch]
+        higher = height > seen.peak
+        seen.peak_day = where(higher, day, seen.peak_day)
+        seen.peak = where(higher, height, seen.peak)
+
+    def note_days_above(self, watch: int, days: Real, last_day: Real, mean_height: Real) -> None:
+        seen, above = self._seen[watch], mean_height > 0.0
+        seen.days_above += days
+        seen.last_day_above = where(above, last_day, seen.last_day_above)
+        if self.details[watch] is Detail.AREA:
+            seen.area_above += where(above, mean_height * days, 0.0)
