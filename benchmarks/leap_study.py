@@ -13,7 +13,7 @@ from common import finish, report
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from small_outbreaks import differences, small_outbreak
 
-SEEDS = range(200, 230)  # the method's constants were chosen on earlier ones
+SEEDS = range(300, 330)  # the method's constants were chosen on earlier ones
 
 for scale, runs in ((1, 20_000), (10, 4000)):
     found = {

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtri
 
 from covidsim.arrays import Array
 from covidsim.solver.branches import TINY
@@ -56,8 +57,10 @@ class PlainGauges:
             )
 
         high, low = np.maximum(first, last), np.minimum(first, last)
-        noise = squares / (2 * (high - low) + np.sqrt(squares) + TINY)
-        crossed = np.where(low < 0, (high + noise) / (high - low + 2 * noise), 0.5)
+        noise = squares / (2 * (high - low) + np.sqrt(squares))
+        mean = (high + noise) / (high - low + 2 * noise)
+        spread = np.sqrt(mean * (1 - mean) * squares / ((high - low) ** 2 + 3 * squares))
+        crossed = np.where(low < 0, np.clip(mean + spread * ndtri(uniform), 0.0, 1.0), 0.5)
         days = (until - time) * np.where(low > 0, 1.0, np.where(high > 0, crossed, 0.0))
         mean_height = np.where(low > 0, (high + low) / 2, np.where(low < 0, high / 2, high))
         runs.note_days_above(rows, days, np.where(last > 0, until, time + days), mean_height)

@@ -125,7 +125,7 @@ class Leaper:
         responds &= np.abs(actual - as_predicted) > scheme.ROUNDING * rates
         self.response[..., rows] = left_over + responds * (actual - as_predicted) * length / 2
         self.gauges.follow(
-            rows, before, until, moved, first_rates - actual, self._uniform(rows, LeapDraw.PEAK)
+            rows, before, until, moved, first_rates - actual, self._uniform(rows, LeapDraw.CURVE)
         )
         runs.move_one(rows, actual * is_single * ends_in_an_event, self._uniform(rows, LeapDraw.CHOICE))
         runs.time[rows] = until

@@ -45,7 +45,7 @@ class LeapDraw(IntEnum):
 
     HAZARD = 0
     CHOICE = 1
-    PEAK = 2
+    CURVE = 2  # for what the watched curves do between its ends
 
 
 def leap_order(system: System) -> list[tuple[int | None, list[int]]]:

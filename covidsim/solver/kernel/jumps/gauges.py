@@ -1,11 +1,11 @@
 """The values of solver/gauges.py in the lanes, and what a watched curve did between the two ends of a leap."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from covidsim.solver.branches import TINY
 from covidsim.solver.jumps.scheme import JUST_AFTER
-from covidsim.solver.kernel.jumps.elementary import log
+from covidsim.solver.kernel.jumps.elementary import log, normal_quantile
 from covidsim.solver.kernel.jumps.flows import Flows
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Rows
@@ -52,22 +52,19 @@ class Gauges:
         if self._rows.count:
             self.flows.equations.gauges(time, self.flows.state, self._rows)
 
-    def follow(self, until: Real, moved: Rows, first_rates: Rows, uniform: Callable[[], Real]) -> None:
+    def follow(self, until: Real, moved: Rows, first_rates: Rows, uniform: Real) -> None:
         """Take in a leap that has been drawn. The gauges must still be from before it, and the rates from after."""
         time, before = self.lanes.time, [gauge.value() for gauge in self.of_watches]
         self.measure(until - JUST_AFTER)
         details = self.watches.details
-        rarity = -log(uniform()) if Detail.PEAK in details else self.kernel.real(0.0)
         for gauge, first in zip(self.of_watches, before):
             last, (squares, cubes, slowing) = gauge.value(), self._sums(gauge, moved, first_rates)
             rise = abs(last - first)
             if details[gauge.watch] is not Detail.PEAK:
-                self._follow_level(
-                    gauge.watch, first, last, squares / (2.0 * rise + sqrt(squares) + TINY), until
-                )
+                self._follow_level(gauge.watch, first, last, squares, uniform, until)
                 continue
             bulge = maximum(0.5 * slowing * (until - time), 0.0)
-            highest = maximum(first, last) + _overshoot(rise, squares, cubes, bulge, rarity)
+            highest = maximum(first, last) + _overshoot(rise, squares, cubes, bulge, -log(uniform))
             for day, height in ((time, first), (until, last), (0.5 * (time + until), highest)):
                 if gauge.sign:
                     height = where(height.compare(gauge.sign, self.kernel.real(0.0)), 1.0, 0.0)
@@ -86,11 +83,19 @@ class Gauges:
                 slowing.value += (first_rates[row] - flows.rate(flow, cell)) * effect
         return squares.value, cubes.value, slowing.value
 
-    def _follow_level(self, watch: int, first: Real, last: Real, noise: Real, until: Real) -> None:
-        """A crossing lies on the straight line between the ends, or halfway as far as the noise hides that line."""
-        time, high, low = self.lanes.time, maximum(first, last), minimum(first, last)
-        crossed = where(low < 0.0, (high + noise) / (high - low + 2.0 * noise), 0.5)
-        days = (until - time) * where(low > 0.0, 1.0, where(high > 0.0, crossed, 0.0))
+    def _follow_level(
+        self, watch: int, first: Real, last: Real, squares: Real, uniform: Real, until: Real
+    ) -> None:
+        """A crossing lies near the straight line between the ends, with a Brownian bridge's mean and spread."""
+        kernel, time, high, low = self.kernel, self.lanes.time, maximum(first, last), minimum(first, last)
+        share = kernel.variable(where(low > 0.0, 1.0, where(high > 0.0, 0.5, 0.0)))
+        with kernel.only((high > 0.0) & (low < 0.0)):
+            rise = high - low
+            noise = squares / (2.0 * rise + sqrt(squares))
+            mean = (high + noise) / (rise + 2.0 * noise)
+            spread = sqrt(mean * (1.0 - mean) * squares / (rise * rise + 3.0 * squares))
+            share.value = minimum(maximum(mean + spread * normal_quantile(uniform), 0.0), 1.0)
+        days = (until - time) * share.value
         last_day = where(last > 0.0, until, time + days)
         mean_height = where(low > 0.0, 0.5 * (high + low), where(low < 0.0, 0.5 * high, high))
         self.watches.note_days_above(watch, days, last_day, mean_height)

@@ -128,7 +128,8 @@ class Leaps:
             self._expected[row] = expected + used
         self._draw()
         self._note_response(until.value - lanes.time, until.value - scheme.JUST_AFTER)
-        self.gauges.follow(until.value, self._moved, self._first_rates, lambda: self._uniform(LeapDraw.PEAK))
+        if self.gauges.of_watches:
+            self.gauges.follow(until.value, self._moved, self._first_rates, self._uniform(LeapDraw.CURVE))
         with kernel.only(ends_in_an_event.value):
             self._single_event()
         lanes.time = until.value
