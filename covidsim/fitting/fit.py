@@ -17,6 +17,8 @@ from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.draws import rounded, with_estimates
 from covidsim.scenario.fitted_past import Quantity, with_fitted_past
 from covidsim.scenario.midway import midway_start, start_after_reports
+from covidsim.scenario.r0_checks import r0_warnings
+from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.shared_totals import partly_replaced_totals
 from covidsim.scenario.sources import pass_on, with_populations
@@ -110,6 +112,8 @@ def fit_cases(
     if midway := midway_start(fitted) or start_after_reports(fitted, prepared.cases.region, names):
         record["midway_start"] = midway
     warnings += found.warnings
+    if "r0" in found.tables["fit_summary"]["quantity"]:
+        warnings += r0_warnings(Runs(fitted))
     return Fit(
         scenario, found.tables, warnings, texts, record, fitted, found.estimates, title=cases.region.title
     )

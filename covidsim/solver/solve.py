@@ -37,7 +37,7 @@ def _launcher(problem: Problem, idle: tuple[int, ...] = ()) -> "Launcher | None"
         reason = next(iter(str(error).splitlines()), "no reason given")
         text = (
             f"the kernel is not available ({reason}), so SciPy solves the runs, hundreds of times more slowly; "
-            "reinstalling covidsim may mend it"
+            "reinstalling covidsim may mend it, on an Intel Mac under Python 3.13 or earlier"
         )
         if not _fallback_warnings:
             _fallback_warnings.append(text)

@@ -29,12 +29,14 @@ from covidsim.models.numeric import with_cell_values
 from covidsim.models.slips import slips
 from covidsim.scenario.checks import check_run
 from covidsim.scenario.draws import read_draws
+from covidsim.scenario.midway import midway_start
 from covidsim.scenario.numbers import PerRun
 from covidsim.scenario.population_warnings import population_warnings
 from covidsim.scenario.priors.predictive import with_prior_draws
 from covidsim.scenario.r0_checks import r0_as_rate_warnings, r0_warnings
 from covidsim.scenario.runs import R0_TOLERANCE, Runs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.shared_totals import partly_replaced_totals
 from covidsim.scenario.sources import with_populations
 from covidsim.solver.faults import undefined_rate
 from covidsim.surveillance.series import CASE_SERIES
@@ -133,9 +135,14 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         warnings.append(
             "the rates change over time; these results are for `parameters` on day 0, without `changes`"
         )
+    if start := midway_start(scenario):
+        warnings.append(
+            f"this model was fitted to recent days, so r0 is the reproduction number on {start}, "
+            "with the measures and the immunity of that time"
+        )
     explained = r0_warnings(runs)
     warnings += explained + [x for x in r0_as_rate_warnings(runs) if x not in explained]
-    warnings += slips(model, overall) + population_warnings(runs, overall)
+    warnings += slips(model, overall) + population_warnings(runs, overall) + partly_replaced_totals(scenario)
     groups = groups_of(model)
     if unplaced := [
         name

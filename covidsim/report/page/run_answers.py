@@ -14,6 +14,7 @@ from covidsim.report.page.answer import Answer, TextTable
 from covidsim.report.page.sliders import choice_in_words, metrics_of
 from covidsim.report.page.words import Figure, MetricWords, between, in_a_row, is_known, metrics_in, number
 from covidsim.scenario.metrics import unit_of
+from covidsim.scenario.midway import midway_start
 from covidsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -247,7 +248,9 @@ def r0_answer(result: "Reproduction") -> Answer:
         number(values["r0"]), between(number(values.get("r0_lower")), number(values.get("r0_upper")))
     )
     infects = f"each infected person infects {figure} others"
-    if controls := words.controls_in_force(result.scenario):
+    if start := midway_start(result.scenario):
+        sentence = f"On {words.long_date(start)}, with the measures and the immunity of that time, {infects}."
+    elif controls := words.controls_in_force(result.scenario):
         sentence = f"With {controls}, but with no other intervention and no immunity, {infects}."
     else:
         sentence = f"Without interventions or immunity, {infects}: that is R0."
