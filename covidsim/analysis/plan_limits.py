@@ -69,16 +69,28 @@ class Judge:
                 for keys in (("plan", "subject_to", name, side) for side in ("min", "max")):
                     checked(document, keys, refuse_percentage, document.written(keys), scenario.population)
 
+    def _each_excess(self, values: Table, names: list[str]) -> list[Array]:
+        """Of each `max` and each `min`."""
+        return [
+            side * (self._limited(values, name) - bound) / (abs(bound) or 1.0)
+            for name in names
+            for bound, side in ((self.spec.subject_to[name].max, 1.0), (self.spec.subject_to[name].min, -1.0))
+            if bound is not None
+        ]
+
     def _excess(self, values: Table, names: list[str]) -> Array:
-        excess = np.full(np.shape(values[self.cost]), -1.0)
-        for name in names:
-            limit = self.spec.subject_to[name]
-            for bound, side in ((limit.max, 1.0), (limit.min, -1.0)):
-                if bound is not None:
-                    excess = np.maximum(
-                        excess, side * (self._limited(values, name) - bound) / (abs(bound) or 1.0)
-                    )
+        excess = np.max(
+            [np.full(np.shape(values[self.cost]), -1.0), *self._each_excess(values, names)], axis=0
+        )
         return np.where(np.isnan(excess + values[self.cost]), FAILED, excess)
+
+    def excesses(self, judged: Table) -> list[Array]:
+        """Limit by limit, since the worst of them has a kink just where a plan meets two.
+
+        With a confidence, the limits must also hold together in the same draws, which is one more.
+        """
+        each = self._each_excess(judged, list(self.spec.subject_to))
+        return [*each, judged["excess"]] if self.spec.confidence and len(each) > 1 else each
 
     def _limited(self, values: Table, name: str) -> Array:
         """What is never above its threshold has been so until day 0."""

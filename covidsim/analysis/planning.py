@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from covidsim.analysis.distributions import probability_error
 from covidsim.analysis.executor import Executor, open_executor
+from covidsim.analysis.plan_descent import TrustRegion, Visit, best_of, slsqp
 from covidsim.analysis.plan_limits import FAILED, Judge
 from covidsim.analysis.result import Progress, Result, begin_stage, silently
 from covidsim.analysis.simulation import simulate
@@ -23,6 +24,9 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import with_populations
 from covidsim.scenario.writing import scenario_text
 
+_MOST_EVOLVED = 16  # values for which the effort grows; with more, the local search does the work
+_LEAST_GAIN = 0.1  # of a step of the local search, as a share of the effort's `agreement`
+
 
 @dataclass(frozen=True)
 class _Effort:
@@ -30,6 +34,9 @@ class _Effort:
     population: int
     generations: int
     tolerance: float  # the evolution ends when its costs agree this closely, as a share of their range
+    starts: int  # of the local search; up to three times as many, until two of them agree
+    least_radius: float  # of the local search, as a share of each range
+    agreement: float  # two costs that differ by less than this share are the same
 
 
 @dataclass
@@ -67,19 +74,22 @@ class Planner:
         self.cost = self.judge.cost
         self.sign = 1.0 if spec.minimize else -1.0
         self.tried: list[Table] = []
+        self.is_settled = False
         self._known: dict[tuple[float, ...], Row] = {}
 
-    def policies(self, unit: Array) -> dict[str, Array]:
+    def policies(self, unit: Array, between_steps: bool = False) -> dict[str, Array]:
         varied = {}
         for span, column in zip(self.ranges, unit.T):
-            if span.grid is not None:
-                varied[span.address] = span.grid[
-                    np.minimum((column * len(span.grid)).astype(int), len(span.grid) - 1)
-                ]
-            else:  # what is tried is what planned.yaml will say
+            if span.grid is None:  # what is tried is what planned.yaml will say
                 varied[span.address] = np.clip(
                     [float(f"{x:.7g}") for x in span.from_unit(column)], span.low, span.high
                 )
+            elif between_steps:
+                varied[span.address] = np.interp(column, np.linspace(0, 1, len(span.grid)), span.grid)
+            else:
+                varied[span.address] = span.grid[
+                    np.minimum((column * len(span.grid)).astype(int), len(span.grid) - 1)
+                ]
         return varied
 
     def attempt(self, unit: Array) -> Table:
@@ -101,15 +111,18 @@ class Planner:
     @property
     def effort(self) -> _Effort:
         """Less where each policy takes many runs. With chance, a finer search would only fit the runs' luck."""
-        count = len(self.ranges)
+        count = min(len(self.ranges), _MOST_EVOLVED)
         if self.judge.by_chance:
-            return _Effort(2 ** min(5 + count, 8), 8 + 8 * count, 10 + 10 * count, 2e-3)
+            return _Effort(2 ** min(5 + count, 8), 8 + 8 * count, 10 + 10 * count, 2e-3, 1, 2e-3, 2e-2)
         if self.spec.confidence:
-            return _Effort(2 ** min(7 + count, 9), 16 + 16 * count, 120, 1e-5)
-        return _Effort(2 ** min(7 + 2 * count, 13), 16 + 16 * count, 120, 1e-7)
+            return _Effort(2 ** min(7 + count, 9), 16 + 16 * count, 120, 1e-5, min(count, 4), 1e-5, 1e-3)
+        return _Effort(2 ** min(7 + 2 * count, 13), 16 + 16 * count, 120, 1e-7, 2 * count - 1, 1e-6, 1e-3)
 
     def search(self, progress: Progress) -> Table:
-        """Scan the whole box, which also gives the trade-off, then evolve the best. Returns all tried, best first."""
+        """Scan the whole box, which also gives the trade-off, evolve the best, and finish with a local search.
+
+        Returns all tried, best first.
+        """
         count, seed = len(self.ranges), self.scenario.spec.seed
         corners = np.array(list(itertools.islice(itertools.product((0.0, 1.0), repeat=count), 64)))
         effort = self.effort
@@ -127,14 +140,58 @@ class Planner:
             )
             return np.where(table["excess"] > 0, 2 + np.log1p(np.abs(table["excess"])), cost)
 
-        differential_evolution(
+        best_scanned = unit[np.argsort(rank(scan))]
+        evolved = differential_evolution(
             lambda columns: rank(self.attempt(columns.T)), [(0, 1)] * count, strategy="randtobest1bin",
-            init=unit[np.argsort(rank(scan))[: effort.population]], maxiter=effort.generations, tol=0,
+            init=best_scanned[: effort.population], maxiter=effort.generations, tol=0,
             atol=effort.tolerance, rng=seed, polish=False, vectorized=True, updating="deferred",
             callback=lambda intermediate_result: progress(len(self.tried) - 1, effort.generations),
         )  # fmt: skip
+        begin_stage(progress, "searching around the best policies")
+        self.is_settled = self._finish(np.vstack([evolved.x, best_scanned]), evolved.success, width, progress)
         tried = joined(self.tried)
         return chosen(tried, np.argsort(rank(tried), kind="stable"))
+
+    def _finish(self, starts: Array, has_converged: bool, width: float, progress: Progress) -> bool:
+        """Search locally from the first of `starts`, which the evolution gave, and from some of the others.
+
+        Returns whether the search has settled: nothing near the best policy is better, and a second search agrees.
+        """
+        effort = self.effort
+        evolved = self.attempt(starts[:1])
+        size = abs(float(evolved[self.cost][0]))
+        unit_cost = size if size > effort.least_radius * width else width
+
+        def outcomes(judged: Table) -> Array:
+            columns = np.column_stack(
+                [self.sign * judged[self.cost] / unit_cost, *self.judge.excesses(judged)]
+            )
+            return np.where((judged["excess"] < FAILED)[:, None], columns, np.nan)
+
+        def between_steps(unit: Array) -> Array:
+            return outcomes(self.judge.judged(self.policies(unit, between_steps=True)))
+
+        gaps = np.array([0.0 if x.grid is None else 1 / max(len(x.grid) - 1, 1) for x in self.ranges])
+        region = TrustRegion(
+            lambda unit: outcomes(self.attempt(unit)),
+            gaps,
+            effort.least_radius,
+            _LEAST_GAIN * effort.agreement,
+        )
+        # An evolution whose whole population has come together counts as a search of its own.
+        witnesses = [Visit(starts[0], outcomes(evolved)[0])] if has_converged else []
+        ends: list[Visit] = []
+        at_rest: list[Visit] = []
+        for done, start in enumerate(starts[: 3 * effort.starts], 1):
+            end, has_stopped = region.descend(start if self.judge.by_chance else slsqp(between_steps, start))
+            ends.append(end)
+            at_rest += [end] * has_stopped
+            progress(min(done, effort.starts), effort.starts)
+            best = best_of(ends + witnesses)
+            agreeing = [x for x in at_rest + witnesses if not best.beats(x, effort.agreement)]
+            if done >= effort.starts and len(agreeing) > 1:
+                return True
+        return False
 
     def postponement(self, policy: dict[str, Array]) -> list[str]:
         days = self.scenario.values["days"].number
@@ -205,11 +262,13 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
                 row["share_within_limits_error"] = probability_error(
                     row["share_within_limits"], ensemble.size
                 )
-        warnings = list(
-            dict.fromkeys(
-                planner.warnings + simulation.warnings + (planner.postponement(policy) if confirmed else [])
+        warnings = planner.warnings + simulation.warnings
+        if not planner.is_settled:
+            warnings.append(
+                f"the search had not settled, so a {'better' if confirmed else 'feasible'} policy may exist: no two "
+                "of its starts came to rest at the best one; try another --seed, narrower ranges or fewer values"
             )
-        )
+        warnings = list(dict.fromkeys(warnings + (planner.postponement(policy) if confirmed else [])))
 
     scan = planner.tried[0]
     tradeoff = {name: x for name, x in scan.items() if name != "excess"} | {"feasible": scan["excess"] <= 0}
@@ -223,7 +282,12 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
         texts = {
             "nearest.yaml": scenario_text(planned, "Written by covidsim plan. This policy BREAKS the limits.")
         }
-    record = {"feasible": bool(confirmed), "policies_tried": len(tried["excess"])} | simulation.record
+    record = {
+        "feasible": bool(confirmed),
+        "policies_tried": len(tried["excess"]),
+        "settled": planner.is_settled,
+    }
+    record |= simulation.record
     return Plan(
         scenario,
         tables,
