@@ -1,11 +1,15 @@
+import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from allocations import Allocation
 from scipy.optimize import brentq
-from support import table, write
+from support import CASES, table, write
 
 import covidsim
+from covidsim.analysis import plan_descent
 
 SIR = """
     model: sir
@@ -95,3 +99,35 @@ def test_confidence_holds_in_that_share_of_the_draws():
         for draw in fit["draws"].to_dict("records")
     ]
     assert sum(peak <= 200_000 * (1 + 1e-6) for peak in peaks) == 45
+
+
+def test_doses_shared_among_nine_ages(cli, real_data):
+    ran = cli("plan", CASES / "models/allocation.yaml", "--out", "out", "--no-plots")
+    row = table("out/plan.csv").iloc[0]
+    assert row["deaths"] == pytest.approx(672.8, abs=0.1) and "settled" not in ran.err
+    assert row.iloc[:9].tolist() == pytest.approx([0, 0.53, 0.25, 0, 0, 0, 0, 0, 0], abs=0.005)
+
+
+def planned_shares(problem, **more):
+    plan = covidsim.plan(covidsim.load_scenario(problem.scenario(**more)))
+    assert plan.feasible and plan.record["settled"]
+    return plan["plan"][problem.addresses].to_numpy(float)
+
+
+@pytest.mark.parametrize(("groups", "most_deaths"), [(3, None), (8, None), (8, 300)])
+def test_shares_against_slsqp_on_another_model(groups, most_deaths):
+    problem = replace(Allocation.random(groups, 5), most_deaths=most_deaths)
+    (cost,), (room,) = problem.cost_and_room(planned_shares(problem))
+    assert room > -1e-5 and cost == pytest.approx(problem.least_cost(starts=3), rel=0.005)
+
+
+def test_shares_in_steps_against_trying_them_all():
+    problem = Allocation.random(4, 5)
+    every = np.array(list(itertools.product(np.arange(10) / 10, repeat=4)))
+    costs, room = problem.cost_and_room(every)
+    assert planned_shares(problem, step=0.1)[0] == pytest.approx(every[room >= 0][costs[room >= 0].argmin()])
+
+
+def test_a_search_that_is_cut_short_says_so(cli, monkeypatch):
+    monkeypatch.setattr(plan_descent, "MOST_STEPS", 1)
+    assert "had not settled" in cli("plan", write("s.yaml", SIR), "--no-plots").err

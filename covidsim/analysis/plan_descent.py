@@ -161,7 +161,7 @@ class TrustRegion:
         return best_of([here, *tried])
 
     def _exchanges(self, here: Visit, slopes: Array) -> Array:
-        """The most promising points that differ in two stepped values. Rounding alone leaves part of a budget unused."""
+        """The likeliest points that differ in two stepped values, since rounding leaves part of a budget unused."""
         stepped = np.flatnonzero(self.is_stepped)
         dimensions, steps = stepped.repeat(len(_EXCHANGED)), np.outer(self.gaps[stepped], _EXCHANGED).ravel()
         inside = np.abs(here.point[dimensions] + steps - 0.5) < 0.5 + self.gaps[dimensions] / 2

@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt in the unit box, on many problems at once, so that each step is one batch for the kernel.
+"""Levenberg-Marquardt in a box, on many problems at once, so that each step is one batch for the kernel.
 
 With the residuals r and their Jacobian J, a step δ solves (JᵀJ + λI) δ = -Jᵀr. A small damping λ gives the
 Gauss-Newton step, and a large one a short step down the gradient. See Marquardt (1963), "An algorithm for
@@ -21,6 +21,7 @@ from covidsim.fitting.objective import half_squares
 # Called with points shaped (point, dimension), and with the index of the problem that each belongs to.
 Residuals = Callable[[Array, Array], Array]
 
+_UNIT_BOX = np.array([0.0, 1.0])
 _DIFFERENCE_STEP = 1e-5  # well above the solver's noise
 
 # The first and the least damping are shares of the largest eigenvalue of JᵀJ.
@@ -68,11 +69,13 @@ class _NormalEquations:
     eigenvectors: Array
 
     @classmethod
-    def at(cls, residuals: Residuals, points: Array, problems: Array, at_points: Array) -> "_NormalEquations":
+    def at(
+        cls, residuals: Residuals, points: Array, problems: Array, at_points: Array, bounds: Array
+    ) -> "_NormalEquations":
         """A coordinate on a bound, which the gradient would push out of the box, is held there."""
         jacobian = jacobians(residuals, points, problems, at_points)
         gradient = np.einsum("pdr,pr->pd", jacobian, at_points)
-        held = ((points <= 0) & (gradient > 0)) | ((points >= 1) & (gradient < 0))
+        held = ((points <= bounds[0]) & (gradient > 0)) | ((points >= bounds[1]) & (gradient < 0))
         jacobian[held] = 0.0
         return cls(jacobian, *np.linalg.eigh(jacobian @ jacobian.mT))
 
@@ -97,6 +100,7 @@ def _trials(
     problems: Array,
     at_points: Array,
     dampings: Array,
+    bounds: Array,
 ) -> tuple[Array, Array]:
     """The points to choose from and their residuals: one for each damping, and then each of those corrected.
 
@@ -104,7 +108,7 @@ def _trials(
     """
 
     def step_from(starts: Array, errors: Array, dampings: Array) -> tuple[Array, Array]:
-        ends = np.clip(starts + equations.steps(errors, dampings), 0.0, 1.0)
+        ends = np.clip(starts + equations.steps(errors, dampings), *bounds)
         count, trials, dimensions = ends.shape
         at_ends = residuals(ends.reshape(-1, dimensions), problems.repeat(trials))
         return ends, at_ends.reshape(count, trials, -1)
@@ -115,9 +119,14 @@ def _trials(
 
 
 def descend(
-    residuals: Residuals, starts: Array, tolerance: float, iterations: int, race: bool = False
+    residuals: Residuals,
+    starts: Array,
+    tolerance: float,
+    iterations: int,
+    race: bool = False,
+    bounds: Array = _UNIT_BOX,
 ) -> Descent:
-    """Minimise each problem's cost from its row of `starts`.
+    """Minimise each problem's cost from its row of `starts`, between the two points in `bounds`.
 
     A step stalls if it reduces the cost by less than `tolerance`, unless the reductions are growing, as on the
     way out of a flat stretch. A problem has converged after two stalls in a row.
@@ -136,10 +145,12 @@ def descend(
         active = np.flatnonzero((stalls < _STALLS_TO_CONVERGE) & np.isfinite(costs))
         if not len(active):
             break
-        equations = _NormalEquations.at(residuals, points[active], active, errors[active])
+        equations = _NormalEquations.at(residuals, points[active], active, errors[active], bounds)
         damping[active] = equations.usable_damping(damping[active])
         dampings = damping[active, None] * _DAMPING_FACTORS
-        trials, trial_errors = _trials(residuals, equations, points[active], active, errors[active], dampings)
+        trials, trial_errors = _trials(
+            residuals, equations, points[active], active, errors[active], dampings, bounds
+        )
 
         trial_costs = half_squares(trial_errors)
         best = trial_costs.argmin(axis=1)

@@ -48,6 +48,7 @@ class Objective:
         self.last_day = max(s.days[-1] for s in series)
         self.horizon = self.last_day  # later reports do not count
         self.failure: RunError | None = None
+        self.local_optima = np.empty((0, len(space)))  # where the search's starts came to rest
         self._shared_times: dict[float, tuple[Array, Array]] = {}
 
     def on_totals(self, series: Observed) -> bool:

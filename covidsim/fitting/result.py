@@ -9,7 +9,10 @@ from covidsim.scenario.scenario import Scenario
 
 @dataclass
 class Fit(Result):
-    """Tables: fit, fit_curve, fit_summary and draws. With priors there are also diagnostics, priors and densities."""
+    """Tables: fit, fit_curve, fit_summary and draws.
+
+    With priors there are also diagnostics, priors and densities, and modes if the posterior has several.
+    """
 
     command = "fit"
 

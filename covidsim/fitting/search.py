@@ -12,6 +12,8 @@ from covidsim.fitting.descent import Descent, descend
 from covidsim.fitting.noise import estimate_noise
 from covidsim.fitting.objective import Objective
 from covidsim.inputs import limits
+from covidsim.scenario.ranges import Scale
+from covidsim.scenario.space import Space
 from covidsim.surveillance.series import Kind
 
 _STARTS = 4  # polished side by side
@@ -21,6 +23,9 @@ _WORST_COST = 1e100  # stands for a run that failed, since SciPy's searches need
 _FEWEST_MEMBERS = 64
 _MEMBERS_A_DIMENSION = 12
 _MEMBERS_IN_STEPS_OF = 32
+
+# How far beyond a prior the second search looks, on a linear scale and on a logarithmic one. The polish has no limit.
+_FURTHER_WIDTHS, _FURTHER_FACTOR = 2, 10
 
 # A fit with changing parameters is extended one window at a time.
 _ENOUGH_COUNTS = 200  # before the first window closes
@@ -60,7 +65,7 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
         return Optimum(point, True)
     windows = _windows(objective)
     objective.horizon = windows[0]
-    starts = _evolve(objective, seed)
+    starts = np.vstack([_evolve(objective, seed, box) for box in _boxes(objective.space)])
     # Several waves are followed one change at a time: from afar, the search cannot tell which wave is which.
     for objective.horizon in windows[:-1]:
         starts = _polish(objective, starts, _ROUGH).points
@@ -73,6 +78,7 @@ def find_optimum(objective: Objective, seed: int, previous: Array | None = None)
     if objective.spec.polish == "l-bfgs-b":  # it stalls in a flat valley, so the usual polish still follows
         starts[best] = _quasi_newton(objective, starts[best])
     found = _polish(objective, starts, _USUAL)
+    objective.local_optima = found.points[np.isfinite(found.costs)]
     best = found.costs.argmin()
     if objective.has_noise or found.costs[best] < 1:  # the noise has changed, or the scale is far too coarse
         return _settle(objective, found.points[best])
@@ -107,9 +113,35 @@ def calibrate(objective: Objective, point: Array) -> None:
 
 
 def _polish(objective: Objective, starts: Array, effort: _Effort) -> Descent:
-    return descend(
-        lambda unit, _: objective.residuals(unit), starts, effort.tolerance, effort.iterations, race=True
-    )
+    space = objective.space
+    is_open = np.append(_is_open(space), np.zeros(len(space) - space.free, bool))
+
+    def residuals(unit: Array, _: Array) -> Array:
+        """A faint pull back to the unit box keeps a value that the data leave open from running away."""
+        return np.hstack([objective.residuals(unit), (unit - np.clip(unit, 0.0, 1.0))[:, is_open]])
+
+    return descend(residuals, starts, effort.tolerance, effort.iterations, race=True, bounds=space.bounds)
+
+
+def _is_open(space: Space) -> Array:
+    """Which free values may leave the unit box."""
+    lowest, highest = space.bounds[:, : space.free]
+    return (lowest < 0) | (highest > 1)
+
+
+def _boxes(space: Space) -> list[Array]:
+    """Where to search, each shaped (free value, 2): the unit box, and a wider one if the data may lead out of it."""
+    unit_box = np.tile([0.0, 1.0], (space.free, 1))
+    if not _is_open(space).any():
+        return [unit_box]
+    wider = []
+    for span in space.ranges[: space.free]:
+        if span.scale is Scale.LINEAR:
+            margin = _FURTHER_WIDTHS * (span.high - span.low)
+            wider.append(span.to_unit([span.low - margin, span.high + margin]))
+        else:
+            wider.append(span.to_unit([span.low / _FURTHER_FACTOR, span.high * _FURTHER_FACTOR]))
+    return [unit_box, np.array(wider)]
 
 
 def _windows(objective: Objective) -> list[float]:
@@ -127,7 +159,7 @@ def _windows(objective: Objective) -> list[float]:
     return [*ends, objective.last_day]
 
 
-def _evolve(objective: Objective, seed: int) -> Array:
+def _evolve(objective: Objective, seed: int, box: Array) -> Array:
     """Differential evolution over the free addresses, with each changing parameter held level."""
     space = objective.space
     random = np.random.default_rng(seed)
@@ -138,9 +170,9 @@ def _evolve(objective: Objective, seed: int) -> Array:
         found = np.minimum(objective.costs(columns.T[:, space.parents]), _WORST_COST)
         return np.log(found + (1.0 if objective.has_noise else 1e-14))
 
-    first = random.random((size, space.free))
+    first = box[:, 0] + np.ptp(box, axis=1) * random.random((size, space.free))
     found = differential_evolution(
-        costs, [(0, 1)] * space.free, strategy="randtobest1bin", init=first, maxiter=300, tol=0,
+        costs, box, strategy="randtobest1bin", init=first, maxiter=300, tol=0,
         atol=1e-2 if objective.has_noise else 0.1, recombination=0.9, rng=random, polish=False,
         vectorized=True, updating="deferred",
     )  # fmt: skip
@@ -155,14 +187,15 @@ def _evolve(objective: Objective, seed: int) -> Array:
 def _quasi_newton(objective: Objective, point: Array) -> Array:
     size = len(point)
     steps = _CENTRAL_DIFFERENCE * np.eye(size)
+    lowest, highest = objective.space.bounds
 
     def cost_and_slope(unit: Array) -> tuple[float, Array]:
-        up = np.minimum(unit + steps, 1.0)
-        down = np.maximum(unit - steps, 0.0)
+        up = np.minimum(unit + steps, highest)
+        down = np.maximum(unit - steps, lowest)
         costs = np.minimum(objective.costs(np.vstack([unit, up, down])), _WORST_COST)
         return costs[0], (costs[1 : size + 1] - costs[size + 1 :]) / np.diag(up - down)
 
-    bounds = [(0, 1)] * size
+    bounds = objective.space.bounds.T
     return minimize(
         cost_and_slope, point, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-4}
     ).x

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covidsim.arrays import Array, chosen
+from covidsim.arrays import Array, chosen, rows_of
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import address_label, left_out, time_axis, title_of
 from covidsim.scenario.scenario import Scenario
@@ -29,9 +29,20 @@ def _on_axis(scenario: Scenario, address: str, values: Array) -> Array:
     return time_axis(scenario, values, dated=scenario.is_day(address))
 
 
+def _modes(fit: "Fit") -> dict[str, dict[str, float]]:
+    """By each mode's label, its medians by address. Empty if there is only one mode."""
+    found: dict[str, dict[str, float]] = {}
+    for row in rows_of(fit.tables.get("modes", {})):
+        found.setdefault(f"mode {row['mode']}: {row['share']:.1%}", {})[row["parameter"]] = row["estimate"]
+    return found
+
+
 def _priors_chart(fit: "Fit") -> Chart:
     scenario, table = fit.fitted or fit.scenario, fit.tables["densities"]
     addresses = list(fit.tables["priors"]["parameter"])
+    modes = _modes(fit)
+    apart = {row["parameter"] for row in rows_of(fit.tables.get("modes", {})) if row["differs"]}
+    addresses.sort(key=lambda address: address not in apart)
     panels = []
     for address in addresses[:_MOST_PANELS]:
         bins = chosen(table, np.asarray(table["parameter"]) == address)
@@ -41,13 +52,20 @@ def _priors_chart(fit: "Fit") -> Chart:
         if "posterior" in bins:
             lines.insert(0, Line("posterior", x, 100 * np.append(bins["posterior"], np.nan), "histogram"))
         is_log = edges[-1] - edges[-2] > 2 * (edges[1] - edges[0])
-        panels.append(Panel(address_label(scenario, address), "", "% in the bin", lines, log_x=is_log))
+        marks = [
+            (label, *_on_axis(scenario, address, np.full(2, medians[address])))
+            for label, medians in modes.items()
+            if address in apart
+        ]
+        panels.append(Panel(address_label(scenario, address), "", "% in the bin", lines, marks, log_x=is_log))
     notes = left_out(addresses[_MOST_PANELS:], "densities.csv")
     if fit.predicted is not None:
         return Chart(f"{title_of(scenario)}: the priors", panels, 3, 2.3, notes=notes, small=True)
     notes.insert(
         0, "Where the two look alike, the data taught little. A wide prior runs on beyond its panel."
     )
+    if modes:
+        notes.insert(0, f"The posterior has {len(modes)} modes, so one median and interval misleads.")
     return Chart(f"{title_of(scenario)}: what the data taught", panels, 3, 2.3, notes=notes, small=True)
 
 
@@ -64,7 +82,11 @@ def _pairs_chart(fit: "Fit") -> Chart:
         dots = Line("draws", _on_axis(scenario, pair[0], x), y, "dots")
         x_label, y_label = (address_label(scenario, address) for address in pair)
         title = f"rank correlation {correlations[found]:+.2f}"
-        panels.append(Panel(title, x_label, y_label, [dots], log=log_y, log_x=log_x, from_zero=False))
+        rings = [
+            Line(label, _on_axis(scenario, pair[0], np.array([medians[pair[0]]])), [medians[pair[1]]], "ring")
+            for label, medians in _modes(fit).items()
+        ]
+        panels.append(Panel(title, x_label, y_label, [dots, *rings], log=log_y, log_x=log_x, from_zero=False))
     notes = [
         "Each dot is a draw. A narrow cloud means that the data fix the two together better than each alone."
     ]

@@ -35,6 +35,7 @@ from covidsim.scenario.values import Value, day_number, refuse_percentage
 
 # A range of starting values from 0 is searched down to this share of its top.
 _SMALLEST_SEED = 1e-9
+_LARGEST_POWER = 700  # of e, that a float can hold
 
 
 class Scale(StrEnum):
@@ -58,24 +59,43 @@ class RangeSpec(Section):
 
 @dataclass(frozen=True)
 class Range:
+    """`low` and `high` are 0 and 1 on the unit scale. With `limits`, values may go on beyond them, up to those."""
+
     address: str
     low: float
     high: float
     scale: Scale = Scale.LINEAR
     grid: Array | None = None
     as_dates: bool = False
+    limits: tuple[float, float] | None = None
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The lowest and the highest value that is allowed."""
+        return self.limits or (self.low, self.high)
+
+    @property
+    def unit_ends(self) -> Array:
+        """The same on the unit scale, on which either may be infinite."""
+        with np.errstate(divide="ignore"):
+            return np.where(np.equal(self.ends, (self.low, self.high)), (0.0, 1.0), self.to_unit(self.ends))
 
     def from_unit(self, unit: Any) -> Any:
         if self.scale is Scale.LOG:
-            values = self.low * np.exp(unit * math.log(self.high / self.low))
+            values = self.low * np.exp(np.minimum(unit * math.log(self.high / self.low), _LARGEST_POWER))
         elif self.scale is Scale.SEED:
-            values = self.high * _SMALLEST_SEED * np.sinh(unit * math.asinh(1 / _SMALLEST_SEED))
+            values = (
+                self.high
+                * _SMALLEST_SEED
+                * np.sinh(np.minimum(unit * math.asinh(1 / _SMALLEST_SEED), _LARGEST_POWER))
+            )
         else:
             values = self.low + unit * (self.high - self.low)
-        return np.minimum(values, self.high)
+        lowest, highest = self.ends
+        return np.minimum(np.maximum(values, lowest), highest)
 
     def to_unit(self, values: Any) -> Any:
-        values = np.clip(values, self.low, self.high)
+        values = np.clip(values, *self.ends)
         if self.scale is Scale.LOG:
             return np.log(values / self.low) / math.log(self.high / self.low)
         if self.scale is Scale.SEED:

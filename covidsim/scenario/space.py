@@ -1,4 +1,4 @@
-"""What a fit is free to choose, as points in a unit box."""
+"""What a fit is free to choose, as points in a unit box. A value with a prior and no range may leave the box."""
 
 import math
 import re
@@ -116,6 +116,7 @@ class Space:
         self.steps: list[_Step] = []
         for address, changing in spec.changing.items():
             self.steps += self._add_changing(address, changing, last_day)
+        self.bounds = np.array([span.unit_ends for span in self.ranges]).T  # the lowest point and the highest
         self.roughness = np.zeros((len(self.steps), len(self)))  # times a point, the penalty's residuals
         for row, step in enumerate(self.steps):
             self.roughness[row, step.before] = -step.weight
@@ -145,7 +146,15 @@ class Space:
 
         parent = self.free_addresses.index(address)
         span = self.ranges[parent]
-        span = replace(span, scale=Scale.LOG if span.low > 0 else Scale.LINEAR)
+        span = replace(span, scale=Scale.LOG if span.low > 0 and span.ends[0] >= 0 else Scale.LINEAR)
+        if not spec.smoothness and np.isinf(span.unit_ends).any():
+            span = replace(span, limits=None)
+            warning = (
+                f"with a smoothness of 0, {address} can change to any value, so it needs a range; it is held "
+                f"between {span.low:.4g} and {span.high:.4g} unless you give one under fit.free"
+            )
+            marginal = self.marginals[parent]
+            self.marginals[parent] = replace(marginal, warnings=(*marginal.warnings, warning))
         self.ranges[parent] = span
         if self.marginals:
             self.marginals[parent] = replace(self.marginals[parent], span=span)

@@ -10,6 +10,7 @@ from covidsim.scenario.priors.joint import JointPrior
 from covidsim.scenario.ranges import Scale
 
 _EDGE = 1e-15  # of the unit box, within which the normal quantile is finite
+_SOFTNESS = 0.05  # on the unit scale; nearer than this to a single bound, a coordinate is logarithmic
 # The data fix sums of growth rates, and the growth rate is about this power of the transmission rate: 1 without a
 # latent period, and towards a half with a long one. Where transmission changes, that makes the ridges straight.
 _POWER_OF_TRANSMISSION = 0.75
@@ -21,8 +22,9 @@ def normal_scores(unit: Array) -> Array:
 
 
 class Coordinates:
-    """As a rule, a coordinate is the normal quantile of a place in the unit box, so that it has no bounds.
+    """As a rule, a coordinate has no bounds.
 
+    It is the normal quantile of a place between two bounds, or the inverse softplus of the distance from a single one.
     A dispersion is raised to a power first. Changing transmission is only raised to a power, and keeps its bounds.
     """
 
@@ -43,22 +45,43 @@ class Coordinates:
         self._bent = np.flatnonzero(bends)
         self._bends = bends[self._bent]
 
+        self._lowest, self._highest = lowest, highest = self._raised(prior.bounds)
+        has_floor, has_ceiling = np.isfinite([lowest, highest]) & ~self._is_bounded
+        self._between = np.flatnonzero(has_floor & has_ceiling)
+        self._floors, self._widths = lowest[self._between], (highest - lowest)[self._between]
+        self._one_sided = np.flatnonzero(has_floor != has_ceiling)
+        self._ends = np.where(has_floor, lowest, highest)[self._one_sided]
+        self._inwards = np.where(has_floor, _SOFTNESS, -_SOFTNESS)[self._one_sided]
+
+    def _raised(self, unit: Array) -> Array:
+        raised = unit.copy()
+        raised[:, self._bent] = np.expm1(self._bends * unit[:, self._bent]) / np.expm1(self._bends)
+        return raised
+
     def of(self, unit: Array) -> Array:
-        """The points for places in the unit box. Both are shaped (point, dimension)."""
-        shares = unit.copy()
-        shares[:, self._bent] = np.expm1(self._bends * unit[:, self._bent]) / np.expm1(self._bends)
-        return np.where(self._is_bounded, shares, normal_scores(shares))
+        """The points for places on the unit scale. Both are shaped (point, dimension)."""
+        points = self._raised(unit)
+        points[:, self._between] = normal_scores((points[:, self._between] - self._floors) / self._widths)
+        gaps = np.maximum((points[:, self._one_sided] - self._ends) / self._inwards, _EDGE)
+        points[:, self._one_sided] = gaps + np.log(-np.expm1(-gaps))
+        return points
 
     def unit(self, points: Array) -> Array:
         """The reverse of `of`."""
-        unit = np.clip(np.where(self._is_bounded, points, ndtr(points)), _EDGE, 1 - _EDGE)
+        unit = points.copy()
+        unit[:, self._between] = self._floors + self._widths * ndtr(points[:, self._between])
+        unit[:, self._one_sided] = self._ends + self._inwards * np.logaddexp(0, points[:, self._one_sided])
+        unit = np.clip(unit, self._lowest + _EDGE, self._highest - _EDGE)
         unit[:, self._bent] = np.log1p(unit[:, self._bent] * np.expm1(self._bends)) / self._bends
         return unit
 
     def log_slopes(self, points: Array, unit: Array) -> Array:
         """The logarithm of the derivative of `unit`, in each dimension. Out of bounds, it is minus infinity."""
-        inside = np.where((points > 0) & (points < 1), 0.0, -np.inf)
-        slopes = np.where(self._is_bounded, inside, -0.5 * (points**2 + math.log(2 * math.pi)))
+        slopes = np.where((points > self._lowest) & (points < self._highest), 0.0, -np.inf)
+        slopes[:, self._between] = np.log(self._widths) - 0.5 * (
+            points[:, self._between] ** 2 + math.log(2 * math.pi)
+        )
+        slopes[:, self._one_sided] = math.log(_SOFTNESS) - np.logaddexp(0, -points[:, self._one_sided])
         slopes[:, self._bent] += (
             np.log(np.expm1(self._bends) / self._bends) - self._bends * unit[:, self._bent]
         )

@@ -1,5 +1,7 @@
 """What the data taught: each value's posterior beside its prior."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,13 +79,15 @@ class Learning:
             ]
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self, several_modes: Collection[str]) -> list[str]:
+        """A value with several modes can be as wide as its prior, however much the data taught."""
         assert self.unit is not None
         space = self.prior.space
         # The noise's usual priors are no concern of the user's.
         own = {i: x for i, x in self.prior.marginals.items() if i < len(space) or x.is_stated}
         found = []
-        if idle := [x.span.address for x in own.values() if self.lessons[x.span.address].is_nothing]:
+        with_one_mode = [x.span.address for x in own.values() if x.span.address not in several_modes]
+        if idle := [address for address in with_one_mode if self.lessons[address].is_nothing]:
             found.append(
                 f"the data taught next to nothing about {listing(idle, 6)}: the posterior is much like the prior, "
                 "so the interval is what you put in"
@@ -96,8 +100,8 @@ class Learning:
                 )
             elif marginal.is_stated and abs(shift := self.lessons[address].shift) > _CONFLICT:
                 found.append(
-                    f"the data put {address} {'above' if shift > 0 else 'below'} 99% of its prior; "
-                    "check that prior, and the values that are fixed"
+                    f"the data put {address} {'above' if shift > 0 else 'below'} 99% of its prior, so the two "
+                    "conflict; check that prior, and the values that are fixed"
                 )
         return found
 
@@ -112,7 +116,13 @@ def _lesson(prior: Array, posterior: Array) -> Lesson:
 def _crowded_end(marginal: Marginal, unit: Array) -> str | None:
     """Where much of the posterior, but not of the prior, is close to an end of the range and densest right at it."""
     prior_low, prior_high = marginal.quantile(np.array([_PILED_UP / 2, 1 - _PILED_UP / 2]))
-    for side, gaps, prior_gap in (("lower", unit, prior_low), ("upper", 1 - unit, 1 - prior_high)):
+    lowest, highest = marginal.span.unit_ends
+    for side, gaps, prior_gap in (
+        ("lower", unit - lowest, prior_low - lowest),
+        ("upper", highest - unit, highest - prior_high),
+    ):
+        if math.isinf(prior_gap):
+            continue
         closest, near = np.quantile(gaps, [_PILED_UP / 10, _PILED_UP])
         if near < _NEAR_THE_END < prior_gap and closest < near / 5:
             return side

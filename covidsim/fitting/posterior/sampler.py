@@ -38,7 +38,8 @@ _COMPONENTS_IN_TEMPERING, _COMPONENTS_IN_CHAINS = (
 )  # at most, in a mixture; a stage is too brief to repay many
 _FEW_DIMENSIONS = 10  # up to here, the mixture has components enough to follow a curve by itself
 _WHOLE_SHARE = 0.07  # of the proposals, that come from one component over everything
-_GUIDE_SHARE = 0.03
+_GUIDE_SHARE = 0.03  # for each of its components
+_CHAINS_A_COMPONENT = 2  # of the guide
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,10 @@ class Sample:
 
 
 class Sampler:
-    """`guide` is a rough approximation of the target. It keeps some proposals, in case tempering misses its mode.
+    """`guide` is a rough approximation of the target, with a component at each peak.
+
+    Tempering can lose a mode, so each component keeps some proposals and starts some chains. Those leave if the mode
+    is negligible, and otherwise R-hat stays high until the other chains visit it too.
 
     `shown` turns points into the values whose convergence counts, which may be more than the dimensions.
     """
@@ -94,7 +98,7 @@ class Sampler:
         guide = Mixture(
             self.guide.weights, straightening.straight(self.guide.centres), self.guide.covariances
         )
-        return Proposal(straightening, fitted.with_share_of(guide, _GUIDE_SHARE))
+        return Proposal(straightening, fitted.with_share_of(guide, _GUIDE_SHARE * len(guide.weights)))
 
     def _tempered(self, population: Population) -> Population:
         if (runnable := int(np.isfinite(population.log_factor).sum())) < CHAINS:
@@ -120,11 +124,17 @@ class Sampler:
                 break
         return population
 
+    def _first_of_chains(self, population: Population) -> Population:
+        points = population.points[self.random.choice(len(population.points), CHAINS, replace=False)]
+        centres = self.guide.centres[np.isfinite(self.mover.densities(self.guide.centres)[1])]
+        points[: _CHAINS_A_COMPONENT * len(centres)] = centres.repeat(_CHAINS_A_COMPONENT, axis=0)
+        return Population(points, *self.mover.densities(points))
+
     def _chains(self, population: Population, fewest: int, progress: Progress) -> Sample:
         """In rounds, each with a proposal fitted to the draws so far. The rounds grow, so adapting dies down."""
         count = len(population.points)
         proposal = self._proposal(population.points, count * _KEPT_SHARE, _COMPONENTS_IN_CHAINS)
-        chains = population.take(self.random.choice(count, CHAINS, replace=False))
+        chains = self._first_of_chains(population)
         history = _History()
         wanted = max(_FIRST_ROUND, math.ceil(fewest / CHAINS / (1 - _WARM_UP)))
         round_number = 0

@@ -1,17 +1,18 @@
 """From a target to what a fit reports of its posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from covidsim.analysis.result import INTERVAL, Progress
-from covidsim.arrays import Array, Table
+from covidsim.arrays import Array, Table, joined
 from covidsim.errors import listing
 from covidsim.fitting.diagnosis import misfit_warnings
 from covidsim.fitting.inference import Inference
 from covidsim.fitting.posterior.convergence import FEWEST_EFFECTIVE, MOST_R_HAT, Convergence
 from covidsim.fitting.posterior.laplace import laplace
 from covidsim.fitting.posterior.learning import Learning
+from covidsim.fitting.posterior.mode_summary import ModeSummary, modes_of
 from covidsim.fitting.posterior.sampler import POPULATION, Sample, Sampler
 from covidsim.fitting.posterior.target import Target
 from covidsim.fitting.tables import curve_table, summary_table
@@ -51,9 +52,14 @@ def infer_posterior(target: Target, optimum: Array, seed: int, progress: Progres
     values = prior.values(unit)
     learning = Learning(prior, unit, seed)
     checks = dict(zip(values, sample.convergence))
-    warnings = prior.warnings + _unconverged(checks) + learning.warnings()
+    modes = modes_of(target, sample)
+    apart = [prior.ranges[dimension].address for dimension in modes.dimensions]
+    described = ModeSummary(modes, values, apart)
+    warnings = prior.warnings + ([described.warning(space.scenario, sample.is_good)] if apart else [])
+    warnings += _unconverged(checks) + learning.warnings(apart)
 
-    centre = _centre(target, sample, unit, warnings)
+    in_largest = modes.labels == 0
+    centre = _centre(target, unit[in_largest], sample.log_densities.ravel()[in_largest], warnings)
     estimates = rounded(space.values(centre))
     for index, width in target.widths_at(centre).items():
         objective.noises[index] = objective.noises[index].with_width(float(width[0]))
@@ -67,29 +73,34 @@ def infer_posterior(target: Target, optimum: Array, seed: int, progress: Progres
 
     drawn, for_curves = thinned(count), thinned(_CURVES)
     tables = {
-        "fit": intervals_table(values, learning),
+        "fit": intervals_table(values, learning, apart),
         "fit_curve": curve_table(uncertainty, for_curves, seed, target.widths_at(for_curves)),
         "fit_summary": summary_table(uncertainty, estimates, space.values(thinned(max(count, _CURVES)))),
         "diagnostics": diagnostics_table(checks),
         "priors": learning.priors_table(),
         "densities": learning.densities_table(),
     }
+    if apart:
+        tables["modes"] = described.table()
+        tables["fit_summary"] = joined([tables["fit_summary"], described.rows()])
     if count:
         tables["draws"] = prior.values(drawn)
     chains, steps, _ = sample.points.shape
     effort = {"chains": chains, "draws_a_chain": steps, "model_runs": sample.evaluations}
-    record = {"method": "posterior", "converged": sample.is_good, "sampler": effort}
+    record = {"method": "posterior", "converged": sample.is_good, "modes": len(modes), "sampler": effort}
     return Inference(estimates, space.values(drawn), tables, warnings, record)
 
 
-def intervals_table(values: Mapping[str, Array], learning: Learning) -> Table:
+def intervals_table(
+    values: Mapping[str, Array], learning: Learning, several_modes: Collection[str] = ()
+) -> Table:
     lower, median, upper = np.quantile(list(values.values()), list(INTERVAL.values()), axis=1).tolist()
     return {
         "parameter": list(values),
         "estimate": median,
         "lower": lower,
         "upper": upper,
-        "identifiable": [learning.lessons[address].is_identifiable for address in values],
+        "identifiable": [learning.lessons[x].is_identifiable and x not in several_modes for x in values],
     }
 
 
@@ -113,17 +124,17 @@ def _unconverged(checks: Mapping[str, Convergence]) -> list[str]:
     ]
 
 
-def _centre(target: Target, sample: Sample, unit: Array, warnings: list[str]) -> Array:
-    """The point that fitted.yaml holds, shaped (1, dimension).
+def _centre(target: Target, unit: Array, log_densities: Array, warnings: list[str]) -> Array:
+    """The point that fitted.yaml holds, shaped (1, dimension), from the draws of one mode.
 
-    The medians of a curved ridge, or of two modes, can together be a point that fits badly.
+    The medians of a curved ridge can together be a point that fits badly.
     """
     medians = np.median(unit, axis=0)[None]
     log_density = np.add(*target.log_densities(target.coordinates.of(medians)))[0]
-    if log_density >= np.quantile(sample.log_densities, _LEAST_TYPICAL):
+    if log_density >= np.quantile(log_densities, _LEAST_TYPICAL):
         return medians
     warnings.append(
-        "the medians in fit.csv do not fit the data well together, as happens on a curved ridge or between two "
-        "solutions; fitted.yaml and the fitted curve have the most probable draw in their place"
+        "the medians do not fit the data well together, as happens on a curved ridge; "
+        "fitted.yaml and the fitted curve have the most probable draw in their place"
     )
-    return unit[[sample.log_densities.argmax()]]
+    return unit[[log_densities.argmax()]]

@@ -93,8 +93,8 @@ class Target:
         """Of the prior and of the likelihood, each less a constant. A point that cannot be run has no likelihood."""
         unit = self.coordinates.unit(points)
         with np.errstate(all="ignore"):
-            prior = self.prior.log_density(unit) + self.coordinates.log_slopes(points, unit).sum(axis=1)
-            likelihood = self._log_likelihood(unit)
+            prior = self.log_prior(points, unit)
+            likelihood = self.log_likelihood(unit, self.objective.modelled(unit))
         is_sound = np.isfinite(prior + likelihood)
         return np.where(is_sound, prior, 0.0), np.where(is_sound, likelihood, -np.inf)
 
@@ -103,11 +103,14 @@ class Target:
         dimensions = enumerate(self.widths, len(self.objective.space))
         return {index: self.prior.ranges[own].from_unit(unit[:, own]) for own, index in dimensions}
 
-    def _log_likelihood(self, unit: Array) -> Array:
+    def log_prior(self, points: Array, unit: Array) -> Array:
+        return self.prior.log_density(unit) + self.coordinates.log_slopes(points, unit).sum(axis=1)
+
+    def log_likelihood(self, unit: Array, modelled: list[Array]) -> Array:
         objective = self.objective
         widths = self.widths_at(unit)
         total = np.zeros(len(unit))
-        for index, values in enumerate(objective.modelled(unit)):
+        for index, values in enumerate(modelled):
             series, noise = objective.series[index], objective.noises[index]
             means = noise.means(series, values)
             if isinstance(noise, LogNormalNoise):

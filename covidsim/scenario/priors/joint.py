@@ -17,13 +17,14 @@ class JointPrior:
     """Over points of the unit box: the dimensions of the space, and then those of any `further` values.
 
     The free values are independent. Each later value of a changing parameter is a normal step from the one before,
-    cut to the range.
+    cut to the range or to what the value can be.
     """
 
     def __init__(self, space: Space, further: Sequence[Marginal] = ()) -> None:
         self.space = space
         self.marginals = dict(enumerate(space.marginals)) | dict(enumerate(further, len(space)))
         self.ranges = [*space.ranges, *(marginal.span for marginal in further)]
+        self.bounds = np.array([span.unit_ends for span in self.ranges]).T  # the lowest point and the highest
         self._before = np.array([step.before for step in space.steps], int)
         self._after = np.array([step.after for step in space.steps], int)
         self._weights = np.maximum([step.weight for step in space.steps], _LEAST_WEIGHT)
@@ -45,7 +46,8 @@ class JointPrior:
         total = sum(marginal.log_density(unit[:, i]) for i, marginal in self.marginals.items())
         if len(self._weights):
             before, weights = unit[:, self._before], self._weights
-            within_range = ndtr((1 - before) * weights) - ndtr(-before * weights)
+            lowest, highest = self.bounds[:, self._after]
+            within_range = ndtr((highest - before) * weights) - ndtr((lowest - before) * weights)
             total -= (0.5 * ((unit[:, self._after] - before) * weights) ** 2 + np.log(within_range)).sum(
                 axis=1
             )
@@ -65,6 +67,6 @@ class JointPrior:
         for dimension, marginal in self.marginals.items():
             unit[:, dimension] = marginal.quantile(shares[:, dimension])
         for before, after, weight in zip(self._before, self._after, self._weights):
-            below, up_to = ndtr(-unit[:, before] * weight), ndtr((1 - unit[:, before]) * weight)
+            below, up_to = ndtr((self.bounds[:, after, None] - unit[:, before]) * weight)
             unit[:, after] = unit[:, before] + ndtri(below + shares[:, after] * (up_to - below)) / weight
-        return np.clip(unit, 0.0, 1.0)
+        return np.clip(unit, *self.bounds)

@@ -1,4 +1,4 @@
-"""One free value's prior, cut to its range."""
+"""One free value's prior, cut to its range if it has one, and otherwise only to what the value can be."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from covidsim.scenario.ranges import Range, Scale, Variation, read_range, search
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values import Value
 
-_TAIL = 1e-12  # a prior that has no range is followed this far out on each side
+_TAIL = 1e-12  # where a prior has no range, the unit scale spans all but this share on each side
 _FAR_TAIL = 1e-6  # a range that lies wholly this far out in a prior's tail is a mistake
 _LEAST_SHARE = 1e-10  # of a prior, that must lie within its range for the draws to be precise
 _USUAL_SHARE = 0.25  # with less than this, there is a warning
@@ -29,11 +29,11 @@ class Marginal:
         return self.distribution.log_density(self.span.from_unit(unit)) + self.span.log_slope(unit)
 
     def cdf(self, values: Array) -> Array:
-        below, up_to = self.distribution.cdf(self.span.low), self.distribution.cdf(self.span.high)
+        below, up_to = map(self.distribution.cdf, self.span.ends)
         return (self.distribution.cdf(values) - below) / (up_to - below)
 
     def quantile(self, shares: Array) -> Array:
-        below, up_to = self.distribution.cdf(self.span.low), self.distribution.cdf(self.span.high)
+        below, up_to = map(self.distribution.cdf, self.span.ends)
         return self.span.to_unit(self.distribution.quantile(below + shares * (up_to - below)))
 
 
@@ -74,10 +74,13 @@ def read_marginal(
     tail = 0.0 if has_range else _TAIL
     low = max(allowed.low, float(distribution.quantile(tail)))
     high = min(allowed.high, float(distribution.quantile(1 - tail)))
-    scale = Scale.LINEAR if value.is_day else search_scale(variation.address, low, high)
-    span = (
-        replace(allowed, low=low, high=high)
-        if isinstance(allowed, Range)
-        else Range(variation.address, low, high)
-    )
+    if isinstance(allowed, Range):
+        span = replace(allowed, low=low, high=high)
+    else:
+        lowest, highest = (
+            max(allowed.low, distribution.quantile(0.0)),
+            min(allowed.high, distribution.quantile(1.0)),
+        )
+        span = Range(variation.address, low, high, limits=(float(lowest), float(highest)))
+    scale = Scale.LINEAR if value.is_day or span.ends[0] < 0 else search_scale(variation.address, low, high)
     return Marginal(replace(span, scale=scale), distribution, True, warnings)
