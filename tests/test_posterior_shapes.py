@@ -8,7 +8,7 @@ from support import CASES, table, write
 
 import covidsim
 from covidsim.fitting.noise import LEAST_DISPERSION
-from covidsim.fitting.posterior import sampler
+from covidsim.fitting.posterior import sampler, summary
 from covidsim.fitting.posterior.modes import find_modes
 
 SHARES = [0.025, 0.5, 0.975]
@@ -120,16 +120,16 @@ def test_two_modes_have_their_places_and_shares(mean, sd, changing):
     assert fit.record["converged"] and not any("nothing about parameters.a" in text for text in fit.warnings)
 
 
-def test_a_narrow_mode_that_tempering_does_not_find_is_kept():
+def test_a_conflict_that_leaves_two_modes():
     """The prior and the data each have their way in one mode, and the noise explains the misfit in the prior's."""
-    priors = {"parameters.a": {"normal": [0.05, 0.0715]}}
+    priors = {"parameters.a": {"normal": [0.05, 0.072]}}
     fit = fitted(arrivals("100 * a", {"priors": priors, "loss": "negative-binomial"}, min=0))
     a, sizes = np.linspace(0.02, 1.1, 500), np.geomspace(0.1, 1e6, 200)
     log_posterior = np.stack(
         [stats.nbinom.logpmf(COUNTS, k, k / (k + 100 * a[:, None])).sum(axis=1) for k in sizes]
     )
     log_posterior += (
-        stats.norm.logpdf(a, 0.05, 0.0715) + (stats.halfnorm.logpdf(sizes**-0.5) - np.log(sizes) / 2)[:, None]
+        stats.norm.logpdf(a, 0.05, 0.072) + (stats.halfnorm.logpdf(sizes**-0.5) - np.log(sizes) / 2)[:, None]
     )
     share = weights_of(log_posterior)[:, a > 0.8].sum()
     modes = fit["modes"].query("parameter == 'parameters.a'")
@@ -149,6 +149,7 @@ def test_the_command_describes_the_modes(cli):
 
 
 def test_modes_are_described_even_if_the_chains_disagree(monkeypatch):
+    monkeypatch.setattr(summary, "_FOR_MODES", 0)
     monkeypatch.setattr(sampler, "MOST_STEPS", 12)
     monkeypatch.setattr(sampler, "_FIRST_ROUND", 12)
     fit = fitted(arrivals("100 * a^2", {"priors": {"parameters.a": {"normal": [0, 1]}}, "draws": 20}))

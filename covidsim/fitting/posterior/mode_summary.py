@@ -18,13 +18,17 @@ _MOST_NAMED = 4  # values, and modes, in the warning
 
 
 def modes_of(target: Target, sample: Sample) -> Modes:
-    """Modes depend on the scale. Each value is taken on that of its prior, which may be its logarithm."""
-    prior = target.prior
-    points = sample.points.reshape(-1, len(prior))
+    """Modes depend on the scale. Each value is taken on that of its prior, which may be its logarithm.
+
+    The noise is not tested. It keeps the sampler's scale, on which the large dispersions that fit alike lie together.
+    """
+    space = target.objective.space
+    points = sample.points.reshape(-1, len(target.prior))
     unit = target.coordinates.unit(points)
-    log_densities = sample.log_densities.ravel() - target.coordinates.log_slopes(points, unit).sum(axis=1)
-    values = unit.copy()  # a later value of a changing parameter has its prior on this scale
-    for dimension, marginal in prior.marginals.items():
+    log_slopes = target.coordinates.log_slopes(points, unit)[:, : len(space)]
+    log_densities = sample.log_densities.ravel() - log_slopes.sum(axis=1)
+    values = unit[:, : len(space)].copy()  # a later value of a changing parameter has its prior on this scale
+    for dimension, marginal in enumerate(space.marginals):
         span = marginal.span
         is_log = isinstance(marginal.distribution, LogNormal | LogUniform)
         if is_log and span.scale is Scale.LOG:
@@ -34,8 +38,7 @@ def modes_of(target: Target, sample: Sample) -> Modes:
         if is_log:
             values[:, dimension] = np.log(values[:, dimension])
             log_densities += values[:, dimension]
-    checks = dict(zip(prior.values(unit[:1]), sample.convergence))
-    effective = np.fmax([checks[span.address].bulk_ess for span in prior.ranges], CHAINS)
+    effective = np.fmax([check.bulk_ess for check in sample.convergence[: len(space)]], CHAINS)
     return find_modes(values, log_densities, effective)
 
 

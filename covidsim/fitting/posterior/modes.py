@@ -4,7 +4,7 @@ An interval between two of n sorted draws, k apart, holds a share of the distrib
 whatever the distribution. That bounds the mean density on intervals of every size, all at once by Bonferroni's
 inequality. A density with one mode cannot be lower on one interval than on another to each side of it. This is the
 multiscale inference of Li, Munk, Sieling and Walther, "The essential histogram", arXiv:1612.07216, with exact bounds
-in place of their simulated ones. It needs no bandwidth, and unlike the dip test it sees a small mode far from the rest.
+in place of their simulated ones. It needs no bandwidth, and it says where the troughs are.
 """
 
 import math
@@ -17,6 +17,8 @@ from covidsim.arrays import Array
 
 FALSE_ALARMS = 0.05  # at most, among posteriors whose every value has one mode
 _OVERLAP = 4  # intervals of one size begin so many times within the length of one
+# The mean log density across a normal ridge is this much below that on its crest, along which an interval may run.
+_ALONG_THE_CREST = 0.5
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _is_bridged(trough: Trough, draws: Array, log_densities: Array, level: float
     """Whether a ridge crosses the trough, as when a ring or a banana is seen from the side.
 
     The draws in the trough are then few, but each is as probable as those beside it. So the fall in their joint density
-    is not significantly above 0, and is significantly less than the fall in the value's own density.
+    is not significantly more than a level ridge explains, and is significantly less than that in the value's own.
     """
 
     def within(ends: Array) -> Array:
@@ -129,7 +131,6 @@ def _is_bridged(trough: Trough, draws: Array, log_densities: Array, level: float
     lower = min(map(within, sides), key=np.mean)
     fall = lower.mean() - middle.mean()
     spread = np.append(lower - lower.mean(), middle - middle.mean()).std()
-    error = spread * math.sqrt(1 / len(lower) + 1 / len(middle))
+    margin = -ndtri(level) * spread * math.sqrt(1 / len(lower) + 1 / len(middle))
     own_fall = min(map(log_crowding, sides)) - log_crowding(trough.floor)
-    may_be_level = fall <= -ndtri(level / len(draws)) * error  # the trough might have lain at any draw
-    return bool(may_be_level and fall < own_fall + ndtri(level) * error)
+    return bool(fall - margin < _ALONG_THE_CREST and fall + margin < own_fall)

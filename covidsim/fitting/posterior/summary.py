@@ -12,6 +12,7 @@ from covidsim.fitting.inference import Inference
 from covidsim.fitting.posterior.convergence import FEWEST_EFFECTIVE, MOST_R_HAT, Convergence
 from covidsim.fitting.posterior.laplace import laplace
 from covidsim.fitting.posterior.learning import Learning
+from covidsim.fitting.posterior.mixture import Mixture
 from covidsim.fitting.posterior.mode_summary import ModeSummary, modes_of
 from covidsim.fitting.posterior.sampler import POPULATION, Sample, Sampler
 from covidsim.fitting.posterior.target import Target
@@ -20,6 +21,8 @@ from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.draws import rounded
 
 _CURVES = 1000  # the fewest draws from which the predictive band is read
+_FOR_MODES = 20_000  # the fewest draws where there may be several modes, so that a small one shows
+_PRIOR_TAIL = 0.005
 _LEAST_TYPICAL = 0.05  # the medians must be as probable as this share of the draws
 
 
@@ -41,7 +44,19 @@ def sample_posterior(target: Target, optimum: Array, seed: int, progress: Progre
         densities, first = from_guide, guide.draw(POPULATION, random)
     else:
         densities, first = target.log_densities, target.draw_from_prior(POPULATION, random)
-    return Sampler(densities, guide, random, shown).sample(first, target.objective.spec.draw_count, progress)
+    fewest = max(target.objective.spec.draw_count, _FOR_MODES if _may_have_modes(target, guide) else 0)
+    return Sampler(densities, guide, random, shown).sample(first, fewest, progress)
+
+
+def _may_have_modes(target: Target, guide: Mixture) -> bool:
+    """With several peaks, or one in the tail of a prior, since there may then be another where the prior has its way."""
+    peak = target.coordinates.unit(guide.centres)[0]
+    shares = [
+        x.cdf(x.span.from_unit(unit))
+        for x, unit in zip(target.objective.space.marginals, peak)
+        if x.is_stated
+    ]
+    return len(guide.weights) > 1 or any(min(share, 1 - share) < _PRIOR_TAIL for share in shares)
 
 
 def infer_posterior(target: Target, optimum: Array, seed: int, progress: Progress) -> Inference:
