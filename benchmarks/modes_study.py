@@ -8,7 +8,7 @@ import numpy as np
 from common import finish, report
 
 import covidsim
-from covidsim.fitting.posterior.modes import FALSE_ALARMS, find_modes
+from covidsim.fitting.posterior.modes import FALSE_ALARMS
 
 SHAPES = runpy.run_path(str(Path(__file__).parent.parent / "tests" / "shapes.py"))
 SAMPLES = 500
@@ -17,10 +17,7 @@ FITS = {"synthetic": 20, "ontario": 10, "ontario-priors": 10}  # and with how ma
 
 
 def alarms(shape, size):
-    found = (
-        find_modes(*shape(np.random.default_rng(seed), size), np.full(2, size)) for seed in range(SAMPLES)
-    )
-    return np.mean([len(modes) > 1 for modes in found])
+    return np.mean([SHAPES["count_modes"](shape, seed, size) > 1 for seed in range(SAMPLES)])
 
 
 def alarms_in_fits(name, seeds):

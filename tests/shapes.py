@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from covidsim.fitting.posterior.modes import find_modes
+
 
 def independent(distribution, random, count):
     values = distribution.rvs((count, 2), random_state=random)
@@ -28,6 +30,11 @@ def two_normals(share, distance, random, count):
     values[random.random(count) < share, 0] += distance
     near, far = (stats.norm.logpdf(values, (centre, 0)).sum(axis=1) for centre in (0, distance))
     return values, np.logaddexp(np.log1p(-share) + near, np.log(share) + far)
+
+
+def count_modes(shape, seed, count):
+    values, log_densities = shape(np.random.default_rng(seed), count)
+    return len(find_modes(values, log_densities.take, np.full(2, count)))
 
 
 ONE_MODE = {

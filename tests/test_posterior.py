@@ -273,7 +273,7 @@ def test_medians_that_do_not_fit_together_are_not_the_fitted_scenario():
     given = {"model": model, "population": 1e6, "data": "c.csv", "fit": {"priors": priors, "loss": "poisson"}}
     fit = covidsim.fit(covidsim.load_scenario(given))
     assert np.hypot(*fit.estimates.values()) == pytest.approx(1, abs=0.03)
-    assert any("most probable draw" in text for text in fit.warnings)
+    assert any("most probable draw" in text for text in fit.warnings) and fit.record["modes"] == 1
     angles = np.arctan2(*fit["draws"].to_numpy().T)
     assert stats.kstest(angles, stats.uniform(-np.pi, 2 * np.pi).cdf).statistic < 2 / np.sqrt(1000)
 

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
-from shapes import ONE_MODE
+from shapes import ONE_MODE, count_modes
 from support import CASES, table, write
 
 import covidsim
 from covidsim.fitting.noise import LEAST_DISPERSION
 from covidsim.fitting.posterior import sampler, summary
-from covidsim.fitting.posterior.modes import find_modes
 
 SHARES = [0.025, 0.5, 0.975]
 COUNTS = np.random.default_rng(0).poisson(100, 30)
@@ -121,7 +120,7 @@ def test_two_modes_have_their_places_and_shares(mean, sd, changing):
 
 
 def test_a_conflict_that_leaves_two_modes():
-    """The prior and the data each have their way in one mode, and the noise explains the misfit in the prior's."""
+    """The data have their way in one mode. In the other, the prior has more say and noise explains the misfit."""
     priors = {"parameters.a": {"normal": [0.05, 0.072]}}
     fit = fitted(arrivals("100 * a", {"priors": priors, "loss": "negative-binomial"}, min=0))
     a, sizes = np.linspace(0.02, 1.1, 500), np.geomspace(0.1, 1e6, 200)
@@ -131,7 +130,7 @@ def test_a_conflict_that_leaves_two_modes():
     log_posterior += (
         stats.norm.logpdf(a, 0.05, 0.072) + (stats.halfnorm.logpdf(sizes**-0.5) - np.log(sizes) / 2)[:, None]
     )
-    share = weights_of(log_posterior)[:, a > 0.8].sum()
+    share = weights_of(log_posterior)[:, a > 0.79].sum()
     modes = fit["modes"].query("parameter == 'parameters.a'")
     assert 0.05 < share < 0.95 and len(modes) == 2
     assert modes.query("estimate > 0.8")["share"].item() == pytest.approx(share, abs=3 * np.sqrt(0.25 / 1000))
@@ -164,5 +163,4 @@ def test_four_modes():
 
 @pytest.mark.parametrize("shape", ONE_MODE)
 def test_one_mode_is_not_taken_for_two(shape):
-    for seed in range(20):
-        assert len(find_modes(*ONE_MODE[shape](np.random.default_rng(seed), 2000), np.full(2, 2000))) == 1
+    assert [count_modes(ONE_MODE[shape], seed, 2000) for seed in range(20)] == [1] * 20

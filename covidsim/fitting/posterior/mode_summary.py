@@ -20,13 +20,12 @@ _MOST_NAMED = 4  # values, and modes, in the warning
 def modes_of(target: Target, sample: Sample) -> Modes:
     """Modes depend on the scale. Each value is taken on that of its prior, which may be its logarithm.
 
-    The noise is not tested. It keeps the sampler's scale, on which the large dispersions that fit alike lie together.
+    The noise is integrated out, since its scale is no concern of the user's.
     """
     space = target.objective.space
     points = sample.points.reshape(-1, len(target.prior))
     unit = target.coordinates.unit(points)
-    log_slopes = target.coordinates.log_slopes(points, unit)[:, : len(space)]
-    log_densities = sample.log_densities.ravel() - log_slopes.sum(axis=1)
+    log_slopes = target.coordinates.log_slopes(points, unit)[:, : len(space)].sum(axis=1)
     values = unit[:, : len(space)].copy()  # a later value of a changing parameter has its prior on this scale
     for dimension, marginal in enumerate(space.marginals):
         span = marginal.span
@@ -34,12 +33,16 @@ def modes_of(target: Target, sample: Sample) -> Modes:
         if is_log and span.scale is Scale.LOG:
             continue
         values[:, dimension] = span.from_unit(unit[:, dimension])
-        log_densities -= span.log_slope(unit[:, dimension])
+        log_slopes += span.log_slope(unit[:, dimension])
         if is_log:
             values[:, dimension] = np.log(values[:, dimension])
-            log_densities += values[:, dimension]
+            log_slopes -= values[:, dimension]
+
+    def log_density(rows: Array) -> Array:
+        return target.log_density_without_noise(points[rows], points) - log_slopes[rows]
+
     effective = np.fmax([check.bulk_ess for check in sample.convergence[: len(space)]], CHAINS)
-    return find_modes(values, log_densities, effective)
+    return find_modes(values, log_density, effective)
 
 
 class ModeSummary:

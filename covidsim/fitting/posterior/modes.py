@@ -8,6 +8,7 @@ in place of their simulated ones. It needs no bandwidth, and it says where the t
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,8 +45,8 @@ class Modes:
         return len(self.shares)
 
 
-def find_modes(values: Array, log_densities: Array, effective: Array) -> Modes:
-    """`values` are shaped (draw, dimension), chain after chain, and `log_densities` are on their scale.
+def find_modes(values: Array, log_density: Callable[[Array], Array], effective: Array) -> Modes:
+    """`values` are shaped (draw, dimension), chain after chain. `log_density` gives that of some rows, on their scale.
 
     Each dimension's draws are worth `effective` independent ones, so only that many are tested.
     """
@@ -62,7 +63,7 @@ def find_modes(values: Array, log_densities: Array, effective: Array) -> Modes:
         for dimension in range(dimensions):
             tested = rows[is_tested[rows, dimension]]
             trough = deepest_trough(values[tested, dimension], level)
-            if trough and not _is_bridged(trough, values[tested, dimension], log_densities[tested], level):
+            if trough and not _is_bridged(trough, tested, values[tested, dimension], log_density, level):
                 troughs[dimension] = trough
         if not troughs:
             whole.append(rows)
@@ -110,7 +111,9 @@ def deepest_trough(draws: Array, level: float) -> Trough | None:
     return Trough(left_ends, floor_ends, right_ends, math.log(sides[floor] / most[floor]))
 
 
-def _is_bridged(trough: Trough, draws: Array, log_densities: Array, level: float) -> bool:
+def _is_bridged(
+    trough: Trough, rows: Array, draws: Array, log_density: Callable[[Array], Array], level: float
+) -> bool:
     """Whether a ridge crosses the trough, as when a ring or a banana is seen from the side.
 
     The draws in the trough are then few, but each is as probable as those beside it. So the fall in their joint density
@@ -118,17 +121,18 @@ def _is_bridged(trough: Trough, draws: Array, log_densities: Array, level: float
     """
 
     def within(ends: Array) -> Array:
-        return log_densities[(ends[0] <= draws) & (draws <= ends[1])]
+        return rows[(ends[0] <= draws) & (draws <= ends[1])]
 
     def log_crowding(ends: Array) -> float:
         return math.log(len(within(ends)) / np.ptp(ends))
 
     # The ends of the floor are draws, which across an empty gap belong to the modes.
-    middle = within(trough.floor + np.ptp(trough.floor) * np.array([0.25, -0.25]))
-    if not len(middle):
+    inner = within(trough.floor + np.ptp(trough.floor) * np.array([0.25, -0.25]))
+    if not len(inner):
         return False
+    middle = log_density(inner)
     sides = trough.left, trough.right
-    lower = min(map(within, sides), key=np.mean)
+    lower = min((log_density(within(ends)) for ends in sides), key=np.mean)
     fall = lower.mean() - middle.mean()
     spread = np.append(lower - lower.mean(), middle - middle.mean()).std()
     margin = -ndtri(level) * spread * math.sqrt(1 / len(lower) + 1 / len(middle))

@@ -14,6 +14,7 @@ from covidsim.fitting.noise import LEAST_DISPERSION, LEAST_SIGMA, POISSON, LogNo
 from covidsim.fitting.objective import Objective
 from covidsim.fitting.observed import Observed
 from covidsim.fitting.posterior.coordinates import Coordinates
+from covidsim.fitting.posterior.mixture import log_sum
 from covidsim.scenario.priors.families import Normal, UsualDispersion
 from covidsim.scenario.priors.joint import JointPrior
 from covidsim.scenario.priors.marginal import Marginal, read_marginal
@@ -21,6 +22,7 @@ from covidsim.scenario.ranges import Range, Scale
 from covidsim.scenario.values import Value
 
 _LARGEST_SIGMA = 10.0
+_GRID_OF_WIDTHS = 64
 _WIDTHS = {"negative-binomial": "dispersion", "log-normal": "sigma"}
 
 
@@ -97,6 +99,25 @@ class Target:
             likelihood = self.log_likelihood(unit, self.objective.modelled(unit))
         is_sound = np.isfinite(prior + likelihood)
         return np.where(is_sound, prior, 0.0), np.where(is_sound, likelihood, -np.inf)
+
+    def log_density_without_noise(self, points: Array, reached: Array) -> Array:
+        """With the noise's widths integrated out, over the stretch that the points in `reached` span.
+
+        Given the other values, the widths are independent, so each is an integral of its own.
+        """
+        modelled = self.objective.modelled(self.coordinates.unit(points))
+
+        def log_density(at: Array) -> Array:
+            unit = self.coordinates.unit(at)
+            return self.log_prior(at, unit) + self.log_likelihood(unit, modelled)
+
+        here = log_density(points)
+        total = here.copy()
+        for dimension in range(len(self.objective.space), len(self.prior)):
+            is_own = np.arange(len(self.prior)) == dimension
+            grid = np.linspace(reached[:, dimension].min(), reached[:, dimension].max(), _GRID_OF_WIDTHS)
+            total += log_sum(np.column_stack([log_density(np.where(is_own, x, points)) for x in grid])) - here
+        return total
 
     def widths_at(self, unit: Array) -> dict[int, Array]:
         """By a series' place, the dispersion or the sigma at each point."""
