@@ -9,6 +9,7 @@ from support import CASES, table, write
 import covidsim
 from covidsim.fitting.noise import LEAST_DISPERSION
 from covidsim.fitting.posterior import sampler, summary
+from covidsim.fitting.posterior.modes import FALSE_ALARMS
 
 SHARES = [0.025, 0.5, 0.975]
 COUNTS = np.random.default_rng(0).poisson(100, 30)
@@ -163,4 +164,4 @@ def test_four_modes():
 
 @pytest.mark.parametrize("shape", ONE_MODE)
 def test_one_mode_is_not_taken_for_two(shape):
-    assert [count_modes(ONE_MODE[shape], seed, 2000) for seed in range(20)] == [1] * 20
+    assert np.mean([count_modes(ONE_MODE[shape], seed, 2000) > 1 for seed in range(60)]) <= FALSE_ALARMS

@@ -25,7 +25,8 @@ _MEMBERS_A_DIMENSION = 12
 _MEMBERS_IN_STEPS_OF = 32
 
 # How far beyond a prior the second search looks, on a linear scale and on a logarithmic one. The polish has no limit.
-_FURTHER_WIDTHS, _FURTHER_FACTOR = 2, 10
+_FURTHER_WIDTHS, _FURTHER_FACTOR = 5, 100
+_PRIOR_TAIL = 5e-4  # on each side, that the first search leaves out
 
 # A fit with changing parameters is extended one window at a time.
 _ENOUGH_COUNTS = 200  # before the first window closes
@@ -130,18 +131,21 @@ def _is_open(space: Space) -> Array:
 
 
 def _boxes(space: Space) -> list[Array]:
-    """Where to search, each shaped (free value, 2): the unit box, and a wider one if the data may lead out of it."""
-    unit_box = np.tile([0.0, 1.0], (space.free, 1))
-    if not _is_open(space).any():
-        return [unit_box]
-    wider = []
-    for span in space.ranges[: space.free]:
+    """Where to search, each shaped (free value, 2).
+
+    A value without a range is sought in the bulk of its prior, and then further out, in case the data lead there.
+    """
+    near, far = np.tile([0.0, 1.0], (2, space.free, 1))
+    for dimension in np.flatnonzero(_is_open(space)):
+        marginal, span = space.marginals[dimension], space.ranges[dimension]
+        low, median, high = span.from_unit(marginal.quantile(np.array([_PRIOR_TAIL, 0.5, 1 - _PRIOR_TAIL])))
+        near[dimension] = span.to_unit([low, high])
         if span.scale is Scale.LINEAR:
-            margin = _FURTHER_WIDTHS * (span.high - span.low)
-            wider.append(span.to_unit([span.low - margin, span.high + margin]))
+            low, high = low - _FURTHER_WIDTHS * (high - low), high + _FURTHER_WIDTHS * (high - low)
         else:
-            wider.append(span.to_unit([span.low / _FURTHER_FACTOR, span.high * _FURTHER_FACTOR]))
-    return [unit_box, np.array(wider)]
+            low, high = min(low, median / _FURTHER_FACTOR), max(high, median * _FURTHER_FACTOR)
+        far[dimension] = span.to_unit([low, high])
+    return [near] if np.array_equal(near, far) else [near, far]
 
 
 def _windows(objective: Objective) -> list[float]:

@@ -27,7 +27,7 @@ _FORGOTTEN = 0.55  # a stage ends when no value has a higher correlation than th
 
 CHAINS = 48
 _FIRST_ROUND = 60  # steps
-MOST_STEPS = 30_000
+MOST_STEPS = 20_000
 _WARM_UP = 0.25  # the share of each chain that is discarded
 _MOST_STORED = 1500  # steps; longer chains are thinned
 _MOST_FITTED = 6000  # points to which a mixture is fitted

@@ -49,7 +49,7 @@ def sample_posterior(target: Target, optimum: Array, seed: int, progress: Progre
 
 
 def _may_have_modes(target: Target, guide: Mixture) -> bool:
-    """With several peaks, or one in the tail of a prior, since there may then be another where the prior has its way."""
+    """A peak in the tail of a prior counts, since there may be another where the prior has its way."""
     peak = target.coordinates.unit(guide.centres)[0]
     shares = [
         x.cdf(x.span.from_unit(unit))
