@@ -52,11 +52,8 @@ def _priors_chart(fit: "Fit") -> Chart:
         if "posterior" in bins:
             lines.insert(0, Line("posterior", x, 100 * np.append(bins["posterior"], np.nan), "histogram"))
         is_log = edges[-1] - edges[-2] > 2 * (edges[1] - edges[0])
-        marks = [
-            (label, *_on_axis(scenario, address, np.full(2, medians[address])))
-            for label, medians in modes.items()
-            if address in apart
-        ]
+        places = _on_axis(scenario, address, np.array([medians[address] for medians in modes.values()]))
+        marks = [(label, place, place) for label, place in zip(modes, places) if address in apart]
         panels.append(Panel(address_label(scenario, address), "", "% in the bin", lines, marks, log_x=is_log))
     notes = left_out(addresses[_MOST_PANELS:], "densities.csv")
     if fit.predicted is not None:

@@ -56,7 +56,8 @@ def find_modes(values: Array, log_density: Callable[[Array], Array], effective: 
     for dimension, size in enumerate(np.fmin(effective, count)):
         is_tested[np.linspace(0, count - 1, int(size)).round().astype(int), dimension] = True
 
-    whole, parts, telling = [], [np.arange(count)], []
+    whole, parts = [], [np.arange(count)]
+    telling: list[int] = []
     while parts:
         rows = parts.pop()
         troughs = {}
@@ -86,7 +87,7 @@ def deepest_trough(draws: Array, level: float) -> Trough | None:
     if count < 4:
         return None
     sizes = 2 ** np.arange(int(math.log2(count - 1)) + 1)
-    beginnings = [np.arange(0, count - size, max(size // _OVERLAP, 1)) for size in sizes]
+    beginnings = [np.arange(0, count - size, max(size // _OVERLAP, 1)) for size in sizes.tolist()]
     numbers = np.array([len(own) for own in beginnings])
     tails = level / (2 * len(sizes) * numbers)  # each size has an equal part of the level
     firsts = np.concatenate(beginnings)
