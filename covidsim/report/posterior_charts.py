@@ -62,7 +62,7 @@ def _priors_chart(fit: "Fit") -> Chart:
         0, "Where the two look alike, the data taught little. A wide prior runs on beyond its panel."
     )
     if modes:
-        notes.insert(0, f"The posterior has {len(modes)} modes, so one median and interval misleads.")
+        notes.append(f"The posterior has {len(modes)} modes, so one median and interval misleads.")
     return Chart(f"{title_of(scenario)}: what the data taught", panels, 3, 2.3, notes=notes, small=True)
 
 
@@ -71,6 +71,7 @@ def _pairs_chart(fit: "Fit") -> Chart:
     ranks = {address: draws[address].argsort().argsort() for address in fit.tables["priors"]["parameter"]}
     correlations = {(a, b): float(np.corrcoef(ranks[a], ranks[b])[0, 1]) for a, b in combinations(ranks, 2)}
     closest = sorted(correlations, key=lambda pair: -abs(correlations[pair]))[:_MOST_PANELS]
+    modes = _modes(fit).values()
     panels = []
     for found in closest:
         pair = found[::-1] if scenario.is_day(found[1]) else found  # only the x axis can have dates
@@ -79,10 +80,8 @@ def _pairs_chart(fit: "Fit") -> Chart:
         dots = Line("draws", _on_axis(scenario, pair[0], x), y, "dots")
         x_label, y_label = (address_label(scenario, address) for address in pair)
         title = f"rank correlation {correlations[found]:+.2f}"
-        rings = [
-            Line(label, _on_axis(scenario, pair[0], np.array([medians[pair[0]]])), [medians[pair[1]]], "ring")
-            for label, medians in _modes(fit).items()
-        ]
+        across, up = (np.array([medians[address] for medians in modes]) for address in pair)
+        rings = [Line("medians of a mode", _on_axis(scenario, pair[0], across), up, "ring")] if modes else []
         panels.append(Panel(title, x_label, y_label, [dots, *rings], log=log_y, log_x=log_x, from_zero=False))
     notes = [
         "Each dot is a draw. A narrow cloud means that the data fix the two together better than each alone."
