@@ -67,7 +67,7 @@ bench: .venv/bench.installed
 	done; exit $$status
 
 studies: .venv/cluster.installed
-	for study in plan fit posterior modes forecast hub refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done
+	for study in plan modes fit posterior forecast hub refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done
 
 install: .venv/installed
 

@@ -131,3 +131,28 @@ def test_shares_in_steps_against_trying_them_all():
 def test_a_search_that_is_cut_short_says_so(cli, monkeypatch):
     monkeypatch.setattr(plan_descent, "MOST_STEPS", 1)
     assert "had not settled" in cli("plan", write("s.yaml", SIR), "--no-plots").err
+
+
+def test_a_cost_that_jumps_with_a_trigger_against_a_sweep():
+    write("s.yaml", """
+        model: sir
+        population: 1e6
+        days: 700
+        initial: {I: 100}
+        interventions: {closure: {when: I > 10000, until: I < 2000, set: {p: 0.8}}}
+        metrics: {peak: {peak: I}, closed: {days_active: closure}}
+        plan:
+          vary: {interventions.closure.when: [10000, 60000], interventions.closure.until: [100, 9000]}
+          minimize: closed
+          subject_to: {peak: {max: 40000}}
+        sweep:
+          interventions.closure.when: {from: 10000, to: 60000, count: 60}
+          interventions.closure.until: {from: 100, to: 9000, count: 60}
+    """)  # fmt: skip
+    scenario = covidsim.load_scenario("s.yaml")
+    plan = covidsim.plan(scenario)
+    assert plan.feasible and plan.record["settled"]
+    assert (
+        plan["plan"]["closed"].item()
+        <= covidsim.sweep(scenario)["sweep"].query("peak <= 40000")["closed"].min()
+    )
