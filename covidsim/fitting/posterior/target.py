@@ -14,6 +14,7 @@ from covidsim.fitting.noise import LEAST_DISPERSION, LEAST_SIGMA, POISSON, LogNo
 from covidsim.fitting.objective import Objective
 from covidsim.fitting.observed import Observed
 from covidsim.fitting.posterior.coordinates import Coordinates
+from covidsim.fitting.posterior.mixture import log_sum
 from covidsim.scenario.priors.families import Normal, UsualDispersion
 from covidsim.scenario.priors.joint import JointPrior
 from covidsim.scenario.priors.marginal import Marginal, read_marginal
@@ -21,6 +22,7 @@ from covidsim.scenario.ranges import Range, Scale
 from covidsim.scenario.values import Value
 
 _LARGEST_SIGMA = 10.0
+_GRID_OF_WIDTHS = 64
 _WIDTHS = {"negative-binomial": "dispersion", "log-normal": "sigma"}
 
 
@@ -93,21 +95,43 @@ class Target:
         """Of the prior and of the likelihood, each less a constant. A point that cannot be run has no likelihood."""
         unit = self.coordinates.unit(points)
         with np.errstate(all="ignore"):
-            prior = self.prior.log_density(unit) + self.coordinates.log_slopes(points, unit).sum(axis=1)
-            likelihood = self._log_likelihood(unit)
+            prior = self.log_prior(points, unit)
+            likelihood = self.log_likelihood(unit, self.objective.modelled(unit))
         is_sound = np.isfinite(prior + likelihood)
         return np.where(is_sound, prior, 0.0), np.where(is_sound, likelihood, -np.inf)
+
+    def log_density_without_noise(self, points: Array, reached: Array) -> Array:
+        """With the noise's widths integrated out, over the stretch that the points in `reached` span.
+
+        Given the other values, the widths are independent, so each is an integral of its own.
+        """
+        modelled = self.objective.modelled(self.coordinates.unit(points))
+
+        def log_density(at: Array) -> Array:
+            unit = self.coordinates.unit(at)
+            return self.log_prior(at, unit) + self.log_likelihood(unit, modelled)
+
+        here = log_density(points)
+        total = here.copy()
+        for dimension in range(len(self.objective.space), len(self.prior)):
+            is_own = np.arange(len(self.prior)) == dimension
+            grid = np.linspace(reached[:, dimension].min(), reached[:, dimension].max(), _GRID_OF_WIDTHS)
+            total += log_sum(np.column_stack([log_density(np.where(is_own, x, points)) for x in grid])) - here
+        return total
 
     def widths_at(self, unit: Array) -> dict[int, Array]:
         """By a series' place, the dispersion or the sigma at each point."""
         dimensions = enumerate(self.widths, len(self.objective.space))
         return {index: self.prior.ranges[own].from_unit(unit[:, own]) for own, index in dimensions}
 
-    def _log_likelihood(self, unit: Array) -> Array:
+    def log_prior(self, points: Array, unit: Array) -> Array:
+        return self.prior.log_density(unit) + self.coordinates.log_slopes(points, unit).sum(axis=1)
+
+    def log_likelihood(self, unit: Array, modelled: list[Array]) -> Array:
         objective = self.objective
         widths = self.widths_at(unit)
         total = np.zeros(len(unit))
-        for index, values in enumerate(objective.modelled(unit)):
+        for index, values in enumerate(modelled):
             series, noise = objective.series[index], objective.noises[index]
             means = noise.means(series, values)
             if isinstance(noise, LogNormalNoise):
