@@ -67,7 +67,9 @@ bench: .venv/bench.installed
 	done; exit $$status
 
 studies: .venv/cluster.installed
-	for study in plan modes fit posterior forecast hub refit; do OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || exit 1; done
+	status=0; for study in plan modes leap fit posterior forecast hub refit; do \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || status=1; \
+	done; exit $$status
 
 install: .venv/installed
 

@@ -13,7 +13,7 @@ SCENARIOS = {
     "delayed": "extends: base.yaml\nmetrics: {then: {value: I, at: reporting.confirmed.delay}}\n",
     "drawn": 'extends: base.yaml\ndraws: "reporting.deaths.delay\\n0\\n1\\n2\\n"\n',
     "stepped": "extends: base.yaml\nsolver: {step: 0.5}\n",
-    "by-chance": "extends: base.yaml\ninitial: {I: 300}\ndays: 1\nstochastic: 4\nsolver: {engine: scipy}\n",
+    "by-chance": "extends: base.yaml\npopulation: 9000\ninitial: {I: 3000}\ndays: 1\nstochastic: 2\nsolver: {engine: scipy}\n",
     "chance-swept": "extends: base.yaml\ndays: 3\nsweep: {stochastic.runs: [2]}\nsolver: {engine: scipy}\n",
     "recoveries": "data: recoveries.csv\n",
 }
@@ -70,7 +70,7 @@ def test_flags_that_leave_the_tables_alone_say_so(tried, command, flags):
         ("simulate priors.yaml", "--set forecast.hub=hub"),
         ("simulate delayed.yaml", "--set reporting.confirmed.delay=4"),
         ("simulate drawn.yaml", "--set reporting.deaths.delay=4"),
-        ("simulate by-chance.yaml", "--set sweep.population=[500,900]"),
+        ("simulate by-chance.yaml", "--set sweep.population=[5000,9000]"),
         ("sweep chance-swept.yaml", "--seed 3"),
         ("r0 recoveries.yaml", "--set forecast.filters.from=2020-03-12"),
         ("forecast recoveries.yaml --method trend", "--set forecast.filters.from=2020-03-12"),

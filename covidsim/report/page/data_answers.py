@@ -53,7 +53,25 @@ def fit_answer(fit: "Fit") -> Answer:
     place = "" if fit.title == _UNNAMED else f" of {fit.title}"
     sentence = f"Fitted to the reports{place} up to {long_date(last)}, the model puts {subject} at {figure}."
     headings = ["Value", "Estimate", "95% interval", "Decided by the data"]
-    return Answer(sentence, notes, [TextTable("Fitted values", headings, rows)])
+    tables = [TextTable("Fitted values", headings, rows)]
+    if "modes" in fit.tables:
+        sentence = (
+            f"Fitted to the reports{place} up to {long_date(last)}, the model has {summary['modes']:g} separate "
+            "answers (modes), so one estimate and interval misleads."
+        )
+        tables.insert(0, _modes_table(fit))
+    return Answer(sentence, notes, tables)
+
+
+def _modes_table(fit: "Fit") -> TextTable:
+    scenario, rows = fit.fitted or fit.scenario, []
+    for row in rows_of(fit.tables["modes"]):
+        if row["differs"]:
+            address = row["parameter"]
+            value, *ends = (value_of(scenario, address, row[end]) for end in ("estimate", "lower", "upper"))
+            label = address_label(scenario, address)
+            rows.append([str(row["mode"]), label, percentage(row["share"]), value, between(*ends)])
+    return TextTable("Each mode", ["Mode", "Value", "Share", "Estimate", "95% interval"], rows, 2)
 
 
 def _reproduction_number(scenario: Scenario, midway_start: date | None) -> tuple[str, str]:
