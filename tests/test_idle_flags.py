@@ -13,7 +13,7 @@ SCENARIOS = {
     "delayed": "extends: base.yaml\nmetrics: {then: {value: I, at: reporting.confirmed.delay}}\n",
     "drawn": 'extends: base.yaml\ndraws: "reporting.deaths.delay\\n0\\n1\\n2\\n"\n',
     "stepped": "extends: base.yaml\nsolver: {step: 0.5}\n",
-    "by-chance": "extends: base.yaml\npopulation: 9000\ninitial: {I: 3000}\ndays: 1\nstochastic: 2\nsolver: {engine: scipy}\n",
+    "by-chance": "model: sir\npopulation: 9000\ninitial: {I: 3000}\ndays: 1\nstochastic: 2\nsolver: {engine: scipy}\n",
     "chance-swept": "extends: base.yaml\ndays: 3\nsweep: {stochastic.runs: [2]}\nsolver: {engine: scipy}\n",
     "recoveries": "data: recoveries.csv\n",
 }
