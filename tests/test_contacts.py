@@ -18,7 +18,7 @@ from covidsim.scenario.age_bands import density_corrected, membership, merged
 from covidsim.scenario.contact_datasets import WEIGHTS
 from covidsim.scenario.strata_reader import read_strata
 from covidsim.scenario.strata_spec import AxisSpec, with_contact_sources
-from covidsim.surveillance.manifest import RemoteFile, contact_manifest
+from covidsim.surveillance.sources.manifest import RemoteFile, contact_manifest
 
 BANDS = "groups: [0-19, 20–64, 65+]"
 TWO = "groups: [a, b], sizes: [20%, 80%]"

@@ -11,8 +11,8 @@ import pytest
 from support import contents
 
 from covidsim.inputs import limits
-from covidsim.surveillance import download
-from covidsim.surveillance.manifest import RemoteFile, manifest
+from covidsim.surveillance.sources import download
+from covidsim.surveillance.sources.manifest import RemoteFile, manifest
 
 GOOD = b"date,total_cases\n2020-03-01,100\n2020-03-02,250\n"
 

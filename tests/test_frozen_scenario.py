@@ -17,7 +17,7 @@ from covidsim.scenario import reader, sources
 from covidsim.scenario.edits import holds_a_number
 from covidsim.scenario.metrics import Measure
 from covidsim.scenario.writing import scenario_text
-from covidsim.surveillance import populations
+from covidsim.surveillance.places import populations
 
 RICH = {
     "model": "distancing-seird",

@@ -9,7 +9,7 @@ from support import write
 from test_downloads import answer, server  # noqa: F401
 
 import covidsim
-from covidsim.surveillance.manifest import RemoteFile, manifest
+from covidsim.surveillance.sources.manifest import RemoteFile, manifest
 
 HISTORY = "auxiliary-data/concatenated_hospitalization_data.csv"
 ARCHIVED = "auxiliary-data/target-data-archive/season_2023_2024/hospitalization-data.csv"

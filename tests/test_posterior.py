@@ -13,7 +13,7 @@ import covidsim
 from covidsim.fitting.posterior import sampler
 from covidsim.fitting.posterior.convergence import convergence
 from covidsim.fitting.posterior.mixture import Mixture
-from covidsim.surveillance.series import DAY
+from covidsim.surveillance.periods import DAY
 
 SHARES = [0.025, 0.5, 0.975]
 

@@ -11,7 +11,7 @@ from covidsim.analysis.discrete_sir import Outbreak, project
 from covidsim.analysis.ridge_filters import Candidates, Training, best_training
 from covidsim.papers.ghosh_forecasts import day_ahead
 from covidsim.scenario.forecast_spec import FilterSpec
-from covidsim.surveillance.series import DAY
+from covidsim.surveillance.periods import DAY
 
 ORDER = 3
 CASES = np.random.default_rng(3).poisson(500 * np.exp(np.sin(np.arange(100) / 15)))

@@ -10,7 +10,7 @@ from covidsim.analysis.ridge_filters import ridge_filter as ridge_filter
 from covidsim.arrays import Array, Table
 from covidsim.scenario.forecast_spec import FilterSpec
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.series import DAY
+from covidsim.surveillance.periods import DAY
 
 # For fixed filters, where the scenario gives no penalty.
 _FIXED_R_PENALTY = 0.03

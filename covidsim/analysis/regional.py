@@ -17,7 +17,7 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import with_populations
 from covidsim.solver.deadline import TimeLimitError, time_limit
 from covidsim.surveillance.observations import Observations, Region
-from covidsim.surveillance.populations import population_in
+from covidsim.surveillance.places.populations import population_in
 
 TIME_LIMIT = 300.0  # seconds for one region
 _MOST_ALIKE = 3  # warnings that differ only in their region, numbers and dates, and still get a line each

@@ -22,7 +22,7 @@ def _scenario_of(source: str, flags: Flags, keys: dict[str, tuple[str, Any]]) ->
     """`source` is a scenario with `data`, or stands for one. `keys` are flags, as address: (flag, value)."""
     from covidsim.inputs.locations import bundled_scenarios
     from covidsim.scenario.loading import read_scenario, with_flags, with_settings
-    from covidsim.surveillance.manifest import manifest, provided
+    from covidsim.surveillance.sources.manifest import manifest, provided
 
     is_data = os.path.exists(source) or source in manifest() or provided(source)
     is_scenario = Path(source).suffix.casefold() in (".yaml", ".yml") or (
@@ -41,8 +41,8 @@ def pull(
     ],
 ) -> None:
     """Download a dataset into the cache, and check it."""
-    from covidsim.surveillance.manifest import is_offline, names_contacts
-    from covidsim.surveillance.sources import contact_dataset, locate_contacts
+    from covidsim.surveillance.sources.locating import contact_dataset, locate_contacts
+    from covidsim.surveillance.sources.manifest import is_offline, names_contacts
 
     notes: list[str] = []
     if names_contacts(name):
@@ -56,7 +56,7 @@ def pull(
 
 def _pull_cases(name: str, flags: Flags, notes: list[str]) -> list[Path]:
     from covidsim.surveillance import loading
-    from covidsim.surveillance.manifest import is_url, manifest, provided
+    from covidsim.surveillance.sources.manifest import is_url, manifest, provided
 
     scenario = _scenario_of(name, flags, {})
     if (spec := scenario.spec.data) is None:

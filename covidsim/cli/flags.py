@@ -121,7 +121,7 @@ class Flags:
 
 def typed_command() -> list[str]:
     """The words after `covidsim`, without the flags that leave the files the same, and without any secret in a URL."""
-    from covidsim.surveillance.manifest import public_name
+    from covidsim.surveillance.sources.manifest import public_name
 
     words = iter(sys.argv[1:])
     kept = []

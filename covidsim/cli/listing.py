@@ -8,7 +8,14 @@ from covidsim.cli.console import emit, say, say_rows
 from covidsim.cli.flags import Flags, takes
 from covidsim.errors import InputError, suggest
 from covidsim.inputs.locations import bundled_models, bundled_scenarios
-from covidsim.surveillance.manifest import CONTACTS, SYNTHETIC, cached, contact_manifest, manifest, provided
+from covidsim.surveillance.sources.manifest import (
+    CONTACTS,
+    SYNTHETIC,
+    cached,
+    contact_manifest,
+    manifest,
+    provided,
+)
 
 
 def _about(path: Path) -> str:

@@ -16,7 +16,8 @@ from covidsim.scenario.examples import example_quantity
 from covidsim.scenario.fit_spec import LIKELIHOODS, FitSpec, ObserveSpec
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.series import CASE_SERIES, DAY, WEEK, Kind, Series
+from covidsim.surveillance.periods import DAY, WEEK
+from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 
 
 @dataclass(frozen=True)

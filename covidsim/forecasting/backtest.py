@@ -24,9 +24,9 @@ from covidsim.forecasting.scoring import scores
 from covidsim.scenario.forecast_spec import FORECAST_METHODS, METHODS_FROM_DATA
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import observations_of
-from covidsim.surveillance.codes import Path
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.places.codes import Path
 
 
 class Backtest(Regional):

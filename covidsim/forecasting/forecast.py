@@ -30,7 +30,8 @@ from covidsim.forecasting.serial_interval import SerialInterval, default_interva
 from covidsim.forecasting.targets import Target
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.series import WEEK, Kind
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.series import Kind
 
 if TYPE_CHECKING:
     from covidsim.fitting.result import Fit

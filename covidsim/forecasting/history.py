@@ -16,7 +16,8 @@ from covidsim.forecasting.targets import Target
 from covidsim.scenario.forecast_spec import ForecastSpec
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Observations, Region
-from covidsim.surveillance.series import CASE_SERIES, DAY, WEEK, Kind, Series
+from covidsim.surveillance.periods import DAY, WEEK
+from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 
 LEVELS = np.round([0.01, 0.025, *np.arange(0.05, 0.96, 0.05), 0.975, 0.99], 3)
 MEDIAN = len(LEVELS) // 2

@@ -14,8 +14,8 @@ from covidsim.forecasting.serial_interval import serial_weights
 from covidsim.scenario.fit_spec import LIKELIHOODS
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import observations_of
-from covidsim.surveillance.codes import Path
 from covidsim.surveillance.observations import Region
+from covidsim.surveillance.places.codes import Path
 
 
 @dataclass(frozen=True)

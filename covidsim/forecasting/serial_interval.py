@@ -10,7 +10,7 @@ from scipy.special import gammainc
 from covidsim.arrays import Array
 from covidsim.inputs.names import fold
 from covidsim.scenario.scenario import Scenario
-from covidsim.surveillance.manifest import public_name
+from covidsim.surveillance.sources.manifest import public_name
 
 _COVID = re.compile(r"\b(covid(?!sim)|corona|sars ?cov ?2|ncov)")
 # These are published beside COVID-19, so they overrule a file's or a scenario's name that has it.

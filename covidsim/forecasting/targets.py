@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.surveillance.series import CASE_SERIES, WEEK, Kind, Series
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 
 HORIZONS = np.arange(1, 5)
 _CASE_TARGETS = {"confirmed": "wk inc case", "deaths": "wk inc death"}

@@ -15,11 +15,12 @@ from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.scenario.forecast_spec import FilterSpec
 from covidsim.scenario.sources import observations_of
-from covidsim.surveillance.manifest import POPULATIONS, is_offline
 from covidsim.surveillance.observations import Observations, Region
-from covidsim.surveillance.populations import population_in
-from covidsim.surveillance.series import CASE_SERIES, DAY
-from covidsim.surveillance.sources import locate
+from covidsim.surveillance.periods import DAY
+from covidsim.surveillance.places.populations import population_in
+from covidsim.surveillance.series import CASE_SERIES
+from covidsim.surveillance.sources.locating import locate
+from covidsim.surveillance.sources.manifest import POPULATIONS, is_offline
 
 CITATION = (
     "Ghosh, Roy and Biswas (2020), Mathematical Modelling For Decision Making of Lockdown during COVID-19"

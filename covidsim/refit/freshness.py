@@ -5,7 +5,7 @@ from datetime import date
 from covidsim.errors import ComputationError, InputError, Place, listing
 from covidsim.refit.records import Inventory, RunState
 from covidsim.surveillance.observations import Observations, Region
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
 
 # Publishers do drop the odd row. Losing more than this share of the series means that a file was cut short.
 _TOLERATED_LOSS = 0.02

@@ -8,7 +8,7 @@ from covidsim.refit.records import OpenForecast
 from covidsim.refit.review import Key, PastForecast, forecasts_in, key_of, oldest_week
 from covidsim.refit.saved_run import FORECAST_TABLES, SavedRun
 from covidsim.refit.stamps import content_of
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
 
 SCORES, OPEN = FORECAST_TABLES
 

@@ -16,7 +16,8 @@ from covidsim.forecasting.targets import label_of
 from covidsim.refit.records import OpenForecast
 from covidsim.refit.rows import rows_in
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.series import CASE_SERIES, DAY, Kind
+from covidsim.surveillance.periods import DAY
+from covidsim.surveillance.series import CASE_SERIES, Kind
 
 _REMEMBERED_DAYS = 56
 

@@ -21,7 +21,7 @@ from covidsim.refit.latest import Latest
 from covidsim.refit.records import RUN_ID, RunState
 from covidsim.refit.stamps import content_of
 from covidsim.report.folder import RECORD
-from covidsim.surveillance.sources import STORE_VERSIONS
+from covidsim.surveillance.sources.locating import STORE_VERSIONS
 
 FORMAT = 1
 

@@ -10,7 +10,7 @@ from covidsim.forecasting.history import HORIZONS, LEVELS
 from covidsim.refit.records import RT, STATE, RegionState
 from covidsim.refit.stamps import content_of
 from covidsim.report.folder import RECORD
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
 
 _ENDINGS = {".png": b"IEND\xaeB`\x82", ".html": b"</html>", ".json": b"}"}
 

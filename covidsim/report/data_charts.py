@@ -10,7 +10,8 @@ from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.targets import title_of_label, title_of_series
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import title_of
-from covidsim.surveillance.series import WEEK, Kind
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.series import Kind
 
 if TYPE_CHECKING:
     from covidsim.fitting.result import Fit

@@ -11,8 +11,8 @@ from covidsim.errors import InputError
 from covidsim.inputs import limits
 from covidsim.inputs.files import read_bytes
 from covidsim.scenario.age_bands import merged
-from covidsim.surveillance.manifest import is_offline
-from covidsim.surveillance.sources import locate_contacts
+from covidsim.surveillance.sources.locating import locate_contacts
+from covidsim.surveillance.sources.manifest import is_offline
 
 OLDEST = 84  # the files have a class for each year of age, and the last is open
 # The files hold frequencies. These are the authors' weights, which turn them into daily contacts.

@@ -11,7 +11,7 @@ from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, listing, shorten, suggest
 from covidsim.inputs.names import fold
 from covidsim.scenario.age_bands import Band, read_band
-from covidsim.surveillance.cells import (
+from covidsim.surveillance.formats.cells import (
     Cell,
     Numbers,
     NumberStyle,
@@ -21,8 +21,8 @@ from covidsim.surveillance.cells import (
     read_numbers,
     text_of,
 )
-from covidsim.surveillance.formats import open_sheets
-from covidsim.surveillance.sheet import Sheet
+from covidsim.surveillance.formats.opening import open_sheets
+from covidsim.surveillance.formats.sheet import Sheet
 
 Line = tuple[int, list[Cell]]  # a row, with its number in the file
 

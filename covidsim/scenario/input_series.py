@@ -16,9 +16,7 @@ from covidsim.inputs import limits
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.files import read_bytes
 from covidsim.inputs.schema import Names, Number, Section, Text, one_of
-from covidsim.surveillance import calendar, misreads, regions
-from covidsim.surveillance.advice import UnknownLayoutError
-from covidsim.surveillance.cells import (
+from covidsim.surveillance.formats.cells import (
     Cell,
     Numbers,
     NumberStyle,
@@ -27,14 +25,17 @@ from covidsim.surveillance.cells import (
     read_numbers,
     text_of,
 )
-from covidsim.surveillance.filters import rows_of_each
-from covidsim.surveillance.keys import Dates, combinations, places_of
-from covidsim.surveillance.manifest import is_offline, public_name
-from covidsim.surveillance.reader import find_table
-from covidsim.surveillance.request import Request, requests_of
-from covidsim.surveillance.sources import anchored, locate
+from covidsim.surveillance.places import regions
+from covidsim.surveillance.sources.locating import anchored, locate
+from covidsim.surveillance.sources.manifest import is_offline, public_name
 from covidsim.surveillance.spec import DataSpec
-from covidsim.surveillance.table import GatheredTable
+from covidsim.surveillance.tables import calendar, misreads
+from covidsim.surveillance.tables.advice import UnknownLayoutError
+from covidsim.surveillance.tables.filters import rows_of_each
+from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.keys import Dates, combinations, places_of
+from covidsim.surveillance.tables.reading import find_table
+from covidsim.surveillance.tables.request import Request, requests_of
 
 _SERIES = "input"  # the column's name for the reader of case data
 _LONG_GAP = 60  # days without a value

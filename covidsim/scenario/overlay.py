@@ -10,8 +10,8 @@ from covidsim.inputs.document import Document, Keys, Origin
 from covidsim.scenario import by_group
 from covidsim.scenario.spec import REGION_KEYS
 from covidsim.scenario.strata_spec import with_contact_sources
-from covidsim.surveillance.regions import same_place
-from covidsim.surveillance.sources import anchored
+from covidsim.surveillance.places.regions import same_place
+from covidsim.surveillance.sources.locating import anchored
 
 # Below these, a key is a whole address or day, dots and all.
 _ADDRESSED = rf"sweep|fit\.(free|priors|set|tie)|plan\.vary|changes\.[^.]+|{by_group.SECTIONS}"

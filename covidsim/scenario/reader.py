@@ -21,7 +21,7 @@ from covidsim.scenario.scenario import NoModel, Scenario
 from covidsim.scenario.sources import names_the_same_places, pass_on, with_populations
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.surveillance.hub_data import is_hub
-from covidsim.surveillance.manifest import provided
+from covidsim.surveillance.sources.manifest import provided
 from covidsim.surveillance.spec import DataSpec
 
 

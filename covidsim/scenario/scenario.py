@@ -18,7 +18,7 @@ from covidsim.scenario.structure import structured
 from covidsim.scenario.value_table import ValueTable
 from covidsim.scenario.values import Value
 from covidsim.surveillance.observations import Observations, Region
-from covidsim.surveillance.regions import same_place
+from covidsim.surveillance.places.regions import same_place
 
 if TYPE_CHECKING:
     from covidsim.scenario.input_series import InputSeries

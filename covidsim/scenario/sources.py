@@ -12,13 +12,13 @@ from covidsim.inputs.schema import checked
 from covidsim.scenario.scenario import Populations, Scenario
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.scenario.values import is_a_name
-from covidsim.surveillance.calendar import NOMINAL_DAY_ZERO
 from covidsim.surveillance.hub_data import is_hub, load_hub
 from covidsim.surveillance.loading import load_observations
-from covidsim.surveillance.manifest import manifest
 from covidsim.surveillance.observations import Observations
-from covidsim.surveillance.populations import bundled_population, look_up, misspelling, population_in
+from covidsim.surveillance.places.populations import bundled_population, look_up, misspelling, population_in
+from covidsim.surveillance.sources.manifest import manifest
 from covidsim.surveillance.spec import DataSpec
+from covidsim.surveillance.tables.calendar import NOMINAL_DAY_ZERO
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from covidsim.scenario.contact_datasets import OLDEST, WEIGHTS, BandedDataset, r
 from covidsim.scenario.contact_files import read_matrix
 from covidsim.scenario.strata_sizes import Sizes, read_sizes, sizes_of_provinces
 from covidsim.scenario.strata_spec import AxisSpec
-from covidsim.surveillance.manifest import contact_manifest, is_url, names_contacts, public_name
-from covidsim.surveillance.sources import contact_dataset
+from covidsim.surveillance.sources.locating import contact_dataset
+from covidsim.surveillance.sources.manifest import contact_manifest, is_url, names_contacts, public_name
 
 MOST_CELLS = 1_000
 MATRIX_BYTES = 50_000_000

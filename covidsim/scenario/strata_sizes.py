@@ -11,7 +11,7 @@ from covidsim.errors import listing, shorten, suggest
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.names import fold
 from covidsim.inputs.schema import checked, to_number
-from covidsim.surveillance.populations import bundled_population
+from covidsim.surveillance.places.populations import bundled_population
 
 SHARES_TOLERANCE = 0.005
 MOST_PEOPLE = 1e12

@@ -11,7 +11,7 @@ from covidsim.inputs.locations import bundled_models
 from covidsim.scenario.overlay import with_all_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
-from covidsim.surveillance.manifest import public_name
+from covidsim.surveillance.sources.manifest import public_name
 
 _TEXT_KEYS = {"name", "about", "regions", "data", "unit", "groups", "group", "order", *REGION_KEYS}
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from covidsim.errors import InputError, Place
-from covidsim.surveillance import ontario_beds
-from covidsim.surveillance.hub_config import TASKS
 from covidsim.surveillance.loading import load_observations
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.series import Series
+from covidsim.surveillance.sources import ontario_beds
+from covidsim.surveillance.sources.hub_config import TASKS
 from covidsim.surveillance.spec import DataSpec
 
 # The hubverse's own names, then FluSight's, then whatever the folder holds.

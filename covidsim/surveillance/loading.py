@@ -9,15 +9,15 @@ from pathlib import Path
 from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import read_bytes
-from covidsim.surveillance.advice import UnknownLayoutError
-from covidsim.surveillance.assembly import assemble
-from covidsim.surveillance.manifest import is_offline, manifest, public_name
+from covidsim.surveillance.combining.assembly import assemble
+from covidsim.surveillance.combining.versions import merge_versions
 from covidsim.surveillance.observations import Observations
-from covidsim.surveillance.reader import FileContent, read_file
-from covidsim.surveillance.request import Request, requests_of
-from covidsim.surveillance.sources import locate, verify
+from covidsim.surveillance.sources.locating import locate, verify
+from covidsim.surveillance.sources.manifest import is_offline, manifest, public_name
 from covidsim.surveillance.spec import DataSpec
-from covidsim.surveillance.versions import merge_versions
+from covidsim.surveillance.tables.advice import UnknownLayoutError
+from covidsim.surveillance.tables.reading import FileContent, read_file
+from covidsim.surveillance.tables.request import Request, requests_of
 
 
 @dataclass

@@ -10,8 +10,8 @@ import numpy as np
 from covidsim.arrays import Array, Table, joined, labelled
 from covidsim.errors import BadValueError
 from covidsim.inputs.names import fold
-from covidsim.surveillance import codes, regions
-from covidsim.surveillance.codes import Path
+from covidsim.surveillance.places import codes, regions
+from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import CASE_SERIES, Series, all_dates
 
 

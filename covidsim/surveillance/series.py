@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from covidsim.arrays import Array
+from covidsim.surveillance.periods import DAY, WEEK, Periods, Unit, unit_of
 
 # The series that `data export` has columns for, and that are recognised under many names.
 CASE_SERIES = ("confirmed", "deaths", "recovered")
 
-DAY = np.timedelta64(1, "D")  # NumPy deprecates adding a bare number to a date
-WEEK = 7
 _LONGEST_PAUSE = 14  # days between daily reports that the later one can still cover
 _TELLING_COUNT = 10.0  # a day; below it, the count after a gap cannot show whether it covers the gap
 
@@ -84,11 +83,12 @@ class Series:
     values: Array  # NaN where missing
     estimated: Array | None = None  # true where cleaning found that a value is no real report
     revisions: Revisions | None = None
+    periods: Periods | None = None  # where the file says when each begins; otherwise the dates have to tell
 
     @classmethod
-    def revised(cls, name: str, kind: Kind, revisions: Revisions) -> "Series":
+    def revised(cls, name: str, kind: Kind, revisions: Revisions, periods: Periods | None = None) -> "Series":
         """As its newest version has it."""
-        return cls(name, kind, *revisions.newest(), revisions=revisions)
+        return cls(name, kind, *revisions.newest(), revisions=revisions, periods=periods)
 
     def __bool__(self) -> bool:
         return not np.isnan(self.values).all()
@@ -96,7 +96,9 @@ class Series:
     def as_known_on(self, day: date) -> "Series":
         """Without any later date, or any value from a later version."""
         if self.revisions:
-            return Series.revised(self.name, self.kind, self.revisions.until(np.datetime64(day)))
+            return Series.revised(
+                self.name, self.kind, self.revisions.until(np.datetime64(day)), self.periods
+            )
         return self.until(day)
 
     def until(self, last: date) -> "Series":
@@ -105,13 +107,44 @@ class Series:
         if end == len(self.dates):
             return self
         estimated = None if self.estimated is None else self.estimated[:end]
-        return Series(self.name, self.kind, self.dates[:end], self.values[:end], estimated)
+        return replace(
+            self, dates=self.dates[:end], values=self.values[:end], estimated=estimated, revisions=None
+        )
 
     @cached_property
     def period(self) -> int:
         """The usual number of days from one row to the next."""
         steps = np.diff(self.dates).astype(int)
+        if self.periods and len(self.dates):  # however many rows are absent
+            stated = self.periods.starts_of(self.dates)
+            lengths = (self.dates - stated)[~np.isnat(stated)].astype(int) + 1
+            steps = lengths if len(lengths) and self.kind is Kind.NEW else steps
         return int(np.quantile(steps, 0.5, method="lower")) if len(steps) else 1
+
+    @cached_property
+    def starts(self) -> Array:
+        """The first day of each row's period."""
+        lengths = np.full(len(self.dates), self.period)
+        if self.kind is Kind.NEW:
+            lengths[~np.isnan(self.values)] = self.days_covered
+        starts = self.dates - (lengths - 1) * DAY
+        stated = self.periods.starts_of(self.dates) if self.periods else starts
+        return np.where(np.isnat(stated), starts, stated)
+
+    @property
+    def unit(self) -> Unit | None:
+        """That of the newest row, which the next will probably have too. None for one such as a fortnight."""
+        return unit_of(self.starts[-1], self.dates[-1]) if len(self.dates) else None
+
+    @property
+    def needs_starts(self) -> bool:
+        """Whether the dates alone would give other periods, so that a table of the series must state them."""
+        if not self.periods:
+            return False
+        present = ~np.isnan(self.values)
+        if self.kind is Kind.NEW:
+            return bool((self.starts != replace(self, periods=None).starts)[present].any())
+        return bool(((self.dates - self.starts).astype(int) >= WEEK).any())
 
     @property
     def is_weekly(self) -> bool:
@@ -140,7 +173,7 @@ class Series:
         if self.kind is not Kind.NEW:
             return self
         totals = np.where(np.isnan(self.values), np.nan, np.nancumsum(self.values))
-        return Series(self.name, Kind.TOTAL, self.dates, totals, self.estimated)
+        return replace(self, kind=Kind.TOTAL, values=totals, revisions=None)
 
     def reports(self) -> tuple[Array, Array]:
         """The dates of the real reports, with the running total then, or else the level or the rate."""
@@ -180,7 +213,8 @@ class Series:
             return RunningTotal(self.dates[real], self.values[real], np.ones(max(real.sum() - 1, 0), bool))
         present = ~np.isnan(self.values)
         ends, counts, real = self.dates[present], self.values[present], real[present]
-        gaps, covered = self._gaps, self.days_covered
+        covered = self.days_covered
+        gaps = np.append(covered[0], self._gaps[1:])
         # A period without a report gets the mean daily count of the reports on either side.
         daily = np.maximum(counts, 0) / covered
         guesses = np.round((gaps - covered) * (daily + np.append(daily[0], daily[:-1])) / 2)
@@ -191,7 +225,7 @@ class Series:
         holes = np.column_stack([gaps > covered, np.zeros(len(ends))]).ravel().cumsum()
         kept = np.column_stack([gaps > covered, real]).ravel()
         # A first count far above the next ones holds all that came before, so it has no known beginning.
-        kept[0] = daily[0] <= 3 * daily[1:8].max(initial=0.0) + 3
+        kept[0] = bool(self.periods) or daily[0] <= 3 * daily[1:8].max(initial=0.0) + 3
         kept[np.flatnonzero(real)[-1] * 2 + 2 :] = False
         return RunningTotal(dates[kept], totals[kept], np.diff(holes[kept]) == 0)
 
@@ -202,10 +236,23 @@ class Series:
 
     @cached_property
     def days_covered(self) -> Array:
-        """For each new count that is not missing, how many of the days since the one before it covers.
+        """For each new count that is not missing, how many days it covers."""
+        ends = self.dates[~np.isnan(self.values)]
+        if not self.periods:
+            return self._covered_by_the_dates()
+        stated = self.periods.starts_of(ends)
+        lengths = (ends - stated).astype(int) + 1
+        return (
+            np.where(np.isnat(stated), self._covered_by_the_dates(), lengths)
+            if np.isnat(stated).any()
+            else lengths
+        )
 
-        A weekly count covers its own week only. A daily count usually covers the days without a report
-        before it, as Monday's does a weekend, unless such counts are plainly no larger than the others.
+    def _covered_by_the_dates(self) -> Array:
+        """A weekly count covers its own week only.
+
+        A daily count usually covers the days without a report before it, as Monday's does a weekend, unless such
+        counts are plainly no larger than the others.
         """
         gaps, counts = self._gaps, self.values[~np.isnan(self.values)]
         if self.period >= WEEK:

@@ -13,7 +13,7 @@ from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
 from covidsim.inputs.names import fold
-from covidsim.surveillance.hub_config import TASKS, read_config
+from covidsim.surveillance.sources.hub_config import TASKS, read_config
 
 
 @dataclass(frozen=True)

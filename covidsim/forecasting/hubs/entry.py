@@ -12,9 +12,9 @@ from covidsim.forecasting.hubs.config import Hub, Round, read_hub
 from covidsim.inputs.names import fold
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import check_hub, observations_of, pass_on
-from covidsim.surveillance import codes
 from covidsim.surveillance.observations import Observations
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.places import codes
 
 # What a series may be called, where a target's name has one of these words.
 _SYNONYMS = {"hosp": "admissions", "case": "confirmed", "death": "deaths"}

@@ -16,8 +16,8 @@ from covidsim.forecasting.hubs.entry import Entry
 from covidsim.inputs import limits
 from covidsim.inputs.files import read_bytes
 from covidsim.inputs.names import fold
-from covidsim.surveillance.cells import text_of
-from covidsim.surveillance.formats import open_sheets
+from covidsim.surveillance.formats.cells import text_of
+from covidsim.surveillance.formats.opening import open_sheets
 
 OWN_BASELINE = "covidsim-baseline"
 _RANKED_SHARE = 0.75  # of the tasks; a model that skipped more has had an easier or a harder test

@@ -14,7 +14,7 @@ from covidsim.forecasting.hubs.config import Round
 from covidsim.forecasting.hubs.entry import Entry
 from covidsim.forecasting.hubs.submission import submitted_values
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
 
 
 class Replay:

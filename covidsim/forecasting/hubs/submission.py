@@ -13,8 +13,8 @@ from covidsim.forecasting.history import LEVELS, LONGEST_SILENCE, Quantiles
 from covidsim.forecasting.hubs.config import ModelTask, Round
 from covidsim.forecasting.hubs.entry import Entry
 from covidsim.forecasting.hubs.validation import OUTPUT_COLUMNS, validate
-from covidsim.surveillance.codes import Path
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.places.codes import Path
 
 
 class NoRoundError(InputError):

@@ -13,7 +13,7 @@ from typing import Any
 from covidsim.arrays import Table, length, rows_of
 from covidsim.errors import InputError, listing
 from covidsim.forecasting.hubs.config import Hub, ModelTask, Round
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
 
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 

@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 
 from covidsim.arrays import Array
 from covidsim.forecasting.history import LEVELS, MEDIAN, History, Method, Quantiles, View, is_case_count
-from covidsim.surveillance.series import WEEK, Kind, Series
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.series import Kind, Series
 
 _LEAST_REVISION = 0.04  # the standard deviation of the logarithm of a week that has just been reported
 

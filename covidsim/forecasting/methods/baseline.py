@@ -3,7 +3,7 @@
 import numpy as np
 
 from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN, History, Quantiles
-from covidsim.surveillance.series import DAY
+from covidsim.surveillance.periods import DAY
 
 _PATHS = 10_000
 

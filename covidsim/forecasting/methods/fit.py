@@ -18,7 +18,7 @@ from covidsim.scenario.reader import with_addresses
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.sources import with_populations
 from covidsim.scenario.space import fit_spec
-from covidsim.surveillance.series import WEEK
+from covidsim.surveillance.periods import WEEK
 
 _WEEKS = 10  # enough for four after the longest silence
 _PATHS = 4000  # the draws take turns, each time with other noise

@@ -9,7 +9,7 @@ from covidsim.analysis.discrete_sir import Outbreak, outbreak_of, project
 from covidsim.arrays import Array
 from covidsim.forecasting.history import FEWEST_DAYS, HORIZONS, LEVELS, History, Quantiles
 from covidsim.scenario.forecast_spec import FilterSpec
-from covidsim.surveillance.series import DAY
+from covidsim.surveillance.periods import DAY
 
 _DAYS_ACTIVE = 14  # where reported recoveries are not used
 _FIXED_TRAINING_DAYS = 70  # for fixed filters with no `from` or `window`; as long as the paper's series

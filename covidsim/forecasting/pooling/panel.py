@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.surveillance.series import DAY, WEEK, Kind, Series
+from covidsim.surveillance.periods import DAY, WEEK
+from covidsim.surveillance.series import Kind, Series
 
 OFFSET = 2.0  # added to a count before its logarithm is taken
 _MOST_WEEKS = 208

@@ -9,9 +9,10 @@ from covidsim.forecasting.pooling.panel import Panel
 from covidsim.forecasting.pooling.regression import predict
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.cleaning import clean
-from covidsim.surveillance.codes import Path
 from covidsim.surveillance.observations import Observations, Region
-from covidsim.surveillance.series import WEEK, Series
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.places.codes import Path
+from covidsim.surveillance.series import Series
 
 _MOST_PEERS = 300  # more add time and no skill
 

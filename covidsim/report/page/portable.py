@@ -11,7 +11,7 @@ from covidsim.inputs.names import folder_names
 from covidsim.scenario.overlay import with_all_sources
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.writing import resolved, yaml_text
-from covidsim.surveillance.sources import anchored
+from covidsim.surveillance.sources.locating import anchored
 
 _SWEPT_FILES = r"model|strata\.[^.]+\.contacts"
 

@@ -1,0 +1,1 @@
+"""From the bytes of a CSV, workbook, Parquet or JSON file to rows of cells."""

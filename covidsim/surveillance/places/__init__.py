@@ -1,0 +1,1 @@
+"""Which place a name or a code stands for, and its population."""

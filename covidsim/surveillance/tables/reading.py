@@ -1,0 +1,121 @@
+"""One file to its series by place."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.errors import InputError
+from covidsim.surveillance.formats.cells import is_number, text_of
+from covidsim.surveillance.formats.opening import open_sheets
+from covidsim.surveillance.formats.sheet import Row, Sheet
+from covidsim.surveillance.places.codes import Path
+from covidsim.surveillance.tables import advice
+from covidsim.surveillance.tables.calendar import is_date
+from covidsim.surveillance.tables.extraction import Extraction, Report
+from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.layout import Header
+from covidsim.surveillance.tables.request import Request
+from covidsim.surveillance.tables.selection import Selection, check_named_columns, select
+
+_TITLE_ROWS = 40  # that may stand above the header
+_SAMPLE_ROWS = 300
+
+
+@dataclass
+class FileContent:
+    reports: list[Report] = field(default_factory=list)
+    populations: dict[Path, float] = field(default_factory=dict)
+    absent: dict[str, InputError] = field(default_factory=dict)  # series that were asked for
+    notes: list[str] = field(default_factory=list)
+    unread_columns: list[str] = field(default_factory=list)
+    dates: Array = field(default_factory=lambda: np.empty(0, "datetime64[D]"))  # whatever `as_of` is
+    first_version: date | None = None
+    day_zero: date | None = None
+    ends_cleanly: bool = True
+    is_unfinished: bool = False
+
+    @property
+    def span(self) -> tuple[date, date] | None:
+        return (self.dates[0].item(), self.dates[-1].item()) if len(self.dates) else None
+
+
+def read_file(
+    content: bytes, source: str, request: Request, as_of: date | None = None, day_zero: date | None = None
+) -> FileContent:
+    """No row or version after `as_of` is kept, or has a say in how the others are read."""
+    sheet, selection = find_table(content, source, request)
+    if not selection.picks:
+        return FileContent(absent=selection.absent)
+    table = GatheredTable(sheet, selection, request.file.decimal)
+
+    def rows_on(lines: set[int]) -> list[Row]:
+        """Read again, since only the wanted columns were kept."""
+        again = find_table(content, source, request)[0].rows
+        return [
+            row for line, row in itertools.takewhile(lambda x: x[0] <= max(lines), again) if line in lines
+        ]
+
+    found = Extraction(table, request, as_of, day_zero, rows_on)
+    notes = dict.fromkeys([*sheet.notes, *selection.notes, *table.notes])
+    return FileContent(
+        reports=found.reports,
+        populations=found.populations,
+        absent=selection.absent | found.absent,
+        notes=[f"{source}: {note}" for note in notes],
+        unread_columns=selection.unread,
+        dates=found.all_dates,
+        first_version=found.first_version,
+        day_zero=found.dates.day_zero,
+        ends_cleanly=sheet.ends_cleanly,
+        is_unfinished=found.is_unfinished,
+    )
+
+
+def find_table(content: bytes, source: str, request: Request) -> tuple[Sheet, Selection]:
+    """The sheet's rows then begin under its header."""
+    likeliest: Header | None = None
+    for sheet in open_sheets(content, source, request.file.sheet):
+        top = list(itertools.islice(sheet.rows, _TITLE_ROWS + _SAMPLE_ROWS))
+        for index, header in _candidates(sheet, top):
+            if selection := select(header, request):
+                sheet.rows = itertools.chain(top[index + 1 :], sheet.rows)
+                return sheet, selection
+            if likeliest is None or _filled(header) > _filled(likeliest):
+                likeliest = header
+    if likeliest is None:
+        raise advice.UnknownLayoutError("is empty", sheet.place(1), "export or download it again")
+    try:
+        check_named_columns(likeliest, request)
+    except InputError as error:
+        raise advice.UnknownLayoutError(error.cause, error.place, error.hint) from None
+    raise advice.unknown_layout(likeliest, request)
+
+
+def _filled(header: Header) -> int:
+    return sum(map(bool, header.names))
+
+
+def _candidates(sheet: Sheet, top: list[tuple[int, Row]]) -> Iterator[tuple[int, Header]]:
+    """Each row that could be the header. Once the rows are data, no later one can be."""
+    for index, (line, row) in enumerate(top[: _TITLE_ROWS if sheet.has_lines else 1]):
+        if any(text_of(cell).strip() for cell in row):
+            sample = [cells for _, cells in top[index + 1 :] if any(cell != "" for cell in cells)]
+            header = Header.of(row, sample, sheet.place(line))
+            if not (sheet.has_lines and _is_title(header)):
+                yield index, header
+
+
+def _is_title(header: Header) -> bool:
+    """Whether a fuller row of names follows. Under a title, any table would pass for a line list."""
+    for row in header.sample[:_TITLE_ROWS]:
+        cells = [cell for cell in row if text_of(cell).strip()]
+        if len(cells) > _filled(header):
+            is_data = any(map(is_number, cells)) or sum(map(is_date, cells)) == 1
+            return not is_data and (2 * _filled(header) <= len(cells) or not any(map(is_date, cells)))
+        if len(cells) == _filled(header) > 2:
+            return False
+    return False
