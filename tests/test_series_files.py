@@ -16,7 +16,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from support import CASES, write
 
 import covidsim
-from covidsim.surveillance.tables.calendar import week_ending
+from covidsim.surveillance.tables.period_labels import week_ending
 
 DATA = CASES / "data"
 

@@ -87,6 +87,7 @@ def export(
     from covidsim.report.csv_text import csv_text
     from covidsim.scenario.sources import observations_of
     from covidsim.surveillance import cleaning
+    from covidsim.surveillance.observations import need_starts
     from covidsim.surveillance.series import CASE_SERIES
 
     keys: dict[str, tuple[str, Any]] = {
@@ -104,9 +105,10 @@ def export(
     others = dict.fromkeys(name for region in regions for name in region.series if name not in CASE_SERIES)
     if others and not long:
         warn([f"these columns leave out {listing(others, 5)}; --long prints every series"])
+    with_starts = long and need_starts(regions)
     for index, reported in enumerate(regions):
         region = cleaning.clean(reported) if clean else reported
-        table = region.long_table() if long else region.table()
+        table = region.long_table(with_starts) if long else region.table()
         print_data(csv_text(table, header=not index))
         for text in (*region.notes, *(f"{region.name}, {x.series}: {x.text}" for x in region.adjustments)):
             remark(f"warning: {text}")

@@ -36,7 +36,7 @@ def _make(year: str, month: int | str, day: str) -> date | None:
     return found if 1800 <= found.year <= 2200 else None
 
 
-def _month(word: str) -> int | None:
+def month_number(word: str) -> int | None:
     named = (enumerate(names.split(), 1) for names in _MONTH_NAMES)
     found = {number for names in named for number, name in names if name.startswith(word)}
     return found.pop() if len(found) == 1 and len(word) >= 3 else None
@@ -46,7 +46,7 @@ def _with_month_name(text: str) -> date | None:
     parts = re.findall(r"[a-z]+|[0-9]+", fold(re.sub(r"(?<=[0-9])(st|nd|rd|th|er)\b", "", text), " "))
     words = [part for part in parts if part.isalpha() and part not in ("of", "de")]
     numbers = [part for part in parts if part.isdigit()]
-    if len(words) != 1 or len(numbers) != 2 or not (month := _month(words[0])):
+    if len(words) != 1 or len(numbers) != 2 or not (month := month_number(words[0])):
         return None
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
     return _make(year, month, day)

@@ -16,6 +16,15 @@ def fold(text: str, gap: str = "") -> str:
     return gap.join(re.findall(r"[^\W_]+", letters.casefold().replace("&", " and ")))
 
 
+@lru_cache(maxsize=100_000)
+def name_key(text: str) -> str:
+    """As `fold`, but with the signs that change a label's meaning: <65 is not 65+, and 1-4 is not 14."""
+    marked = text.replace("≥", ">=").replace("≤", "<=")
+    parts = re.split(r"([<>]=?(?=\s*[0-9])|\+|(?<=[0-9])(?:[^\w<>+]|_)+(?=[0-9]))", marked)
+    signs = (sign if sign[0] in "<>+" else "-" for sign in parts[1::2])
+    return "".join(fold(part) + sign for part, sign in zip(parts[::2], [*signs, ""])) or text
+
+
 def folder_names(names: Iterable[str]) -> dict[str, str]:
     """A safe, distinct folder name for each name: lower-case ASCII letters, digits and hyphens."""
     folders: dict[str, str] = {}

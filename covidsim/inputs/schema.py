@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from covidsim.errors import BadValueError, InputError, shorten, suggest
+from covidsim.inputs.choices import check_choices_are_made
 from covidsim.inputs.dates import parse_date, read_date
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.numbers import parse_number
@@ -174,6 +175,7 @@ T = TypeVar("T")
 
 
 def validate(schema: type[S], document: Document) -> S:
+    check_choices_are_made(document)
     try:
         return schema.model_validate(document.tree)
     except ValidationError as failure:

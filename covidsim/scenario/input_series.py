@@ -25,17 +25,19 @@ from covidsim.surveillance.formats.cells import (
     read_numbers,
     text_of,
 )
+from covidsim.surveillance.periods import unit_of
 from covidsim.surveillance.places import regions
 from covidsim.surveillance.sources.locating import anchored, locate
 from covidsim.surveillance.sources.manifest import is_offline, public_name
 from covidsim.surveillance.spec import DataSpec
 from covidsim.surveillance.tables import calendar, misreads
-from covidsim.surveillance.tables.advice import UnknownLayoutError
 from covidsim.surveillance.tables.filters import rows_of_each
 from covidsim.surveillance.tables.gathering import GatheredTable
-from covidsim.surveillance.tables.keys import Dates, combinations, places_of
+from covidsim.surveillance.tables.keys import combinations, places_of
+from covidsim.surveillance.tables.questions import UnknownLayoutError
 from covidsim.surveillance.tables.reading import find_table
 from covidsim.surveillance.tables.request import Request, requests_of
+from covidsim.surveillance.tables.row_periods import RowPeriods
 
 _SERIES = "input"  # the column's name for the reader of case data
 _LONG_GAP = 60  # days without a value
@@ -203,16 +205,22 @@ class _Column:
     def _moments(self, rows: Array) -> Array:
         table, index = self.table, self.layout.date
         assert index is not None
-        if self.layout.month is not None:
-            return Dates(table, self.request, None).of_rows(rows)
+        if self.layout.time.month is not None or (self.layout.time.unit and self.layout.time.unit.months):
+            return self._last_days(RowPeriods(table, self.request, None).of_rows(rows))
         numbers, examples = combinations([table.labels[index]], rows)
         cells = table.labels[index].cells_in(examples)
         if "%" not in (self.given.date_format or "") and 2 * sum(map(_is_plain_number, cells)) > len(cells):
             return self._day_numbers(cells, examples)[numbers]
-        if any(map(calendar.is_week, cells)):
-            table.notes.append("each week's value is placed on the week's last day")
         style = calendar.DateStyle(self.given.date_format, self.layout.date_order, epoch=table.sheet.epoch)
-        return calendar.read_dates(cells, style, lambda at: table.place_of(examples[at]))[numbers]
+        return self._last_days(calendar.read_periods(cells, style, lambda at: table.place_of(examples[at])))[
+            numbers
+        ]
+
+    def _last_days(self, periods: calendar.Spans) -> Array:
+        if periods.starts is not None:
+            unit = unit_of(periods.starts[0], periods.ends[0]) or "period"
+            self.table.notes.append(f"each {unit}'s value is placed on the {unit}'s last day")
+        return periods.ends
 
     def _day_numbers(self, cells: list[Cell], rows: Array) -> Array:
         column = Numbers(self.given.decimal)

@@ -9,6 +9,7 @@ import numpy as np
 from covidsim.errors import InputError, Place
 from covidsim.surveillance.loading import load_observations
 from covidsim.surveillance.observations import Observations, Region
+from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.series import Series
 from covidsim.surveillance.sources import ontario_beds
 from covidsim.surveillance.sources.hub_config import TASKS
@@ -56,6 +57,8 @@ def _continued(old: Region, new: Region | None) -> Region:
                 np.append(first.dates[kept], later.dates),
                 np.append(first.values[kept], later.values),
             )
-            later = Series(name, later.kind, dates, values)
+            later = Series(
+                name, later.kind, dates, values, periods=Periods.joined([later.periods, first.periods])
+            )
         series[name] = later
     return replace(old, series=series)

@@ -10,12 +10,13 @@ from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import read_bytes
 from covidsim.surveillance.combining.assembly import assemble
+from covidsim.surveillance.combining.file_regions import with_regions_from_names
 from covidsim.surveillance.combining.versions import merge_versions
 from covidsim.surveillance.observations import Observations
 from covidsim.surveillance.sources.locating import locate, verify
 from covidsim.surveillance.sources.manifest import is_offline, manifest, public_name
 from covidsim.surveillance.spec import DataSpec
-from covidsim.surveillance.tables.advice import UnknownLayoutError
+from covidsim.surveillance.tables.questions import UnknownLayoutError
 from covidsim.surveillance.tables.reading import FileContent, read_file
 from covidsim.surveillance.tables.request import Request, requests_of
 
@@ -85,7 +86,7 @@ def load_observations(
     loader = _Loader(as_of, day_zero)
     files: list[tuple[Path, FileContent]] = []
     for request in requests_of(spec):
-        files += merge_versions(loader.read(request), as_of).items()
+        files += with_regions_from_names(merge_versions(loader.read(request), as_of)).items()
     contents = [content for _, content in files]
     notes = list(dict.fromkeys([*loader.notes, *(note for content in contents for note in content.notes)]))
     if not (regions := assemble([(str(path), content) for path, content in files], notes)):

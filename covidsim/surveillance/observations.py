@@ -12,7 +12,7 @@ from covidsim.errors import BadValueError
 from covidsim.inputs.names import fold
 from covidsim.surveillance.places import codes, regions
 from covidsim.surveillance.places.codes import Path
-from covidsim.surveillance.series import CASE_SERIES, Series, all_dates
+from covidsim.surveillance.series import CASE_SERIES, Kind, Series, all_dates
 
 
 @dataclass(frozen=True)
@@ -77,13 +77,20 @@ class Region:
         columns = blanks | {name: series.aligned(dates) for name, series in shown.items()}
         return {"region": [self.name] * len(dates), "date": dates} | columns
 
-    def long_table(self) -> Table:
-        """A row for each series and date, with each series in its own kind."""
+    def long_table(self, with_starts: bool = False) -> Table:
+        """A row for each series and date, with each series in its own kind, and perhaps its period's first day."""
         tables = []
         for series in self.series.values():
             rows = labelled({"value": series.values}, series=series.name, kind=series.kind.value)
+            if with_starts:
+                rows["start"] = series.starts if series.periods or series.kind is Kind.NEW else series.dates
             tables.append(labelled({"date": series.dates} | rows, region=self.name))
         return joined(tables)
+
+
+def need_starts(every: list[Region]) -> bool:
+    """Whether a long table of these regions would lose its periods without the column `start`."""
+    return any(series.needs_starts for region in every for series in region.series.values())
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from covidsim.surveillance.periods import DAY, WEEK, Periods, Unit, unit_of
 CASE_SERIES = ("confirmed", "deaths", "recovered")
 
 _LONGEST_PAUSE = 14  # days between daily reports that the later one can still cover
-_TELLING_COUNT = 10.0  # a day; below it, the count after a gap cannot show whether it covers the gap
+TELLING_COUNT = 10.0  # a day; below it, the count after a gap cannot show whether it covers the gap
 
 
 class Kind(StrEnum):
@@ -138,13 +138,12 @@ class Series:
 
     @property
     def needs_starts(self) -> bool:
-        """Whether the dates alone would give other periods, so that a table of the series must state them."""
+        """Whether a table of it must state its periods: they are over a week, or the dates would imply others."""
         if not self.periods:
             return False
-        present = ~np.isnan(self.values)
-        if self.kind is Kind.NEW:
-            return bool((self.starts != replace(self, periods=None).starts)[present].any())
-        return bool(((self.dates - self.starts).astype(int) >= WEEK).any())
+        differs = (self.starts != replace(self, periods=None).starts) & ~np.isnan(self.values)
+        is_long = (self.dates - self.starts).astype(int) >= WEEK
+        return bool(is_long.any() or (self.kind is Kind.NEW and differs.any()))
 
     @property
     def is_weekly(self) -> bool:
@@ -263,7 +262,7 @@ class Series:
             usual = np.interp(np.flatnonzero(after_gap), regular, np.maximum(counts[regular], 0))
             if_covering = (usual * gaps[after_gap] / self.period).sum()
             halfway = np.sqrt(usual.sum() * if_covering)
-            if usual.mean() >= _TELLING_COUNT and counts[after_gap].sum() < 0.9 * halfway:
+            if usual.mean() >= TELLING_COUNT and counts[after_gap].sum() < 0.9 * halfway:
                 return np.minimum(gaps, self.period)
         return covered
 

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from covidsim.errors import BadValueError
 from covidsim.inputs.schema import Names, Section, Text, one_of
+from covidsim.surveillance.periods import Unit
 from covidsim.surveillance.series import Kind
 
 _RESERVED = ("region", "date")  # the other columns of a table of series
@@ -26,8 +27,14 @@ KindName = Annotated[Kind, one_of(*Kind)]
 class ColumnNames(Section):
     date: Text | None = None
     """The column that holds the date."""
+    start: Text | None = None
+    """The column that holds the first day of each row's period."""
+    end: Text | None = None
+    """The column that holds the last day of each row's period."""
     year: Text | None = None
-    """The column that holds the year, in a file with week numbers."""
+    """The column that holds the year, in a file with numbered weeks or months."""
+    month: Text | None = None
+    """The column that holds the number or the name of the month."""
     week: Text | None = None
     """The column that holds the number of the week."""
     version: Text | None = None
@@ -65,6 +72,12 @@ class FileSpec(Section):
     """How dates are written: day-first, month-first, or a pattern such as %d/%m/%Y."""
     weeks: Annotated[str, one_of("iso", "mmwr")] | None = None
     """Whether numbered weeks run from Monday (`iso`) or from Sunday (`mmwr`)."""
+    period: Annotated[Unit, one_of(*Unit)] | None = None
+    """How long each row's period is, where its date does not say."""
+    absent_rows: Annotated[str, one_of("zero", "missing")] | None = None
+    """Whether a row that the file lacks stands for 0, or for a value that is not known."""
+    incomplete_rows: Annotated[str, one_of("skip", "ask")] | None = None
+    """Whether to leave out rows without a date or a region, however many there are."""
     decimal: Annotated[str, one_of(".", ",")] | None = None
     """The decimal mark of the file's numbers."""
     sheet: Text | None = None

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from covidsim.errors import InputError, listing
-from covidsim.inputs.names import fold
+from covidsim.inputs.names import name_key
+from covidsim.surveillance.combining.addition import Summation
 from covidsim.surveillance.combining.sums import summed
 from covidsim.surveillance.observations import Region
+from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.places import codes, regions
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import CASE_SERIES, Kind, Series, all_dates, newest_first
@@ -65,7 +67,7 @@ def _gathered(files: list[tuple[str, FileContent]]) -> _Places:
                     cause, hint="name its region column in `columns`, or keep one region with `where`"
                 )
             path = next(iter(named))
-        folded = tuple(fold(name) or name for name in path)
+        folded = tuple(map(name_key, path))
         return tuple(spelling.setdefault(folded[: depth + 1], name) for depth, name in enumerate(path))
 
     for source, content in files:
@@ -93,18 +95,19 @@ def _joined(old: Series, new: Series, source: str, path: Path) -> Series:
         raise InputError(f"{source} and another file hold {whose} in different forms", hint=hint)
     dates = all_dates([old, new])
     first, second = old.aligned(dates), new.aligned(dates)
+    periods = Periods.joined([old.periods, new.periods])
     clash = np.abs(first - second) > 0
     if old.revisions and new.revisions:
         share_a_version = np.isin(old.revisions.published, new.revisions.published).any()
         if not (share_a_version and clash.any()):
-            return Series.revised(old.name, old.kind, old.revisions.with_those_of(new.revisions))
+            return Series.revised(old.name, old.kind, old.revisions.with_those_of(new.revisions), periods)
     if clash.any():
         raise InputError(f"{source} and another file disagree on {whose} on {dates[clash][0]}", hint=hint)
-    return Series(old.name, old.kind, dates, np.where(np.isnan(first), second, first))
+    return Series(old.name, old.kind, dates, np.where(np.isnan(first), second, first), periods=periods)
 
 
 def _is_namesake(country: str, province: str) -> bool:
-    return fold(country) == fold(province) or bool(
+    return name_key(country) == name_key(province) or bool(
         codes.of_path((country,)) & codes.of_path((country, province))
     )
 
@@ -143,10 +146,10 @@ def _add_up(whole: _Place, name: str, parts: dict[str, _Place]) -> None:
         elif len(kinds) > 1 or Kind.RATE in kinds:
             continue
         if own is None:
-            if total := summed(theirs, name, whole.notes):
+            if total := summed(theirs, Summation(name, whole.notes)):
                 whole.series[key] = total
         elif np.isnan(own.aligned(all_dates(list(theirs.values())))).any():
-            whole.series[key] = _continued(own, summed(theirs, name, []), name, whole.notes)
+            whole.series[key] = _continued(own, summed(theirs, Summation(name)), name, whole.notes)
 
 
 def _continued(own: Series, of_parts: Series, name: str, notes: list[str]) -> Series:
@@ -172,4 +175,4 @@ def _continued(own: Series, of_parts: Series, name: str, notes: list[str]) -> Se
         )
         return own
     notes.append(f"{name} has no {own.name} of its own on {spans}, so the sum of its parts is used there")
-    return Series(own.name, own.kind, dates, filled)
+    return Series(own.name, own.kind, dates, filled, periods=Periods.joined([own.periods, of_parts.periods]))

@@ -6,18 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from covidsim.arrays import Array
-from covidsim.errors import listing
-from covidsim.surveillance.periods import WEEK
-from covidsim.surveillance.series import Kind, Revisions, Series, all_dates, newest_first
+from covidsim.surveillance.combining.addition import Summation, added
+from covidsim.surveillance.series import Revisions, Series
 from covidsim.surveillance.tables import vocabulary
 
 Cells = tuple[str, ...]  # what a part has in each column of `sum_over`
 T = TypeVar("T")
 
-# A sum stays known while the parts that did not report that day hold less than this share of it.
-_NEGLIGIBLE_SHARE = 0.01
-_REGULAR = 0.8  # a part with rows on this share of the dates does not leave out its zeros
 _NEARLY = 0.05
 
 
@@ -29,7 +24,7 @@ def for_everyone(parts: Mapping[Cells, T]) -> Mapping[Cells, T]:
     return parts
 
 
-def summed_by_column(parts: Mapping[Cells, Series], whole: str, notes: list[str]) -> Series:
+def summed_by_column(parts: Mapping[Cells, Series], summation: Summation, within: str = "") -> Series:
     """Add over one column at a time, since each may have a row that is the total of its others."""
     if len(parts) == 1:
         return next(iter(parts.values()))
@@ -38,64 +33,32 @@ def summed_by_column(parts: Mapping[Cells, Series], whole: str, notes: list[str]
     groups: dict[str, dict[Cells, Series]] = defaultdict(dict)
     for cells, part in parts.items():
         groups[cells[last]][cells[:last] + cells[last + 1 :]] = part
-    return summed({name: summed_by_column(own, whole, notes) for name, own in groups.items()}, whole, notes)
+    inner = {name: summed_by_column(own, summation, f" ({name}){within}") for name, own in groups.items()}
+    return summed(inner, summation, within)
 
 
-def summed(parts: Mapping[str, Series], whole: str, notes: list[str]) -> Series:
-    """The parts are by name, and of one kind that is not a rate. `whole` is for the notes."""
-    parts = _without_double_counting(parts, whole, notes)
+def summed(parts: Mapping[str, Series], summation: Summation, within: str = "") -> Series:
+    """The parts are by name, and of one kind that is not a rate. `within` follows their names in the notes."""
+    parts = _without_double_counting(parts, summation.whole, summation.notes)
     first = next(iter(parts.values()))
     if len(parts) == 1:
         return first
-    result, lacking = _sum(parts)
-    if lacking.any():
-        done = "the next report covers them" if len(result.dates) < len(lacking) else "it is blank there"
-        dates = listing(newest_first(all_dates(list(parts.values())), lacking), 3)
-        notes.append(f"some parts of {whole} have no {first.name} on {dates}, so {done}")
+    parts = {f"{name or 'the part without a name'}{within}": part for name, part in parts.items()}
+    result = added(parts, summation)
     revised = [part.revisions for part in parts.values() if part.revisions]
     if not revised:
         return result
     published = np.unique(np.concatenate([revisions.published for revisions in revised]))
-    sums = [_sum({name: x.as_known_on(day) for name, x in parts.items()})[0] for day in published.tolist()]
+    sums = [
+        added({name: x.as_known_on(day) for name, x in parts.items()}, Summation(""))
+        for day in published.tolist()
+    ]
     revisions = Revisions.of(
         published.repeat([len(one.dates) for one in sums]),
         np.concatenate([one.dates for one in sums]),
         np.concatenate([one.values for one in sums]),
     )
-    return Series.revised(first.name, first.kind, revisions)
-
-
-def _sum(parts: Mapping[str, Series]) -> tuple[Series, Array]:
-    """The sum, and on which of all the dates a part that matters is missing.
-
-    A part counts as zero before its first report. One that is small holds its last value through a gap.
-    """
-    first, dates = next(iter(parts.values())), all_dates(list(parts.values()))
-    total, scale, missing = np.zeros((3, len(dates)))
-    reported = np.zeros(len(dates), bool)
-    for part in parts.values():
-        values = part.aligned(dates)
-        present = ~np.isnan(values)
-        if not present.any():
-            continue
-        latest = np.nan_to_num(values[np.maximum.accumulate(np.where(present, np.arange(len(dates)), 0))])
-        absent = ~present
-        if part.kind is Kind.NEW:
-            total += np.nan_to_num(values)
-            if present[present.argmax() :].mean() < _REGULAR:
-                absent &= np.isin(dates, part.dates)
-        else:
-            total += latest
-        scale += np.abs(latest)
-        missing += np.where(absent, np.abs(latest), 0.0)
-        reported |= present
-    lacking = reported & (missing > _NEGLIGIBLE_SHARE * scale)
-    result = Series(first.name, first.kind, dates, np.where(reported & ~lacking, total, np.nan))
-    if first.kind is Kind.NEW and result.period < WEEK and lacking.any():
-        # A late daily report makes up for the days before it, so nothing is lost by waiting for it.
-        counts = np.diff(np.cumsum(total)[~lacking], prepend=0.0)
-        result = Series(first.name, first.kind, dates[~lacking], np.where(reported[~lacking], counts, np.nan))
-    return result, lacking
+    return Series.revised(first.name, first.kind, revisions, result.periods)
 
 
 def _without_double_counting(

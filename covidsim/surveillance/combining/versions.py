@@ -11,6 +11,7 @@ import numpy as np
 
 from covidsim.errors import InputError, Place
 from covidsim.inputs.dates import read_date
+from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.places import codes
 from covidsim.surveillance.series import Revisions, Series
 from covidsim.surveillance.sources.locating import is_store
@@ -102,7 +103,10 @@ def _as_one(versions: list[tuple[date, Path, FileContent]]) -> FileContent:
             np.concatenate([part.dates for part in parts]),
             np.concatenate([part.values for part in parts]),
         )
-        return replace(newest[key], series=Series.revised(key[1], newest[key].series.kind, revisions))
+        periods = Periods.joined(part.periods for part in reversed(parts))
+        return replace(
+            newest[key], series=Series.revised(key[1], newest[key].series.kind, revisions, periods)
+        )
 
     populations = {path: size for *_, content in versions for path, size in content.populations.items()}
     return replace(versions[-1][2], reports=list(map(revised, newest)), populations=populations)

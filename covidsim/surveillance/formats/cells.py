@@ -134,6 +134,7 @@ class WantedCells:
     column: Numbers
     positions: Array
     locate: Callable[[int], Place]  # where the cell at a position was
+    may_be_words: bool = False  # if so, a cell that is no number is missing
 
 
 def _reading(cell: Cell, mark: str, percentages: bool) -> float | None:
@@ -161,6 +162,7 @@ def read_numbers(wanted: list[WantedCells], style: NumberStyle, notes: list[str]
         return wanted[index].locate(int(wanted[index].positions[(values[index] == ~reference).argmax()]))
 
     marks = style.decimal or ("." if any(part.column.has_points for part in wanted) else ".,")
+    odd = [(i, at, "" if wanted[i].may_be_words and not is_number(cell) else cell) for i, at, cell in odd]
     readings = {mark: [_reading(cell, mark, not style.are_counts) for *_, cell in odd] for mark in marks}
     valid = {mark: np.array(numbers, float) for mark, numbers in readings.items() if None not in numbers}
     if not valid:

@@ -92,6 +92,41 @@ def _other_provinces() -> dict[str, set[str]]:
     return dict(codes)
 
 
+@cache
+def _provinces_by_name() -> dict[str, set[str]]:
+    """Every country's provinces, such as Belgium's Luxembourg."""
+    import pycountry
+
+    codes = defaultdict(set)
+    entry: Any
+    for entry in pycountry.subdivisions:
+        codes[fold(entry.name)].add(entry.code)
+    return dict(codes)
+
+
+def is_place(name: str) -> bool:
+    """Whether it is a country or a province anywhere."""
+    return is_known(name) or fold(name) in _provinces_by_name()
+
+
+def rival_country(name: str, neighbours: Sequence[str]) -> str | None:
+    """The country of a province that shares its name with a country, unless the neighbours speak for that country.
+
+    Luxembourg is a country beside France and Germany, and a province beside Namur or beside names that are unknown.
+    """
+    whole = {code for code in meanings(name) if "-" not in code}
+    rivals = {code[:2] for code in _provinces_by_name().get(fold(name), ())} - whole if whole else set()
+    if not (rivals and neighbours):
+        return None
+    homes = [{code[:2] for code in _provinces_by_name().get(fold(other), ())} for other in neighbours]
+    for_the_country = sum(
+        bool(own & whole) or any("-" not in code for code in meanings(other))
+        for other, own in zip(neighbours, homes)
+    )
+    rival = max(sorted(rivals), key=lambda country: sum(country in own for own in homes))
+    return rival if sum(rival in own for own in homes) >= for_the_country else None
+
+
 def meanings(name: str) -> frozenset[str]:
     """All that a name can stand for, with nothing else to go by."""
     return _by_name().get(fold(name), frozenset())

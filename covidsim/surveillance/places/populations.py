@@ -6,7 +6,7 @@ import pathlib
 from dataclasses import dataclass
 from functools import cache
 
-from covidsim.errors import BadValueError, InputError, MissingDataError, nearest, shorten
+from covidsim.errors import BadValueError, InputError, MissingDataError, listing, nearest, shorten
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
 from covidsim.inputs.locations import DATA
@@ -90,7 +90,17 @@ def population_in(observations: Observations, region: Region) -> float:
         return region.population
     if not any(region.path):
         return look_up(region.name)
+    if len(region.path) == 2 and not region.path[0] and not _is_known_province(observations.codes_of(region)):
+        others = [x.path[1] for x in observations.regions if len(x.path) == 2 and x.path != region.path]
+        if rival := codes.rival_country(region.path[1], others):
+            cause = f"is {region.name}, which is a country, but beside {listing(others, 3)} may be "
+            cause += f"a province of {codes.name_of(rival)}"
+            raise BadValueError(cause, "give its population as `population:`")
     return look_up(region.name, region.path, observations.codes_of(region))
+
+
+def _is_known_province(known_codes: frozenset[str]) -> bool:
+    return len(known_codes) == 1 and "-" in next(iter(known_codes))
 
 
 def misspelling(name: str, also: list[str]) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from covidsim.errors import BadValueError, listing, nearest, shorten, suggest
-from covidsim.inputs.names import fold
+from covidsim.inputs.names import name_key
 from covidsim.surveillance.places import codes
 from covidsim.surveillance.places.codes import Path
 
@@ -18,10 +18,10 @@ def labels(paths: Sequence[Path]) -> list[str]:
     short = [", ".join(reversed(path[1:])) or path[0] for path in paths]
     uses: dict[str, int] = {}
     for name in short:
-        uses[fold(name)] = uses.get(fold(name), 0) + 1
+        uses[name_key(name)] = uses.get(name_key(name), 0) + 1
     return [
         name
-        if uses[fold(name)] == 1 or not path[0]
+        if uses[name_key(name)] == 1 or not path[0]
         else f"{name}, {path[0]}"
         if path[1:]
         else f"{name} (country)"
@@ -33,10 +33,10 @@ def matches(
     query: str, paths: Sequence[Path], names: Sequence[str], codes_of: CodesOf = codes.of_path
 ) -> list[int]:
     """The places that a query can mean. A name beats a code, and a province a county."""
-    wanted = fold(query) or query
+    wanted = name_key(query)
     if query in names:
         return [names.index(query)]
-    found = [i for i, path in enumerate(paths) if wanted in (fold(path[-1]), fold(names[i]))]
+    found = [i for i, path in enumerate(paths) if wanted in (name_key(path[-1]), name_key(names[i]))]
     if not any(len(paths[i]) < 3 for i in found):
         found = [i for i, path in enumerate(paths) if codes.meanings(query) & codes_of(path)] or found
     if not found and "," in query:
@@ -44,7 +44,9 @@ def matches(
         within = codes.meanings(outer)
         for i in (i for i, path in enumerate(paths) if len(path) > 1):
             outers = (paths[i][:depth] for depth in range(1, len(paths[i])))
-            inside = any(fold(path[-1]) == fold(outer) or within & codes.of_path(path) for path in outers)
+            inside = any(
+                name_key(path[-1]) == name_key(outer) or within & codes.of_path(path) for path in outers
+            )
             inside = inside or any(code[:2] in within for code in codes_of(paths[i]) if "-" in code)
             if inside and matches(inner.strip(), paths[i : i + 1], names[i : i + 1], codes_of):
                 found.append(i)
@@ -59,7 +61,10 @@ def choose(query: str, paths: Sequence[Path], names: Sequence[str], codes_of: Co
         raise BadValueError(f"is {query}, which could be {len(found)} regions", f"write one of {choices}")
     if found:
         name = paths[found[0]][-1]
-        by_code = fold(query) not in (fold(name), fold(names[found[0]])) and codes.is_abbreviation(name)
+        by_code = name_key(query) not in (
+            name_key(name),
+            name_key(names[found[0]]),
+        ) and codes.is_abbreviation(name)
         if by_code and len(possible := codes_of(paths[found[0]])) > 1:
             cause = f"is {query}, but the data's {name} could be {' or '.join(sorted(map(codes.name_of, possible)))}"
             raise BadValueError(cause, f"if it is the one that you mean, write {name}")
@@ -88,4 +93,4 @@ def known_names() -> list[str]:
 
 
 def same_place(one: str, other: str) -> bool:
-    return fold(one) == fold(other) or bool(codes.meanings(one) & codes.meanings(other))
+    return name_key(one) == name_key(other) or bool(codes.meanings(one) & codes.meanings(other))

@@ -1,170 +1,240 @@
-"""A `data:` block for the user to paste, made from a file's own columns."""
+"""The settings that a table lacks, worked out from its own columns. What it does not show is left as a choice."""
 
-import os
-from collections import Counter
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import numpy as np
-import yaml
 
-from covidsim.errors import InputError, listing, shorten
+from covidsim.errors import Place, listing, shorten
+from covidsim.inputs.choices import Choice
+from covidsim.inputs.dates import read_date
 from covidsim.inputs.numbers import read_number
-from covidsim.surveillance.formats.cells import text_of
+from covidsim.surveillance.formats.cells import Cell, text_of
 from covidsim.surveillance.series import Kind
-from covidsim.surveillance.sources.manifest import public_name
 from covidsim.surveillance.tables import calendar, vocabulary
-from covidsim.surveillance.tables.layout import Header, Layout, date_columns, find_roles
+from covidsim.surveillance.tables.header import Header
+from covidsim.surveillance.tables.layout import Layout, find_roles
+from covidsim.surveillance.tables.questions import Settings, UnknownLayoutError, UnsettledError
 from covidsim.surveillance.tables.request import Request
+from covidsim.surveillance.tables.time_columns import period_columns
 
 MOST_SERIES = 8
-COUNTED_ROWS = {"confirmed": {"count": "rows"}}
 KINDS = "a kind is new (in each period), total (running), level (such as occupied beds) or rate"
+_COUNTED_ROWS = {"confirmed": {"count": "rows"}}
 
 
-class UnknownLayoutError(InputError):
-    """The file has no header of a table that can be read."""
-
-
-def with_block(remedy: str, request: Request, **settings: Any) -> str:
-    """A hint that ends in the user's `data` with these settings added."""
-    block = request.data.model_dump(mode="json", exclude_defaults=True)
-    own_source = request.source != request.data.source
-    for target in [block["series"][name] for name in request.series] if own_source else [block]:
-        for key, value in settings.items():
-            if key == "series":
-                block[key] = _merged(block.get(key), value)
-            else:
-                target[key] = _merged(target.get(key), value)
-    for part in (block, *block.get("series", {}).values()):
-        if source := part.get("source"):
-            inside = os.path.isabs(source) and source.startswith(os.getcwd() + os.sep)
-            part["source"] = os.path.relpath(source) if inside else public_name(source)
-        if where := part.get("where"):
-            part["where"] = {
-                name: x[0] if isinstance(x, list) and len(x) == 1 else x for name, x in where.items()
-            }
-    lines = ["data:"]
-    for key, value in sorted(block.items(), key=lambda item: item[0] == "series"):
-        if key == "series":
-            lines += ["  series:", *(f"    {_inline({name: given})}" for name, given in value.items())]
-        else:
-            lines.append(f"  {_inline({key: value})}")
-    return f"{remedy}. Check this block, and put it in the scenario:\n" + "\n".join(lines)
-
-
-def ask_for_weeks(header: Header, request: Request) -> InputError:
-    remedy = "set data.weeks to iso (Monday to Sunday) or mmwr (Sunday to Saturday, as in the US and Canada)"
-    hint = with_block(remedy, request, weeks="mmwr")
-    return InputError("numbers its weeks, but does not say by which calendar", header.place, hint)
-
-
-def _merged(old: Any, new: Any) -> Any:
-    if isinstance(old, dict) and isinstance(new, dict):
-        return old | {key: _merged(old.get(key), value) for key, value in new.items()}
-    return [*old, *new] if isinstance(old, list) and isinstance(new, list) else new
-
-
-def _inline(pair: dict[str, Any]) -> str:
-    text = yaml.safe_dump(pair, default_flow_style=True, sort_keys=False, allow_unicode=True, width=10_000)
-    return text.strip()[1:-1]
-
-
-def likely_kind(name: str, values: Any) -> str:
-    """A first guess, for the user to check."""
-    values = np.asarray(values, float)
-    values = values[np.abs(values) > 0]  # a total may have 0 for a missing value
+def kind_to_suggest(name: str, values: Iterable[float | None], covers_periods: bool = False) -> str | Choice:
+    """What the name says, or else the kinds that the values allow."""
     if kind := vocabulary.kind_of(name):
         return kind.value
-    if (values % 1).any():
-        return Kind.RATE.value
-    if len(values) > 2 and not np.ptp(values):
-        return Kind.LEVEL.value
-    return (Kind.TOTAL if len(values) > 2 and (np.diff(values) >= 0).all() else Kind.NEW).value
+    numbers = np.array(list(values), float)
+    numbers = numbers[np.abs(numbers) > 0]  # a total may have 0 for a missing value
+    if (numbers % 1).any():
+        return Choice("rate", "level", "new")
+    if vocabulary.counts_events(name):
+        return Choice("new", "total")
+    # Whole numbers that rise and fall, each with its own start and end, are counts in those periods.
+    if covers_periods and (np.diff(numbers) < 0).any():
+        return Kind.NEW.value
+    return Choice(*(kind.value for kind in Kind))
 
 
 def unknown_layout(header: Header, request: Request) -> UnknownLayoutError:
-    layout = find_roles(header, request)
-    lacking = "date column" if layout.date is None else "column of values"
-    cause = f"no {lacking} was recognised in: {shorten(listing(header.names), 200)}"
     if not any(header.names):
         return UnknownLayoutError(
             "has no header", header.place, "put the names of the columns above the rows"
         )
-    spread = date_columns(header, request.file.date_format) if layout.date is None else []
-    settings = _guess_beside_dates(header, request) if len(spread) > 1 and spread[0] else _guess(layout)
-    if request.file.weeks:
-        settings.pop("weeks", None)
-    hint = with_block(f"say which columns to use; {KINDS}", request, **settings)
-    return UnknownLayoutError(cause, header.place, hint)
+    layout = find_roles(header, request)
+    lacking = "date column" if layout.date is None else "column of values"
+    cause = f"no {lacking} was recognised in: {shorten(listing(header.names), 200)}"
+    spread = period_columns(header, request.file.date_format) if layout.date is None else []
+    if len(spread) > 1 and spread[0]:
+        settings: Settings = {"columns": {"region": header.names[0]}}
+    elif layout.date is None:
+        settings = {"columns": _time_columns(layout)}
+    else:
+        settings = _for_a_long_table(layout, request)
+    return UnknownLayoutError.asking(cause, header.place, f"say which columns to use; {KINDS}", **settings)
 
 
-def _guess_beside_dates(header: Header, request: Request) -> dict[str, Any]:
-    """With a column for each date, the first column names either the series or the regions."""
-    first = header.names[0]
-    if header.keys[0] not in vocabulary.SUBJECTS:
-        name = vocabulary.series_in_file_name(header.place.source) or "confirmed"
-        return {"columns": {"region": first}} | ({} if request.series else {"series": {name: {}}})
-    series = {}
-    for label, *cells in header.sample[:MOST_SERIES]:
-        label = text_of(label).strip()
-        kind = likely_kind(label, [read_number(text_of(cell)) for cell in cells])
-        series[vocabulary.series_name(label)] = {"where": {first: label}, "kind": kind}
-    return {"series": series}
+def ask_for_series(layout: Layout, request: Request, cause: str) -> UnsettledError:
+    remedy = f"say which columns to use; {KINDS}"
+    return UnsettledError.asking(cause, layout.header.place, remedy, **_for_a_long_table(layout, request))
 
 
-def _guess(layout: Layout) -> dict[str, Any]:
-    header, names = layout.header, layout.header.names
-    free = [index for index, name in enumerate(names) if name and index not in layout.taken]
-    if layout.date is None:
-        layout.date = next((index for index in free if header.holds_dates(index)), (free or [0])[0])
-    settings: dict[str, Any] = {"columns": {"date": names[layout.date]}}
-    if layout.year is not None:
-        settings = {"columns": {"year": names[layout.year], "week": names[layout.date]}, "weeks": "mmwr"}
-    elif "week" in header.keys[layout.date] and not header.holds_dates(layout.date):
-        settings["weeks"] = "mmwr" if header.keys[layout.date].startswith(("epi", "mmwr")) else "iso"
-    measures = layout.measures()
-    rows_by_date = Counter(header.cells(layout.date))
-    is_uneven = len(set(rows_by_date.values())) > 1
-    if not measures or (is_uneven and is_numbered_line_list(layout)):
-        return settings | {"series": COUNTED_ROWS}
+def _time_columns(layout: Layout) -> Settings:
+    header = layout.header
+    free = [index for index, name in enumerate(header.names) if name and index not in layout.taken]
+    dated = [header.names[index] for index in free if header.holds_dates(index)]
+    year = header.first(vocabulary.YEARS, set())
+    if (
+        not dated
+        and year is not None
+        and (others := [header.names[index] for index in free if index != year])
+    ):
+        return {"year": header.names[year], "week": Choice(*others)}
+    return {
+        "date": dated[0]
+        if len(dated) == 1
+        else Choice(*(dated or [header.names[x] for x in free] or ["date"]))
+    }
 
-    # Each further column that tells apart rows of the same date is the region, or a stratum to choose from.
-    keys = sorted(layout.taken - {layout.population})
-    where = {}
-    for index in free:
-        if header.numbers_its_rows(index):
+
+def _for_a_long_table(layout: Layout, request: Request) -> Settings:
+    header = layout.header
+    is_uneven = len(set(Counter(header.cells(layout.date or 0)).values())) > 1
+    if not layout.measures() or (is_uneven and _is_numbered_line_list(layout)):
+        return {"series": _COUNTED_ROWS}
+    keys = _keys(layout, _spoken_for(header, request))
+    measures = [index for index in layout.measures() if index not in keys]
+    # A number that never changes within a region describes it, as a code or an area does.
+    places = [*keys, *(level for level in layout.levels if level is not None)]
+    measures = [x for x in measures if header.distinct([*places, x]) > header.distinct(places)] or measures
+    covers_periods = layout.time.start not in (None, layout.date)
+    series = {
+        vocabulary.series_name(name := header.names[index]): {
+            "column": name,
+            "kind": kind_to_suggest(name, map(_number, header.cells(index)), covers_periods),
+        }
+        for index in measures[:MOST_SERIES]
+    }
+    return _roles_of(layout, keys, measures[0], can_add=False) | {"series": series}
+
+
+def repeated_rows(
+    layout: Layout, request: Request, values: list[int], can_add: bool, cause: str, place: Place
+) -> UnsettledError:
+    """About rows that cover the same days of one place. The layout's header must have a sample that holds them."""
+    header = layout.header
+    read = {text_of(cell) for index in values for cell in header.cells(index)}
+    if read and read <= {"0", "1"} and _is_numbered_line_list(layout):
+        return UnsettledError.asking(
+            cause, place, "if each row is a case, count the rows", series=_COUNTED_ROWS
+        )
+    keys = _keys(layout, _spoken_for(header, request), values)
+    if not keys:
+        remedy = "keep one row for a region and date, or count the rows with data.series.NAME.count: rows"
+        return UnsettledError(cause, place, remedy)
+    remedy = (
+        f"the rows differ in {listing(header.names[index] for index in keys)}: take such a column as the region or "
+        "the version, keep one group with `where`, or add the groups with `sum_over`"
+    )
+    return UnsettledError.asking(cause, place, remedy, **_roles_of(layout, keys, values[0], can_add))
+
+
+def overlapping_rows(layout: Layout, cause: str, place: Place) -> UnsettledError:
+    """About new counts whose periods share days, as those of a year and its months do."""
+    header = layout.header
+    remedy = "keep the rows of one length with `where`. If each is a moving sum, read it with the kind rate"
+    if (index := header.first(vocabulary.RESOLUTIONS, layout.taken)) is None:
+        return UnsettledError(cause, place, remedy)
+    lengths = Choice(*dict.fromkeys(map(calendar.clean, header.cells(index))))
+    return UnsettledError.asking(cause, place, remedy, where={header.names[index]: lengths})
+
+
+def _spoken_for(header: Header, request: Request) -> list[int]:
+    names = (
+        name for given in (request.file, *request.series.values()) for name in (*given.where, *given.sum_over)
+    )
+    return [index for name in names if (index := header.index(name)) is not None]
+
+
+def _keys(layout: Layout, spoken_for: list[int], values: list[int] | None = None) -> list[int]:
+    """The further columns that tell apart the rows of one date and place, from left to right.
+
+    Numbers can be such a column, as 0, 1 and 2 are for the sexes. Unlike counts, the same ones recur on every date.
+    """
+    header, measures = layout.header, layout.measures()
+    aside = {layout.population, layout.time.start} - {layout.date}
+    used = [index for index in sorted({*layout.taken, *spoken_for}) if index not in aside]
+    counts = {*(values or measures[-1:]), *layout.spread}
+    most_on_a_date = (
+        max(Counter(header.cells(layout.date)).values()) if layout.date is not None else len(header.sample)
+    )
+    keys: list[int] = []
+    for index, name in enumerate(header.names):
+        if not name or index in layout.taken or index in (*used, *counts) or header.numbers_its_rows(index):
             continue
-        if index not in (*measures, *keys) and _distinct(header, [*keys, index]) > _distinct(header, keys):
+        is_count = index in measures and (
+            header.distinct([index]) > most_on_a_date
+            or vocabulary.kind_of(name)
+            or vocabulary.counts_events(name)
+        )
+        if not is_count and header.distinct([*used, *keys, index]) > header.distinct([*used, *keys]):
             keys.append(index)
-            labels = [text_of(cell) for cell in header.cells(index)]
-            if not layout.has_regions and header.keys[index] not in vocabulary.STRATA:
-                layout.levels[1] = index
-            elif labels:
-                where[names[index]] = next(filter(vocabulary.means_everyone, labels), labels[0])
-    for role, level in zip(("country", "region"), layout.levels):
-        if level is not None:
-            settings["columns"][role] = names[level]
-    return settings | ({"where": where} if where else {}) | {"series": _series(layout, measures)}
+    return keys
 
 
-def is_numbered_line_list(layout: Layout) -> bool:
+def _roles_of(layout: Layout, keys: list[int], value: int, can_add: bool) -> Settings:
+    """Each key is the version, the region, a set of groups with a row for all, parts to add, or a choice."""
+    header, has_regions = layout.header, layout.has_regions
+    settings: Settings = defaultdict(dict)
+    totals = {index: _total_among(layout, keys, index, value) for index in keys}
+    for index in sorted(keys, key=lambda index: totals[index] is not None):
+        name, key = header.names[index], header.keys[index]
+        if header.holds_dates(index) and layout.date is not None and layout.version is None:
+            settings |= _second_date(layout, index, value, settings)
+        elif not has_regions and key not in (
+            *vocabulary.STRATA,
+            *vocabulary.SUBJECTS,
+            *vocabulary.RESOLUTIONS,
+        ):
+            settings["columns"]["region"], has_regions = name, True
+        elif totals[index] is not None:
+            settings["where"][name] = totals[index]
+        elif can_add and key in (*vocabulary.STRATA, *vocabulary.SITES):
+            settings["sum_over"] = [*settings.get("sum_over", ()), name]
+        else:
+            settings["where"][name] = Choice(*dict.fromkeys(map(calendar.clean, header.cells(index))))
+    return dict(settings)
+
+
+def _total_among(layout: Layout, keys: list[int], index: int, value: int) -> str | None:
+    """The label of the rows for all groups together: by its words, or since it always equals the others' sum."""
+    header = layout.header
+    labels = list(dict.fromkeys(map(calendar.clean, header.cells(index))))
+    if named := [label for label in labels if vocabulary.means_everyone(label)]:
+        return named[0]
+    others = [x for x in sorted({*layout.taken, *keys}) if x not in (index, layout.population)]
+    rows: dict[tuple[Cell, ...], dict[str, float]] = defaultdict(dict)
+    for row in header.sample:
+        if len(row) > max(index, value, *others) and (number := _number(row[value])):
+            rows[tuple(row[x] for x in others)][calendar.clean(row[index])] = number
+    full = [own for own in rows.values() if len(own) > 2]
+    found = {
+        max(own, key=own.__getitem__) if 2 * max(own.values()) == sum(own.values()) else None for own in full
+    }
+    return found.pop() if len(found) == 1 and len(full) > 1 else None
+
+
+def _second_date(layout: Layout, index: int, value: int, settings: Settings) -> Settings:
+    """The later of two dates is that of the report. Its rows give the count so far, or else what is added to it."""
+    header, date = layout.header, layout.date or 0
+    rows = [row for row in header.sample if len(row) > max(index, date, value)]
+    days = [[read_date(calendar.clean(row[x])).day_first for x in (date, index)] for row in rows]
+    is_earlier = all(other <= own for own, other in days if own and other)
+    event, report = (index, date) if is_earlier else (date, index)
+    histories = defaultdict(list)
+    for row, both in sorted(zip(rows, days), key=lambda pair: str(pair[1][not is_earlier])):
+        if all(both):
+            histories[row[event], *(row[x] for x in layout.levels if x is not None)].append(
+                _number(row[value]) or 0.0
+            )
+    columns = settings["columns"] | ({"date": header.names[event]} if is_earlier else {})
+    steps = np.concatenate([np.diff(own) for own in histories.values()] or [np.zeros(0)])
+    if (steps < 0).sum() <= (steps >= 0).sum():
+        return {"columns": columns | {"version": header.names[report]}}
+    return {"columns": columns, "sum_over": [header.names[report]], "absent_rows": "zero"}
+
+
+def _is_numbered_line_list(layout: Layout) -> bool:
     """Whether each row has an id, and no column such as the region tells apart all the rows of a date."""
     header, keys = layout.header, sorted(layout.taken)
     named = [index for index, name in enumerate(header.names) if name]
     ids = [index for index in named if header.numbers_its_rows(index)]
     others = set(named) - {*ids, *layout.measures()}
-    return bool(ids) and all(_distinct(header, [*keys, index]) < _distinct(header, ids) for index in others)
+    return bool(ids) and all(header.distinct([*keys, index]) < header.distinct(ids) for index in others)
 
 
-def _distinct(header: Header, columns: list[int]) -> int:
-    return len({tuple(row[index] for index in columns) for row in header.sample if len(row) > max(columns)})
-
-
-def _series(layout: Layout, measures: list[int]) -> dict[str, Any]:
-    header = layout.header
-    series = {}
-    for index in measures[:MOST_SERIES]:
-        name = header.names[index]
-        values = [read_number(text_of(cell)) for cell in header.cells(index) if not calendar.is_date(cell)]
-        series[vocabulary.series_name(name)] = {"column": name, "kind": likely_kind(name, values)}
-    return series
+def _number(cell: Cell) -> float | None:
+    return None if calendar.is_date(cell) else read_number(text_of(cell))

@@ -1,26 +1,29 @@
-"""A column of dates, weeks or day numbers. A week is dated by its last day."""
+"""A column of dates, or of labels of periods. What one cell leaves open is decided from all of them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 import numpy as np
-from epiweeks import Week
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, shorten
+from covidsim.inputs.choices import Choice
 from covidsim.inputs.dates import read_date
 from covidsim.surveillance.formats.cells import Cell, text_of
 from covidsim.surveillance.formats.sheet import SPREADSHEET_EPOCH
+from covidsim.surveillance.periods import DAY, WEEK, Unit
+from covidsim.surveillance.tables.period_labels import Numbered, read_label, split_range
+from covidsim.surveillance.tables.questions import UnsettledError
 
 NOMINAL_DAY_ZERO = date(2000, 1, 1)  # for day numbers, where the scenario has no `start`
 
-_LETTERED_WEEK = re.compile(r"((?:19|20)[0-9]{2})[-_ /]?(?:W|KW|EW|week) ?([0-9]{1,2})", re.I)
-_BARE_WEEK = re.compile(r"((?:19|20)[0-9]{2})[-_ /]?([0-9]{2})")
 _DAY_NUMBER = re.compile(r"-?[0-9]{1,4}(\.0)?")
 # strptime ignores a week's number unless a weekday comes with it.
 _LAST_WEEKDAY = {"%V": "7", "%W": "7", "%U": "6"}
+
+Locate = Callable[[int], Place]  # where the cell at a position was
 
 
 @dataclass(frozen=True)
@@ -31,65 +34,136 @@ class DateStyle:
     usual: str | None = None  # the layout's own order of day and month, or "daily" if it has every day
     weeks: str | None = None  # iso or mmwr
     epoch: date = SPREADSHEET_EPOCH
+    unit: Unit | None = None  # of a bare label such as 202310
+
+    @property
+    def pattern(self) -> str | None:
+        return self.stated if self.stated and "%" in self.stated else None
 
 
-def _clean(cell: Cell) -> str:
+@dataclass(frozen=True)
+class Spans:
+    """The last day that each cell stands for, and the first if the cells say it."""
+
+    ends: Array
+    starts: Array | None = None
+
+
+def clean(cell: Cell) -> str:
     return text_of(cell).strip().removeprefix("'")
 
 
 def is_date(cell: Cell, stated: str | None = None) -> bool:
-    """Whether a cell is plainly a date or a week, and could be no count."""
-    text = _clean(cell)
+    """Whether a cell is plainly a date or a period, and could be no count."""
+    text = clean(cell)
     if stated and "%" in stated and _by_pattern(text, stated):
         return True
-    return any(read_date(text)) or is_week(cell)
+    return any(read_date(text)) or names_a_period(cell)
 
 
-def is_week(cell: Cell) -> bool:
-    return bool(_LETTERED_WEEK.fullmatch(_clean(cell)))
+def names_a_period(cell: Cell) -> bool:
+    label = read_label(text := clean(cell))
+    return bool(label.unit if label else not any(read_date(text)) and split_range(text))
+
+
+def is_bare_label(cell: Cell) -> bool:
+    """Like 2023-10 or 202310, which could be a month or a week."""
+    return bool((label := read_label(clean(cell))) and not label.unit and 1 <= label.number <= 53)
 
 
 def is_serial(cell: Cell) -> bool:
     """Whether it could be a spreadsheet's number for a day."""
-    return _from_serial(_clean(cell), SPREADSHEET_EPOCH) != _clean(cell)
+    return _from_serial(clean(cell), SPREADSHEET_EPOCH) != clean(cell)
 
 
 def could_be_date(cell: Cell) -> bool:
     """In a column whose name says that it holds dates."""
-    return is_date(cell) or is_serial(cell) or bool(_BARE_WEEK.fullmatch(_clean(cell)))
+    return is_date(cell) or is_serial(cell) or is_bare_label(cell)
 
 
 def is_day_number(cell: Cell) -> bool:
-    return bool(_DAY_NUMBER.fullmatch(_clean(cell)))
+    return bool(_DAY_NUMBER.fullmatch(clean(cell)))
 
 
-def week_ending(year: int, week: int, system: str) -> date | None:
-    """An ISO week ends on a Sunday, and an MMWR week on a Saturday."""
-    try:
-        return (
-            Week(year, week, "cdc" if system == "mmwr" else "iso").enddate() if 1900 <= year <= 2200 else None
-        )
-    except ValueError:
-        return None
-
-
-def are_bare_weeks(cells: list[Cell]) -> bool:
-    """Like 202350, which does not say by which calendar."""
-    return any(_BARE_WEEK.fullmatch(_clean(cell)) for cell in cells) and not any(map(is_week, cells))
-
-
-def read_dates(cells: list[Cell], style: DateStyle, locate: Callable[[int], Place]) -> Array:
-    """`locate` says where the cell at a position was."""
-    if style.stated and "%" not in style.stated and style.stated not in ("day-first", "month-first"):
+def read_periods(cells: Sequence[Cell], style: DateStyle, locate: Locate) -> Spans:
+    if style.stated not in (None, "day-first", "month-first", style.pattern):
         hint = "use day-first, month-first, or a pattern such as %d/%m/%Y"
         raise InputError(f"data.date_format is {style.stated!r}, which is not a date format", hint=hint)
-    texts = [_clean(cell) for cell in cells]
-    if style.stated and "%" in style.stated:
-        orders = {
-            style.stated: [x if isinstance(x, date) else _by_pattern(_clean(x), style.stated) for x in cells]
-        }
-    elif (weeks := _as_weeks(texts, style, locate)) is not None:
-        return weeks
+    texts = [clean(cell) for cell in cells]
+    if style.pattern:
+        dates = _read_dates(cells, style, locate)
+        if re.search("%[VWU]", style.pattern) and not re.search("%[aAuw]", style.pattern):
+            return Spans(dates, dates - (WEEK - 1) * DAY)
+        if not re.search(
+            "%[djVWUxc]", style.pattern
+        ):  # such a pattern gives the first day of a month or a year
+            unit = Unit.MONTH if re.search("%[mbB]", style.pattern) else Unit.YEAR
+            return Spans(unit.after(dates) - DAY, dates)
+        return Spans(dates)
+    labels = [read_label(text) for text in texts]
+    if any(labels) and 2 * labels.count(None) <= len(labels):
+        return _read_labels(labels, texts, style, locate)
+    if texts and names_a_period(texts[0]):
+        sides = [side for text in texts for side in split_range(text) or (text, text)]
+        dates = _read_dates(sides, style, lambda at: locate(at // 2))
+        return checked_spans(dates[::2], dates[1::2], locate)
+    return Spans(_read_dates(cells, style, locate))
+
+
+def checked_spans(starts: Array, ends: Array, locate: Locate) -> Spans:
+    if (backwards := starts > ends).any():
+        at = int(backwards.argmax())
+        cause = f"this period begins on {starts[at]}, after its end on {ends[at]}"
+        raise InputError(cause, locate(at), "correct it, or set data.date_format")
+    return Spans(ends, starts)
+
+
+def _read_labels(labels: list[Numbered | None], texts: list[str], style: DateStyle, locate: Locate) -> Spans:
+    known = [label for label in labels if label]
+    lettered = next((label for label in known if label.unit), None)
+    unit = (lettered and lettered.unit) or style.unit or _unit_of_bare(known, texts, style, locate)
+    if unit is Unit.WEEK and not (style.weeks or lettered):
+        raise ask_for_weeks(locate(0))
+    periods = []
+    for index, label in enumerate(labels):
+        own = (label and label.unit) or unit
+        weeks = style.weeks or (label and label.weeks) or (lettered and lettered.weeks) or "iso"
+        if not (days := label and label.days(own, weeks)):
+            raise no_such_period(texts[index], own, weeks, locate(index))
+        periods.append(days)
+    starts, ends = np.array(periods, "datetime64[D]").T
+    return Spans(ends, starts)
+
+
+def _unit_of_bare(labels: list[Numbered], texts: list[str], style: DateStyle, locate: Locate) -> Unit:
+    if style.weeks or any(label.number > 12 for label in labels):
+        return Unit.WEEK
+    numbers = {(label.year, label.number) for label in labels}
+    turns_the_year = any(number == 12 and (year + 1, 1) in numbers for year, number in numbers)
+    if turns_the_year or not texts[0].isdecimal():  # 2023-10 is ISO 8601's own way to write a month
+        return Unit.MONTH
+    raise UnsettledError.asking(
+        f"{texts[0]} could be a month or a week", locate(0), "set data.period", period=Choice("month", "week")
+    )
+
+
+def ask_for_weeks(place: Place) -> InputError:
+    remedy = "set data.weeks to iso (Monday to Sunday) or mmwr (Sunday to Saturday, as in the Americas)"
+    cause = "numbers its weeks, but does not say by which calendar"
+    return UnsettledError.asking(cause, place, remedy, weeks=Choice("iso", "mmwr"))
+
+
+def no_such_period(text: str, unit: Unit, weeks: str, place: Place) -> InputError:
+    if unit is not Unit.WEEK:
+        return InputError(f"{shorten(text)!r} is not a {unit}", place, "correct it")
+    hint = "write it like 2023-W50; a year has 52 or 53 weeks, and data.weeks says by which calendar"
+    return InputError(f"{shorten(text)!r} is not an {weeks.upper()} week", place, hint)
+
+
+def _read_dates(cells: Sequence[Cell], style: DateStyle, locate: Locate) -> Array:
+    texts = [clean(cell) for cell in cells]
+    if pattern := style.pattern:
+        orders = {pattern: [x if isinstance(x, date) else _by_pattern(clean(x), pattern) for x in cells]}
     else:
         readings = [read_date(_from_serial(text, style.epoch)) for text in texts]
         orders = {
@@ -114,24 +188,9 @@ def read_dates(cells: list[Cell], style: DateStyle, locate: Callable[[int], Plac
         else:
             index, (one, other) = next(x for x in enumerate(zip(*valid.values())) if x[1][0] != x[1][1])
             cause = f"{texts[index]} could be {one} or {other}, and no other date settles it"
-            hint = "set data.date_format (or --date-format) to day-first or month-first"
-            raise InputError(cause, locate(index), hint)
+            remedy = "set data.date_format (or --date-format) to day-first or month-first"
+            raise UnsettledError.asking(cause, locate(index), remedy, date_format=Choice(*valid))
     return np.array(valid[order], "datetime64[D]")
-
-
-def _as_weeks(texts: list[str], style: DateStyle, locate: Callable[[int], Place]) -> Array | None:
-    """None if the column holds no weeks."""
-    lettered = any(map(_LETTERED_WEEK.fullmatch, texts))
-    if not (lettered or (style.weeks and any(map(_BARE_WEEK.fullmatch, texts)))):
-        return None
-    system, dates = style.weeks or "iso", []
-    for index, text in enumerate(texts):
-        parts = _LETTERED_WEEK.fullmatch(text) or _BARE_WEEK.fullmatch(text)
-        if not (parts and (last_day := week_ending(int(parts[1]), int(parts[2]), system))):
-            hint = "write it like 2023-W50; a year has 52 or 53 weeks, and data.weeks says by which calendar"
-            raise InputError(f"{shorten(text)!r} is not an {system.upper()} week", locate(index), hint)
-        dates.append(last_day)
-    return np.array(dates, "datetime64[D]")
 
 
 def _from_serial(text: str, epoch: date) -> str:

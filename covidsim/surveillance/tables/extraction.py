@@ -8,21 +8,26 @@ from datetime import date
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.errors import InputError, Place
+from covidsim.errors import InputError, Place, listing
 from covidsim.inputs import limits
+from covidsim.inputs.choices import Choice
+from covidsim.surveillance.combining.addition import Summation
 from covidsim.surveillance.combining.sums import for_everyone, summed_by_column
 from covidsim.surveillance.formats.cells import NumberStyle, WantedCells, read_numbers
 from covidsim.surveillance.formats.sheet import Row
-from covidsim.surveillance.periods import DAY, WEEK
+from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import CASE_SERIES, Kind, Revisions, Series
-from covidsim.surveillance.tables import filters, misreads
+from covidsim.surveillance.tables import advice, filters, misreads
+from covidsim.surveillance.tables.absent_rows import every_period, until_reporting_stops, with_zeros
 from covidsim.surveillance.tables.gathering import SPREAD, GatheredTable
-from covidsim.surveillance.tables.keys import Dates, combinations, places_of
+from covidsim.surveillance.tables.keys import combinations, places_of
 from covidsim.surveillance.tables.kinds import settle_kinds
 from covidsim.surveillance.tables.layout import Shape
 from covidsim.surveillance.tables.publication import delay_of
+from covidsim.surveillance.tables.questions import UnsettledError
 from covidsim.surveillance.tables.request import Request
+from covidsim.surveillance.tables.row_periods import ImpliedPeriods, RowPeriods
 from covidsim.surveillance.tables.selection import Pick
 
 
@@ -42,11 +47,12 @@ class _Cells:
     dates: Array
     versions: Array | None
     values: Array
+    starts: Array | None  # of the periods that end on `dates`
 
     def take(self, chosen: Array) -> "_Cells":
-        versions = None if self.versions is None else self.versions[chosen]
+        versions, starts = (None if x is None else x[chosen] for x in (self.versions, self.starts))
         return _Cells(
-            self.rows[chosen], self.owners[chosen], self.dates[chosen], versions, self.values[chosen]
+            self.rows[chosen], self.owners[chosen], self.dates[chosen], versions, self.values[chosen], starts
         )
 
 
@@ -61,17 +67,18 @@ class Extraction:
         request: Request,
         as_of: date | None,
         day_zero: date | None,
-        rows_on: Callable[[set[int]], list[Row]],
+        rows_like: Callable[[set[int], list[int]], list[Row]],
     ) -> None:
         self.table, self.layout, self.request = table, table.layout, request
-        self.as_of, self.rows_on = as_of, rows_on
-        self.dates = Dates(table, request, day_zero)
+        self.as_of, self.rows_like = as_of, rows_like
+        self.times = RowPeriods(table, request, day_zero)
         self.absent: dict[str, InputError] = {}
         self.reports: list[Report] = []
         self.populations: dict[Path, float] = {}
         self.all_dates: Array = np.empty(0, "datetime64[D]")
         self.first_version: date | None = None
         self.is_unfinished = False
+        self._overlaps: dict[str, _Cells] = {}  # by series, two rows whose periods share a day
         if chosen := filters.rows_of_each(table, request, self.absent):
             self._extract([pick for pick, _ in chosen], [rows for _, rows in chosen])
 
@@ -92,12 +99,13 @@ class Extraction:
             )
         found = [self._by_place(pick, own) for pick, own in zip(picks, cells)]
         every = [[series for parts in places.values() for series in parts.values()] for places in found]
-        for pick, kind, places in zip(picks, settle_kinds(self.table, self.request, picks, every), found):
-            if kind is not None:
-                self.reports += [
-                    self._report(pick, kind, self.paths[owner], x) for owner, x in places.items()
-                ]
-        self._note_blanks(picks)
+        kinds = self._without_constant_rates(
+            picks, settle_kinds(self.table, self.request, picks, every), every
+        )
+        for pick, kind, own, places in zip(picks, kinds, cells, found):
+            if kind is not None and places:
+                self._add_reports(pick, kind, own, places)
+        self._note_blanks([pick for pick, kind, own in zip(picks, kinds, every) if kind or not any(own)])
         for pick, own in zip(picks, cells):
             self._add_populations(pick, own)
 
@@ -109,8 +117,7 @@ class Extraction:
             wanted[own] = True
         used, position = np.flatnonzero(wanted), np.cumsum(wanted) - 1
         self.paths, owners = places_of(table, used)
-        dates = self.dates.of_columns() if layout.shape is Shape.DATE_COLUMNS else self.dates.of_rows(used)
-        versions = self.dates.versions_of(used)
+        periods, versions = self.times.of_cells(used), self.times.versions_of(used)
         width = max(len(layout.spread), 1)
         if layout.shape is Shape.REGION_COLUMNS:
             self.paths = [("", layout.header.names[index]) for index in layout.spread]
@@ -124,16 +131,27 @@ class Extraction:
                 misreads.note_separators_in_spread(table, own, values)
             each = position[own].repeat(width)
             column = np.tile(np.arange(width), len(own)) if layout.spread else each
-            cells.append(
-                _Cells(
-                    rows=own.repeat(width),
-                    owners=column if layout.shape is Shape.REGION_COLUMNS else owners[each],
-                    dates=dates[column if layout.shape is Shape.DATE_COLUMNS else each],
-                    versions=None if versions is None else versions[each],
-                    values=values,
-                )
+            found = _Cells(
+                rows=own.repeat(width),
+                owners=column if layout.shape is Shape.REGION_COLUMNS else owners[each],
+                dates=periods.ends[position[own]].ravel(),
+                versions=None if versions is None else versions[each],
+                values=values,
+                starts=None if periods.starts is None else periods.starts[position[own]].ravel(),
             )
+            cells.append(self._in_weeks_that_exist(found))
         return cells
+
+    def _in_weeks_that_exist(self, cells: _Cells) -> _Cells:
+        """A table with a column for each week has one for week 53 in every year."""
+        if not (is_unreal := np.isnat(cells.dates)).any():
+            return cells
+        if (filled := is_unreal & (np.abs(cells.values) > 0)).any():
+            hint = "a year has 52 or 53 weeks, and data.weeks says by which calendar"
+            raise InputError(
+                "has a count in a week that this year lacks", self.table.place_of(cells.rows[filled][0]), hint
+            )
+        return cells.take(~is_unreal)
 
     def _dated_by_publication(self, cells: list[_Cells]) -> list[_Cells]:
         filled = (x.take(~np.isnan(x.values)) for x in cells if x.versions is not None)
@@ -179,6 +197,7 @@ class Extraction:
         if repeats.any():
             self._check_repeats(pick, cells, np.flatnonzero(repeats))
             cells, groups = cells.take(np.append(~repeats, True)), groups[np.append(~repeats, True)]
+        self._note_overlap(pick, cells, groups)
         misreads.check_separators(self.table, pick, cells.rows, cells.values, groups)
 
         places: dict[int, _Parts] = defaultdict(dict)
@@ -186,21 +205,26 @@ class Extraction:
         for first, end in zip(edges[:-1].tolist(), edges[1:].tolist()):
             owner, part = divmod(int(groups[first]), len(examples))
             dates, values = cells.dates[first:end], cells.values[first:end]
-            if cells.versions is None:
-                series = Series(pick.name, Kind.NEW, dates, values)
+            periods = None if cells.starts is None else Periods.of(dates, cells.starts[first:end])
+            if cells.versions is not None:
+                revisions = Revisions.of(cells.versions[first:end], dates, values)
+                series = Series.revised(pick.name, Kind.NEW, revisions, periods)
             else:
-                series = Series.revised(
-                    pick.name, Kind.NEW, Revisions.of(cells.versions[first:end], dates, values)
-                )
+                if pick.new_column is not None:
+                    values = until_reporting_stops(
+                        values, self.table.blanks(pick.new_column)[cells.rows[first:end]]
+                    )
+                series = Series(pick.name, Kind.NEW, dates, values, periods=periods)
             places[owner][part_names[part]] = series
         return places
 
     def _counted(self, pick: Pick, cells: _Cells) -> dict[int, _Parts]:
         """A line list has no row for a day without cases, so every place gets every date."""
-        first, distinct = cells.dates.min(), np.unique(cells.dates)
-        weekly = len(distinct) > 3 and not (np.diff(distinct).astype(int) % WEEK).any()
-        step = WEEK if weekly else 1
-        dates = np.arange(first, cells.dates.max() + DAY, step * DAY)
+        is_labelled = self.layout.time.start in (
+            None,
+            self.layout.date,
+        )  # a stay's start and end are no period
+        dates, periods = every_period(cells.dates, cells.starts if is_labelled else None)
         owners, numbers = np.unique(cells.owners, return_inverse=True)
         if len(owners) * len(dates) > limits.DATA_ROWS:
             cause = f"has more than the limit of {limits.DATA_ROWS:,} days in all its regions"
@@ -208,10 +232,11 @@ class Extraction:
         if cells.versions is not None:
             hint = "keep the rows of one version with data.where, or put each version in a file of its own"
             raise InputError("is a line list in several versions", self.layout.header.place, hint)
-        slots = numbers * len(dates) + (cells.dates - first).astype(int) // step
+        slots = numbers * len(dates) + np.searchsorted(dates, cells.dates)
         counts = np.bincount(slots, minlength=len(owners) * len(dates)).reshape(len(owners), -1).astype(float)
         return {
-            int(owner): {(): Series(pick.name, Kind.NEW, dates, own)} for owner, own in zip(owners, counts)
+            int(owner): {(): Series(pick.name, Kind.NEW, dates, own, periods=periods)}
+            for owner, own in zip(owners, counts)
         }
 
     def _check_repeats(self, pick: Pick, cells: _Cells, repeats: Array) -> None:
@@ -221,24 +246,98 @@ class Extraction:
         if pick.kind is Kind.TOTAL and same.all():
             self.table.notes.append("some rows are repeated exactly; each is counted only once")
             return
-        index = repeats[same.argmin()]
-        lines = [self.table.line_of(cells.rows[index + offset]) for offset in (0, 1)]
-        name = self.paths[cells.owners[index]][-1]
-        cause = f"{cells.dates[index]}{f' of {name}' if name else ''} is also on {self.table.sheet.name_of(lines[0])}"
-        hint = misreads.hint_for_repeats(self.table, self.request, self.rows_on(set(lines)))
-        raise InputError(cause, self.table.sheet.place(lines[1]), hint)
+        raise self._clash(cells.take(repeats[same.argmin()] + np.arange(2)), "is also on")
 
-    def _report(self, pick: Pick, kind: Kind, path: Path, parts: _Parts) -> Report:
-        parts = {name: replace(series, kind=kind) for name, series in parts.items()}
+    def _note_overlap(self, pick: Pick, cells: _Cells, groups: Array) -> None:
+        """The cells are in order. Only new counts must not overlap, and the kind is not settled yet."""
+        if cells.starts is not None and not self.times.implied:
+            later = (groups[1:] == groups[:-1]) & (cells.dates[1:] > cells.dates[:-1])
+            if (shared := np.flatnonzero(later & (cells.starts[1:] <= cells.dates[:-1]))).size:
+                self._overlaps[pick.name] = cells.take(shared[0] + np.arange(2))
+
+    def _clash(self, two: _Cells, how: str) -> InputError:
+        """Two rows that count the same day of one place."""
+        table, layout = self.table, self.layout
+        lines, name = [table.line_of(row) for row in two.rows], self.paths[two.owners[0]][-1]
+        cause = f"{two.dates[0]}{f' of {name}' if name else ''} {how} {table.sheet.name_of(lines[0])}"
+        sample = self.rows_like(
+            set(lines), [index for index in (layout.date, *layout.levels) if index is not None]
+        )
+        wider = replace(layout, header=replace(layout.header, sample=sample))
+        if two.starts is not None and two.starts[0] != two.starts[1]:
+            return advice.overlapping_rows(wider, cause, table.sheet.place(lines[1]))
+        values = [x.column for x in table.picks if x.column is not None] or layout.spread
+        can_add = all(x.kind is not Kind.RATE and not x.by_label for x in table.picks)
+        return advice.repeated_rows(wider, self.request, values, can_add, cause, table.sheet.place(lines[1]))
+
+    def _without_constant_rates(
+        self, picks: list[Pick], kinds: list[Kind | None], every: list[list[Series]]
+    ) -> list[Kind | None]:
+        """A share that nobody asked for, and that never changes beside a rate that does, describes the place."""
+        constant = [
+            pick.name
+            for pick, kind, own in zip(picks, kinds, every)
+            if kind is Kind.RATE
+            and pick.column is not None
+            and pick.label is None
+            and not self.request.series
+            if any(len(x.dates) > 2 for x in own) and all(len(np.unique(x.values)) == 1 for x in own)
+        ]
+        others = [index for index in self.layout.measures() if index not in {pick.column for pick in picks}]
+        kept = [None if pick.name in constant else kind for pick, kind in zip(picks, kinds)]
+        if not constant or not (Kind.RATE in kept or (others and not any(kept))):
+            return kinds
+        if not any(kept):
+            cause = f"{listing(constant, 3)} never changes, and no other column says what it holds"
+            raise advice.ask_for_series(self.layout, self.request, cause)
+        self.table.notes.append(
+            f"did not read {listing(constant, 5)}, which never changes; to use it, name it under data.series"
+        )
+        return kept
+
+    def _add_reports(self, pick: Pick, kind: Kind, cells: _Cells, places: dict[int, _Parts]) -> None:
+        setting = self.request.file.absent_rows
+        implied = self.times.implied if kind is Kind.NEW and not pick.counts_rows else None
+        if kind is Kind.NEW and not pick.counts_rows:
+            if self.times.fault_in_starts:
+                raise self.times.fault_in_starts
+            if pick.name in self._overlaps:
+                raise self._clash(self._overlaps[pick.name], "is counted here, and also on")
+        if implied and implied.note:
+            self.table.notes.append(implied.note)
+        places = {
+            owner: {name: self._dated(replace(series, kind=kind), implied) for name, series in parts.items()}
+            for owner, parts in places.items()
+        }
+        if setting == "zero":
+            filled = iter(with_zeros([series for parts in places.values() for series in parts.values()]))
+            places = {owner: {name: next(filled) for name in parts} for owner, parts in places.items()}
+        may_omit_zeros = setting is None and not (cells.values == 0).any()
+        self.reports += [
+            self._report(kind, self.paths[owner], x, may_omit_zeros) for owner, x in places.items()
+        ]
+
+    def _dated(self, series: Series, implied: ImpliedPeriods | None) -> Series:
+        if not implied:
+            return series
+        series = implied.applied_to(series)
+        return series.as_known_on(self.as_of) if self.as_of else series
+
+    def _report(self, kind: Kind, path: Path, parts: _Parts, may_omit_zeros: bool) -> Report:
+        name, place = next(iter(parts.values())).name, self.layout.header.place
         if kind is Kind.RATE and len(for_everyone(parts)) > 1:
             hint = "choose one group with `where`, in place of `sum_over`"
-            raise InputError(
-                f"{pick.name} is a rate, so its rows cannot be added", self.layout.header.place, hint
+            raise InputError(f"{name} is a rate, so its rows cannot be added", place, hint)
+        summation = Summation(path[-1] or "the region")
+        series = summed_by_column(parts, summation)
+        if may_omit_zeros and summation.small_absent_parts:
+            cause = (
+                f"has no rows of {listing(summation.small_absent_parts, 3)} on some dates, and no count of 0 anywhere, "
+                "so it may leave out its zeros"
             )
-        notes: list[str] = []
-        return Report(
-            path, summed_by_column(parts, path[-1] or "the region", notes), tuple(dict.fromkeys(notes))
-        )
+            remedy = "set data.absent_rows to zero if it does, or to missing if those counts are not known"
+            raise UnsettledError.asking(cause, place, remedy, absent_rows=Choice("zero", "missing"))
+        return Report(path, series, tuple(dict.fromkeys(summation.notes)))
 
     def _note_blanks(self, picks: list[Pick]) -> None:
         for pick in picks:
@@ -255,7 +354,12 @@ class Extraction:
             return
         style = NumberStyle(self.request.file.decimal, True, table.sheet.delimiter == ",")
         rows, first = np.unique(cells.rows, return_index=True)
-        (sizes,) = read_numbers([WantedCells(table.populations, rows, table.place_of)], style, table.notes)
+        # A population is needed only by some commands, which ask for it if it is not known.
+        wanted = WantedCells(table.populations, rows, table.place_of, may_be_words=True)
+        try:
+            (sizes,) = read_numbers([wanted], style, [])
+        except InputError:
+            return
         known = sizes > 0
         rows, owners, sizes = rows[known], cells.owners[first][known], sizes[known]
         columns = [table.labels[index] for index in pick.sum_over]

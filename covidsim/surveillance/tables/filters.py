@@ -7,10 +7,11 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import InputError, listing, suggest
 from covidsim.inputs.numbers import read_number
-from covidsim.surveillance.formats.cells import Labels, is_missing
+from covidsim.surveillance.formats.cells import Labels
 from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables import vocabulary
 from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.incomplete_rows import without_incomplete_rows
 from covidsim.surveillance.tables.request import Request
 from covidsim.surveillance.tables.selection import Pick
 
@@ -29,7 +30,7 @@ def rows_of_each(
                 chosen.append((own, np.flatnonzero(_for_everyone(table, own, rows))))
         except InputError as error:
             absent[pick.name] = error
-    return chosen
+    return without_incomplete_rows(table, request, chosen)
 
 
 def _matches(text: str, wanted: str) -> bool:
@@ -51,12 +52,6 @@ def _kept(table: GatheredTable, pick: Pick) -> Array:
                 cause = f"has no row whose {header.names[index]} is {value}"
                 raise InputError(cause, header.place, suggest(value, dict.fromkeys(column.texts)))
         kept &= _rows_with(column, [any(_matches(text, value) for value in wanted) for text in column.texts])
-    if pick.counts_rows and table.layout.date is not None:
-        column = table.labels[table.layout.date]
-        undated = kept & _rows_with(column, list(map(is_missing, column.texts)))
-        if undated.any():
-            table.notes.append(f"did not count {undated.sum():,} row(s) without a date")
-        kept &= ~undated
     if not kept.any():
         raise InputError("has no row that meets every part of `where`", header.place, "ask for less")
     return kept
@@ -81,7 +76,8 @@ def _by_label(table: GatheredTable, request: Request, pick: Pick, kept: Array) -
             name=name,
             label=label,
             kind=stated or request.stated_kind or kind or pick.kind,
-            counts_events=vocabulary.counts_events(label),
+            counts_events=vocabulary.counts_events(label)
+            or layout.header.keys[layout.label] in vocabulary.DISEASES,
         )
         if name in found and found[name][0].kind is own.kind:
             cause = f"{found[name][0].label} and {label} could both be the {name} counts"

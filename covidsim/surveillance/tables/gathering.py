@@ -35,6 +35,7 @@ class GatheredTable:
         if layout.spread:
             self.numbers[SPREAD] = Numbers(decimal)
         self.populations = Numbers(decimal)
+        self._blanks = {pick.new_column: array("b") for pick in self.picks if pick.new_column is not None}
         # For each measured column: the three digits in the cell to its right, which could be the end of its
         # own number, as in 1,250. -1 where there are none; LEADING_ZERO is added for digits such as 050.
         self._tails = {index: array("h") for index in measured if sheet.delimiter == ","}
@@ -54,6 +55,10 @@ class GatheredTable:
     def tails(self, column: int | None) -> Array | None:
         return np.frombuffer(self._tails[column], np.int16) if column in self._tails else None
 
+    def blanks(self, column: int) -> Array:
+        """Whether each row's cell is empty, in a column whose values are not needed."""
+        return np.frombuffer(self._blanks[column], bool)
+
     def _gather(self) -> None:
         layout, rows = self.layout, self._tidy_rows()
         width = len(layout.header.names)
@@ -65,6 +70,8 @@ class GatheredTable:
                 numbers.extend([row[column] for row in chunk for column in columns])
             for index, tails in self._tails.items():
                 tails.extend(_tails_of([row[index + 1] if len(row) > index + 1 else "" for row in chunk]))
+            for index, blanks in self._blanks.items():
+                blanks.extend([row[index] == "" or row[index] != row[index] for row in chunk])
             if layout.population is not None:
                 self.populations.extend([row[layout.population] for row in chunk])
             self._check_limits()

@@ -11,6 +11,7 @@ from covidsim.surveillance.periods import WEEK
 from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 from covidsim.surveillance.tables import advice
 from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.questions import Settings, UnsettledError
 from covidsim.surveillance.tables.request import Request
 from covidsim.surveillance.tables.selection import Pick
 
@@ -93,8 +94,8 @@ def settle_kinds(
     unsettled = {i: looks_of(every[i]) for i, pick in enumerate(picks) if pick.kind is None and any(every[i])}
 
     def ask(cause: str, remedy: str) -> InputError:
-        hint = advice.with_block(remedy, request, series=_suggested(table, picks, kinds, every))
-        return InputError(cause, table.layout.header.place, hint)
+        series = _suggested(table, picks, kinds, every)
+        return UnsettledError.asking(cause, table.layout.header.place, remedy, series=series)
 
     if cases := [index for index in unsettled if picks[index].name in CASE_SERIES]:
         names = " and ".join(picks[index].name for index in cases)
@@ -135,15 +136,16 @@ def _falls(regions: list[Series]) -> bool:
 
 def _suggested(
     table: GatheredTable, picks: list[Pick], kinds: list[Kind | None], every: list[list[Series]]
-) -> dict[str, dict[str, str]]:
-    """A `series` section that reads the same series, with a first guess at each kind that is not known."""
-    suggested: dict[str, dict[str, str]] = {}
+) -> Settings:
+    """A `series` section that reads the same series, with a choice for each kind that is not known."""
+    suggested: Settings = {}
+    has_periods = table.layout.time.start not in (None, table.layout.date)
     for pick, kind, regions in zip(picks, kinds, every):
         if regions and len(suggested) < advice.MOST_SERIES:
             own_column = pick.column is not None and pick.label is None
             entry = {"column": table.layout.header.names[pick.column or 0]} if own_column else {}
             values = max((series.values for series in regions), key=np.nansum)
             suggested[pick.name] = entry | {
-                "kind": kind.value if kind else advice.likely_kind(pick.name, values)
+                "kind": kind.value if kind else advice.kind_to_suggest(pick.name, values, has_periods)
             }
     return suggested

@@ -4,14 +4,11 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, listing
-from covidsim.surveillance.formats.cells import text_of
-from covidsim.surveillance.formats.sheet import Row
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import Kind
-from covidsim.surveillance.tables import advice, vocabulary
+from covidsim.surveillance.tables import vocabulary
 from covidsim.surveillance.tables.gathering import LEADING_ZERO, GatheredTable
 from covidsim.surveillance.tables.layout import Shape
-from covidsim.surveillance.tables.request import Request
 from covidsim.surveillance.tables.selection import Pick
 
 
@@ -93,38 +90,3 @@ def is_unfinished(table: GatheredTable, owners: Array, dates: Array, paths: list
     names = listing((paths[owner][-1] for owner in dict.fromkeys(before[len(newest) :])), 3)
     table.notes.append(f"stops before the rows of {names} on {days[-1]}, so it may be cut off")
     return True
-
-
-def hint_for_repeats(table: GatheredTable, request: Request, rows: list[Row]) -> str:
-    """What to do about two rows for one place and date, going by the columns in which they differ."""
-    layout, header = table.layout, table.layout.header
-    values = {*layout.measures(), *layout.spread, *(pick.column for pick in table.picks)}
-    differing = [
-        index
-        for index, (name, one, other) in enumerate(zip(header.names, rows[0], rows[-1]))
-        if name and one != other and index not in layout.taken
-    ]
-    read = {text_of(cell) for index in table.numbers if index >= 0 for cell in header.cells(index)}
-    if read and read <= {"0", "1"} and advice.is_numbered_line_list(layout):
-        return advice.with_block("if each row is a case, count the rows", request, series=advice.COUNTED_ROWS)
-    differing = [index for index in differing if not header.numbers_its_rows(index)]
-    # A code such as 0, 1 or 2 can name a group too.
-    labels = [index for index in differing if index not in values] or [
-        index for index in differing if index in layout.measures() and index not in table.numbers
-    ]
-    if not labels:
-        return "keep one row for a region and date, or count the rows with data.series.NAME.count: rows"
-    index = labels[0]
-    name = header.names[index]
-    if header.holds_dates(index):
-        return advice.with_block(
-            f"the rows differ in {name}, which may date the versions", request, columns={"version": name}
-        )
-    if not layout.has_regions and header.keys[index] not in vocabulary.STRATA:
-        remedy = f"the rows differ in {name}: take it as the region, or add the rows with sum_over: [{name}]"
-        return advice.with_block(remedy, request, columns={"region": name})
-    remedy = f"the rows differ in {name}: keep one group with `where`, or add them with sum_over: [{name}]"
-    are_parts = header.keys[index] in (*vocabulary.STRATA, *vocabulary.SITES)
-    if are_parts and all(pick.kind is not Kind.RATE and not pick.by_label for pick in table.picks):
-        return advice.with_block(remedy, request, sum_over=[name])
-    return advice.with_block(remedy, request, where={name: text_of(rows[0][index]).strip()})

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -14,15 +14,17 @@ from covidsim.surveillance.formats.opening import open_sheets
 from covidsim.surveillance.formats.sheet import Row, Sheet
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.tables import advice
-from covidsim.surveillance.tables.calendar import is_date
+from covidsim.surveillance.tables.calendar import could_be_date, is_date
 from covidsim.surveillance.tables.extraction import Extraction, Report
 from covidsim.surveillance.tables.gathering import GatheredTable
-from covidsim.surveillance.tables.layout import Header
+from covidsim.surveillance.tables.header import Header
+from covidsim.surveillance.tables.questions import UnknownLayoutError, UnsettledError, with_tried_block
 from covidsim.surveillance.tables.request import Request
 from covidsim.surveillance.tables.selection import Selection, check_named_columns, select
 
 _TITLE_ROWS = 40  # that may stand above the header
 _SAMPLE_ROWS = 300
+_ADVICE_ROWS = 20_000  # enough for several dates of a file with thousands of rows on each
 
 
 @dataclass
@@ -47,19 +49,38 @@ def read_file(
     content: bytes, source: str, request: Request, as_of: date | None = None, day_zero: date | None = None
 ) -> FileContent:
     """No row or version after `as_of` is kept, or has a say in how the others are read."""
+    try:
+        return _read(content, source, request, as_of, day_zero)
+    except UnsettledError as error:
+        raise with_tried_block(
+            error, request, lambda trial: _read(content, source, trial, as_of, day_zero)
+        ) from None
+
+
+def _read(
+    content: bytes, source: str, request: Request, as_of: date | None, day_zero: date | None
+) -> FileContent:
     sheet, selection = find_table(content, source, request)
     if not selection.picks:
         return FileContent(absent=selection.absent)
     table = GatheredTable(sheet, selection, request.file.decimal)
 
-    def rows_on(lines: set[int]) -> list[Row]:
-        """Read again, since only the wanted columns were kept."""
-        again = find_table(content, source, request)[0].rows
+    def rows_like(lines: set[int], columns: list[int]) -> list[Row]:
+        """The first rows, and all that agree with those on some lines. Only the wanted columns were kept."""
+        wanted = {tuple(row[x] for x in columns) for line, row in rows_again() if line in lines}
         return [
-            row for line, row in itertools.takewhile(lambda x: x[0] <= max(lines), again) if line in lines
+            row
+            for at, (_, row) in enumerate(rows_again())
+            if at < _ADVICE_ROWS or tuple(row[x] for x in columns) in wanted
         ]
 
-    found = Extraction(table, request, as_of, day_zero, rows_on)
+    def rows_again() -> Iterator[tuple[int, Row]]:
+        width = len(selection.layout.header.names)
+        return (
+            (line, row) for line, row in find_table(content, source, request)[0].rows if len(row) >= width
+        )
+
+    found = Extraction(table, request, as_of, day_zero, rows_like)
     notes = dict.fromkeys([*sheet.notes, *selection.notes, *table.notes])
     return FileContent(
         reports=found.reports,
@@ -69,7 +90,7 @@ def read_file(
         unread_columns=selection.unread,
         dates=found.all_dates,
         first_version=found.first_version,
-        day_zero=found.dates.day_zero,
+        day_zero=found.times.day_zero,
         ends_cleanly=sheet.ends_cleanly,
         is_unfinished=found.is_unfinished,
     )
@@ -78,6 +99,7 @@ def read_file(
 def find_table(content: bytes, source: str, request: Request) -> tuple[Sheet, Selection]:
     """The sheet's rows then begin under its header."""
     likeliest: Header | None = None
+    later: Iterator[tuple[int, Row]] = iter(())
     for sheet in open_sheets(content, source, request.file.sheet):
         top = list(itertools.islice(sheet.rows, _TITLE_ROWS + _SAMPLE_ROWS))
         for index, header in _candidates(sheet, top):
@@ -85,14 +107,15 @@ def find_table(content: bytes, source: str, request: Request) -> tuple[Sheet, Se
                 sheet.rows = itertools.chain(top[index + 1 :], sheet.rows)
                 return sheet, selection
             if likeliest is None or _filled(header) > _filled(likeliest):
-                likeliest = header
+                likeliest, later = header, sheet.rows
     if likeliest is None:
-        raise advice.UnknownLayoutError("is empty", sheet.place(1), "export or download it again")
+        raise UnknownLayoutError("is empty", sheet.place(1), "export or download it again")
     try:
         check_named_columns(likeliest, request)
     except InputError as error:
-        raise advice.UnknownLayoutError(error.cause, error.place, error.hint) from None
-    raise advice.unknown_layout(likeliest, request)
+        raise UnknownLayoutError(error.cause, error.place, error.hint) from None
+    more = [row for _, row in itertools.islice(later, _ADVICE_ROWS) if any(cell != "" for cell in row)]
+    raise advice.unknown_layout(replace(likeliest, sample=likeliest.sample + more), request)
 
 
 def _filled(header: Header) -> int:
@@ -104,9 +127,19 @@ def _candidates(sheet: Sheet, top: list[tuple[int, Row]]) -> Iterator[tuple[int,
     for index, (line, row) in enumerate(top[: _TITLE_ROWS if sheet.has_lines else 1]):
         if any(text_of(cell).strip() for cell in row):
             sample = [cells for _, cells in top[index + 1 :] if any(cell != "" for cell in cells)]
-            header = Header.of(row, sample, sheet.place(line))
+            header = Header.of(
+                _with_corner(row, top[index - 1][1] if index else []), sample, sheet.place(line)
+            )
             if not (sheet.has_lines and _is_title(header)):
                 yield index, header
+
+
+def _with_corner(row: Row, above: Row) -> Row:
+    """A pivot table names its first column in the row above its dates, or not at all."""
+    if len(row) < 3 or text_of(row[0]).strip() or not could_be_date(row[2]):
+        return row
+    name = text_of(above[0]).strip() if len(above) > 1 and text_of(above[1]).strip() else ""
+    return [name or "first column", *row[1:]]
 
 
 def _is_title(header: Header) -> bool:

@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 from covidsim.surveillance.series import Kind
 from covidsim.surveillance.spec import ColumnNames, DataSpec, FileSpec, SeriesSpec
 
-_FILE_SETTINGS = ("source", "date_format", "weeks", "decimal", "sheet")
+_FILE_SETTINGS = (
+    "source",
+    "date_format",
+    "weeks",
+    "period",
+    "absent_rows",
+    "incomplete_rows",
+    "decimal",
+    "sheet",
+)
 
 
 @dataclass

@@ -10,8 +10,11 @@ from covidsim.surveillance.places import codes
 from covidsim.surveillance.series import CASE_SERIES, Kind
 from covidsim.surveillance.spec import FileSpec, SeriesSpec
 from covidsim.surveillance.tables import vocabulary
-from covidsim.surveillance.tables.layout import Header, Layout, Shape, date_columns, find_roles
+from covidsim.surveillance.tables.header import Header
+from covidsim.surveillance.tables.layout import Layout, Shape, find_roles
+from covidsim.surveillance.tables.questions import UnsettledError
 from covidsim.surveillance.tables.request import Request
+from covidsim.surveillance.tables.time_columns import TimeColumns, numbered_columns, period_columns
 
 _ONTARIO_BEDS = {"time", "geovalue", "geotype"}
 _VIRUSES = ("covid", "flu", "rsv")
@@ -30,6 +33,9 @@ class Pick:
     label: str | None = None  # read only the rows with this label
     where: dict[int, list[str]] = field(default_factory=dict)
     sum_over: tuple[int, ...] = ()
+    new_column: int | None = (
+        None  # for a total, the new counts beside it, which are blank once reporting stops
+    )
 
 
 @dataclass
@@ -46,14 +52,19 @@ def select(header: Header, request: Request) -> Selection | None:
     layout = find_roles(header, request)
     selection = Selection(layout)
     picks_rows = any(header.index(name) is not None for x in request.series.values() for name in x.where)
-    if layout.date is None and (layout.has_regions or picks_rows):
-        layout.spread = date_columns(header, request.file.date_format)
-        layout.shape = Shape.DATE_COLUMNS
+    subject = header.first(vocabulary.SUBJECTS, layout.taken)
+    if layout.date is None and (by_year := numbered_columns(header)):
+        layout.time = TimeColumns(year=header.first(vocabulary.YEARS, set()))
+        layout.spread, layout.shape = by_year, Shape.DATE_COLUMNS
+    elif layout.date is None and (layout.has_regions or picks_rows or subject is not None):
+        layout.spread, layout.shape = period_columns(header, request.file.date_format), Shape.DATE_COLUMNS
     elif layout.date is not None and request.file.columns.regions:
         layout.spread = _listed_regions(layout, request.file.columns.regions)
         layout.shape = Shape.REGION_COLUMNS
     if layout.date is None and not layout.spread:
         return None
+    if layout.shape is Shape.DATE_COLUMNS and not picks_rows and _names_series(layout, request, subject):
+        layout.label = subject
 
     if layout.shape is Shape.LONG and not request.series:
         selection.picks = _recognised(selection, request)
@@ -72,9 +83,19 @@ def select(header: Header, request: Request) -> Selection | None:
 
     check_named_columns(header, request)
     selection.picks = [_with_filters(pick, layout, request) for pick in selection.picks]
+    selection.picks = [replace(pick, new_column=_new_counts_beside(header, pick)) for pick in selection.picks]
     _note_unread(selection, request)
     _note_mixed_subjects(selection)
     return selection
+
+
+def _names_series(layout: Layout, request: Request, subject: int | None) -> bool:
+    """Whether each row of a wide table is the series that this column names."""
+    if subject is None or any(layout.header.index(name) == subject for name in request.named_columns):
+        return False
+    says_what_it_counts = request.series or vocabulary.series_in_file_name(layout.header.place.source)
+    is_filtered = any(layout.header.index(name) == subject for name in request.file.where)
+    return not says_what_it_counts or (layout.header.distinct([subject]) > 1 and not is_filtered)
 
 
 def check_named_columns(header: Header, request: Request) -> None:
@@ -169,6 +190,20 @@ def _case_columns(layout: Layout, request: Request, only_named: bool) -> list[Pi
     return picks
 
 
+def _new_counts_beside(header: Header, pick: Pick) -> int | None:
+    if pick.column is None or pick.kind is not Kind.TOTAL:
+        return None
+    subject = vocabulary.case_series_of(header.keys[pick.column])
+    alike = (
+        index
+        for index, key in enumerate(header.keys)
+        if subject and vocabulary.case_series_of(key) == subject
+    )
+    return next(
+        (x for x in alike if x != pick.column and vocabulary.kind_of(header.names[x]) is Kind.NEW), None
+    )
+
+
 def _published_kind(header: Header, index: int) -> Kind | None:
     """PHAC and the New York Times do not say in their headers that they give totals."""
     key, keys = header.keys[index], set(header.keys)
@@ -241,6 +276,12 @@ def _spread_series(selection: Selection, request: Request) -> list[Pick]:
     layout, header = selection.layout, selection.layout.header
     from_jhu = Kind.TOTAL if "countryregion" in header.keys and not request.stated_kind else None
     in_name = vocabulary.series_in_file_name(header.place.source)
+    if layout.label is not None and layout.shape is Shape.DATE_COLUMNS:
+        asked = [
+            replace(_pick(name, None, name, request, x.kind), label=name)
+            for name, x in request.series.items()
+        ]
+        return asked or [replace(_pick("", None, "", request), by_label=True)]
     if len(request.series) > 1 and not all(given.where for given in request.series.values()):
         wanted = {name: given for name, given in request.series.items() if name == in_name or given.where}
         hint = "give each series a `source` of its own, or a `where`"
@@ -253,8 +294,9 @@ def _spread_series(selection: Selection, request: Request) -> list[Pick]:
     if in_name:
         return [_pick(in_name, None, in_name, request, vocabulary.kind_of(in_name) or from_jhu)]
     if layout.shape is Shape.DATE_COLUMNS:
-        hint = "put confirmed, deaths or recovered in its name, or set data.series"
-        raise InputError("has a column for each date, but does not say what it counts", header.place, hint)
+        remedy = "put confirmed, deaths or recovered in its name, or name the series as you like"
+        cause = "has a column for each date, but does not say what it counts"
+        raise UnsettledError.asking(cause, header.place, remedy, series={"count": {}})
     selection.notes.append(
         "does not say what it counts, so that is taken as confirmed; to call it something else, "
         "name it under data.series"

@@ -3,32 +3,49 @@
 import re
 
 from covidsim.inputs.names import fold
+from covidsim.surveillance.periods import Unit
 from covidsim.surveillance.series import Kind
 
 # In each list the best comes first.
 CCODWG_DATES = ["datereport", "datedeathreport", "daterecovered"]
 RKI_DATES = ["meldedatum", "berichtsdatum"]
+YEARS = ["year", "mmwryear", "isoyear", "epiyear", "jahr", "meldejahr", "annee", "ano", "anio"]
+WEEKS = [
+    "week", "mmwrweek", "isoweek", "epiweek", "weeknumber", "weekno", "woche", "meldewoche", "kalenderwoche", "kw",
+    "semaine", "semana", "semanaepidemiologica",
+]  # fmt: skip
+MONTHS = ["month", "monat", "mois", "mes"]
+QUARTERS = ["quarter", "quartal", "trimestre"]
+LONG_PERIODS = ["timeperiod", "period", "periodid", "periodname", "yearmonth", *MONTHS, *QUARTERS]
 DATES = [
     "date", "datereported", *CCODWG_DATES, "daterep", "reportdate", "datum", "fecha", "weekending", "day",
     "targetenddate", "weekendingdate", "weekenddate", "weekend", *RKI_DATES, "timevalue", "time",
-    "yearweek", "isoweek", "epiweek", "mmwrweek", "week", "t",
+    "yearweek", "isoweek", "epiweek", "mmwrweek", "week", "t", *WEEKS, *LONG_PERIODS,
 ]  # fmt: skip
-DAY_NUMBERS = ["day", "t", "time"]
-YEARS = ["year", "mmwryear", "isoyear", "epiyear"]
-WEEKS = ["week", "mmwrweek", "isoweek", "epiweek", "weeknumber"]
+PERIOD_STARTS = ["start", "periodstart"]  # beside a column that is just called `date`
 VERSIONS = ["asof", "asofdate", "version", "issue", "issuedate", "vintage"]
-COUNTRIES = ["countryregion", "country", "countryname", "countriesandterritories", "entity", "nation", "pays"]
+COUNTRIES = [
+    "countryregion", "country", "countryname", "countriesandterritories", "entity", "nation", "pays", "adm0name",
+    "countryareaterritory",
+]  # fmt: skip
 PROVINCES = [
     "provincestate", "province", "state", "prname", "provinceterritory", "region", "regionname", "location",
-    "locationname", "jurisdiction", "areaname", "area", "place", "geovalue", "bundesland",
+    "locationname", "jurisdiction", "areaname", "area", "place", "geovalue", "bundesland", "adm1name",
 ]  # fmt: skip
-COUNTIES = ["admin2", "county", "healthregion", "district", "city"]
+COUNTIES = ["admin2", "county", "healthregion", "district", "city", "adm2name"]
+LEVELS_WITH_NA = ["adm1name", "adm2name"]  # OpenDengue writes NA there in the rows of a whole country
 POPULATIONS = ["population", "popdata2020", "bevoelkerung", "populationserved"]
 LABELS = ["series", "target", "indicator", "signal", "metric", "variable", "measure", "name"]
 VALUES = ["value", "observation", "obsvalue", "metricvalue", "count"]
-SUBJECTS = ["series", "target", "indicator", "signal", "metric", "variable", "disease", "pathogen", "virus"]
+DISEASES = ["disease", "pathogen", "virus", "krankheit", "maladie", "enfermedad"]
+SUBJECTS = ["series", "target", "indicator", "signal", "metric", "variable", *DISEASES]
+RESOLUTIONS = ["tres", "resolution", "frequency", "periodtype"]
+TOTAL_COLUMNS = ["total", "sum", "grandtotal", "gesamt"]
 SITES = ["hospital", "hospitalname", "facility", "facilityname", "trust", "lab", "laboratory"]
-STRATA = ["age", "agegroup", "ageclass", "agecategory", "altersgruppe", "sex", "gender", "geschlecht", "race"]
+STRATA = [
+    "age", "agegroup", "ageclass", "agecategory", "altersgruppe", "clage90", "edad", "sex", "gender", "geschlecht",
+    "sexe", "sexo", "race",
+]  # fmt: skip
 
 _IDENTIFIER = re.compile(
     r"(\w* )*(u?id|pruid|code3?|fips|zip|lat|latitude|long?|longitude|year|month|week|day|age|sex|update|lag|no)"
@@ -37,7 +54,8 @@ _EVERYONE = re.compile(r"totals?|all( ?(ages?|age groups|sexes|persons))?|overal
 TOTAL_ROW = re.compile(".*totals?|total.*|sum|overall|all(provinces|states|regions|counties)?|national")
 
 _CASE_SUBJECTS = {
-    "confirmed": "(confirmed|positive|reported|covid19|covid)*(cases?|confirmed|positives?|infections|cas|fae?lle)",
+    "confirmed": "(confirmed|positive|reported|covid19|covid)*"
+    "(cases?|confirmed|positives?|infections|cas|casos|fae?lle)",
     "deaths": "(confirmed|reported|covid19|covid)*(deaths?|dead|deceased|fatalities|deces|todesfae?lle)",
     "recovered": "(recovered|recoveries|resolved)(cases)?",
 }
@@ -64,7 +82,8 @@ _KIND_WORDS = (
     (
         Kind.RATE,
         r"rates?|prop|proportion|percent|percentage|pct|positivity|share|ratio|inzidenz|wastewater|"
-        r"conc|concentration|copies|load|per ?(100|10|1|million|thousand|capita)\w*",
+        r"conc|concentration|copies|load|per ?(100|10|1|million|thousand|capita)\w*|"
+        "per (ml|l|liter|litre)",
     ),
     (Kind.TOTAL, "cumulative|cumul|cum|to date"),
     (Kind.NEW, "new|inc|incident"),
@@ -74,7 +93,15 @@ _KIND_WORDS = (
         "in (hospital|icu|ward)",
     ),
 )
-_EVENTS = "admissions?|admitted|visits|discharges|consultations|(cases|deaths) by (day|week)"
+_EVENTS = "admissions?|admitted|visits|discharges|consultations|(cases|deaths) by (day|week)|cases$|deaths$"
+
+
+_UNIT_WORDS = (
+    (Unit.WEEK, r"week|woche|semaine|semana|\b(se|kw|ew|wk)\b"),
+    (Unit.MONTH, r"month|monat|\b(mois|mes)\b"),
+    (Unit.QUARTER, "quarter|quartal|trimestre"),
+    (Unit.YEAR, r"year|jahr|\b(annee|ano)\b"),
+)
 
 
 def key_of(header: str) -> str:
@@ -112,18 +139,42 @@ def counts_events(header: str) -> bool:
     return bool(case_series_of(key_of(header)) or re.search(rf"\b({_EVENTS})\b", _words(header)))
 
 
+def unit_in(header: str) -> Unit | None:
+    """The period that a column's name speaks of. `year_week` holds weeks."""
+    words = _words(header)
+    return next((unit for unit, pattern in _UNIT_WORDS if re.search(pattern, words)), None)
+
+
+def calendar_in(header: str) -> str | None:
+    return next((system for system in ("iso", "mmwr") if key_of(header).startswith(system)), None)
+
+
+def names_a_start(header: str) -> bool:
+    words = r"\b(from|ini|inicio|debut|von|anfang|sdate)\b"
+    return bool(re.search(words, _words(header)) or re.search("start|begin|commenc|^weekof$", key_of(header)))
+
+
+def names_an_end(header: str) -> bool:
+    words = r"\b(end|ending|to|until|fin|fim|ende|bis|edate)\b"
+    return bool(
+        re.search(words, _words(header)) or re.search("enddate|(week|period|month)end", key_of(header))
+    )
+
+
 def is_identifier(header: str) -> bool:
     """Whether a column of numbers describes its row, as a code or an age does, and measures nothing."""
-    return bool(_IDENTIFIER.fullmatch(_words(header))) or key_of(header) in (*STRATA, *YEARS, *WEEKS)
+    return bool(_IDENTIFIER.fullmatch(_words(header))) or key_of(header) in (
+        *STRATA,
+        *YEARS,
+        *WEEKS,
+        *MONTHS,
+        *QUARTERS,
+    )
 
 
 def means_everyone(label: str) -> bool:
     """Whether a value of a column such as `age` stands for all its groups together."""
     return bool(_EVERYONE.fullmatch(label.strip().casefold()))
-
-
-def starts_a_week(key: str) -> bool:
-    return bool(re.search("week(start|begin|commenc)|(start|beginning)ofweek|^weekof$", key))
 
 
 def series_in_file_name(source: str) -> str | None:

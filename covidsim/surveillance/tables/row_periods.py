@@ -1,0 +1,326 @@
+"""The period that each row or column of a table covers, and the date of each row's version.
+
+Some files state their periods, as by a week's label or a start and an end. Others only imply them, as by dating every
+row on the first of a month. That is believed of new counts alone, since a level on 1 March is a level on 1 March.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.errors import InputError, Place
+from covidsim.inputs.choices import Choice
+from covidsim.surveillance.formats.cells import Cell, is_missing, text_of
+from covidsim.surveillance.periods import DAY, WEEK, Periods, Unit, is_first_of_month
+from covidsim.surveillance.series import Series
+from covidsim.surveillance.tables import calendar, vocabulary
+from covidsim.surveillance.tables.calendar import DateStyle, Locate, Spans
+from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.keys import combinations
+from covidsim.surveillance.tables.layout import Shape
+from covidsim.surveillance.tables.period_labels import Numbered, number_in_year, read_label
+from covidsim.surveillance.tables.questions import UnsettledError
+from covidsim.surveillance.tables.request import Request
+
+_LONG_GAP = 60  # days without any row
+_NOT_A_DAY = np.datetime64("NaT", "D")
+
+
+@dataclass(frozen=True)
+class ImpliedPeriods:
+    """What a new count covers, by the date that the file gives it."""
+
+    dates: Array  # ascending
+    periods: Spans
+    note: str = ""
+
+    @classmethod
+    def of(cls, dates: Array, starts: Array, ends: Array, note: str = "") -> "ImpliedPeriods":
+        distinct, first = np.unique(dates, return_index=True)
+        return cls(distinct, Spans(ends[first], starts[first]), note)
+
+    def applied_to(self, series: Series) -> Series:
+        def moved(dates: Array) -> Array:
+            return self.periods.ends[np.searchsorted(self.dates, dates)]
+
+        assert self.periods.starts is not None
+        revisions = series.revisions and replace(series.revisions, dates=moved(series.revisions.dates))
+        periods = Periods.of(self.periods.ends, self.periods.starts)
+        return replace(series, dates=moved(series.dates), revisions=revisions, periods=periods)
+
+
+class RowPeriods:
+    """Only the rows that are wanted need valid dates."""
+
+    def __init__(self, table: GatheredTable, request: Request, day_zero: date | None) -> None:
+        self.table, self.file, self.stated_day_zero = table, request.file, day_zero
+        self.header, self.time = table.layout.header, table.layout.time
+        self.day_zero: date | None = None  # set if the dates are day numbers
+        self.implied: ImpliedPeriods | None = None
+        self.fault_in_starts: InputError | None = None  # which only new counts have to care about
+
+    def _style(self, name: str) -> DateStyle:
+        layout, file = self.table.layout, self.file
+        usual = "daily" if layout.shape is Shape.DATE_COLUMNS else layout.date_order
+        weeks = file.weeks or vocabulary.calendar_in(name)
+        return DateStyle(
+            file.date_format, usual, weeks, self.table.sheet.epoch, file.period or vocabulary.unit_in(name)
+        )
+
+    def of_cells(self, rows: Array) -> Spans:
+        """Shaped (row, column of the spread). NaT stands for a week 53 that a year lacks."""
+        layout, shape = self.table.layout, (len(rows), max(len(self.table.layout.spread), 1))
+        if layout.shape is not Shape.DATE_COLUMNS:
+            found = self.of_rows(rows)
+            parts = [None if x is None else x[:, None] for x in (found.ends, found.starts)]
+        else:
+            found = self._of_columns() if self.time.year is None else self._of_columns_by_year(rows)
+            parts = [found.ends, found.starts]
+        ends, starts = (None if x is None else np.broadcast_to(x, shape) for x in parts)
+        assert ends is not None
+        return Spans(ends, starts)
+
+    def _of_columns(self) -> Spans:
+        names = [self.header.names[index] for index in self.table.layout.spread]
+        found = calendar.read_periods(names, self._style(""), lambda _: self.header.place)
+        return self._completed(found, "")
+
+    def _of_columns_by_year(self, rows: Array) -> Spans:
+        assert self.time.year is not None
+        column, place = self.table.labels[self.time.year], self.header.place
+        numbers, examples = combinations([column], rows)
+        within = [number_in_year(self.header.names[index]) or (0, None) for index in self.table.layout.spread]
+        unit = within[0][1] or self.file.period or (Unit.WEEK if max(x for x, _ in within) > 12 else None)
+        if unit is None:
+            cause = "its numbered columns could be months or weeks"
+            raise UnsettledError.asking(cause, place, "set data.period", period=Choice("month", "week"))
+        weeks = self._weeks_of(unit, [self.header.names[self.time.year]], place)
+        # A season's columns run on into the next year.
+        later = np.cumsum(np.diff([number for number, _ in within], prepend=0) < 0).tolist()
+        days = [
+            [
+                Numbered(year + more, number).days(unit, weeks) or (None, None)
+                for (number, _), more in zip(within, later)
+            ]
+            for year in self._years(column.cells_in(examples), lambda at: self.table.place_of(examples[at]))
+        ]
+        starts, ends = np.moveaxis(np.array(days, "datetime64[D]")[numbers], -1, 0)
+        return Spans(ends, starts)
+
+    def of_rows(self, rows: Array) -> Spans:
+        table, time = self.table, self.time
+        numbers, examples = combinations([table.labels[index] for index in sorted(time.indices)], rows)
+
+        def locate(index: int) -> Place:
+            return table.place_of(examples[index])
+
+        found = self._read({index: table.labels[index].cells_in(examples) for index in time.indices}, locate)
+        return Spans(found.ends[numbers], None if found.starts is None else found.starts[numbers])
+
+    def _read(self, cells: dict[int, list[Cell]], locate: Locate) -> Spans:
+        time = self.time
+        assert time.date is not None
+        name, own = self.header.names[time.date], cells[time.date]
+        style = self._style(name)
+        if time.month is not None and time.year is not None:
+            days = [
+                " ".join(map(calendar.clean, parts))
+                for parts in zip(cells[time.year], cells[time.month], own)
+            ]
+            return self._completed(calendar.read_periods(days, DateStyle(), locate), name)
+        if time.unit and time.year is not None:
+            return self._completed(self._numbered(cells[time.year], own, time.unit, locate), name)
+        if not style.pattern and all(map(calendar.is_day_number, own)):
+            return self._completed(Spans(self._from_day_numbers(own, name, locate)), name)
+        if time.start not in (None, time.date):
+            return self._completed(self._from_start_to_end(cells[time.start or 0], own, style, locate), name)
+        found = calendar.read_periods(own, style, locate)
+        if found.starts is None and time.week and not self.file.columns.end:
+            years = None if time.week[0] is None else cells[time.week[0]]
+            found = self._by_the_week_beside(found.ends, years, cells[time.week[1]])
+        return self._completed(found, name)
+
+    def _weeks_of(self, unit: Unit, names: Sequence[str], place: Place) -> str:
+        weeks = self.file.weeks or next(filter(None, map(vocabulary.calendar_in, names)), None)
+        if unit is Unit.WEEK and not weeks:
+            raise calendar.ask_for_weeks(place)
+        return weeks or ""
+
+    def _years(self, cells: list[Cell], locate: Locate) -> list[int]:
+        found = [re.fullmatch(r"((?:19|20)[0-9]{2})(\.0)?", calendar.clean(cell)) for cell in cells]
+        if None in found:
+            at = found.index(None)
+            raise calendar.no_such_period(text_of(cells[at]), Unit.YEAR, "", locate(at))
+        return [int(year[1]) for year in found if year]
+
+    def _numbered(self, years: list[Cell], numbers: list[Cell], unit: Unit, locate: Locate) -> Spans:
+        weeks = self._weeks_of(
+            unit, [self.header.names[x] for x in sorted(self.time.indices)], self.header.place
+        )
+        periods = []
+        for at, (year, cell) in enumerate(zip(self._years(years, locate), numbers)):
+            number, _ = (1, None) if unit is Unit.YEAR else number_in_year(calendar.clean(cell)) or (0, None)
+            if not (days := Numbered(year, number).days(unit, weeks)):
+                raise calendar.no_such_period(f"{year}-{calendar.clean(cell)}", unit, weeks, locate(at))
+            periods.append(days)
+        starts, ends = np.array(periods, "datetime64[D]").T
+        return Spans(ends, starts)
+
+    def _from_day_numbers(self, cells: list[Cell], name: str, locate: Locate) -> Array:
+        days = [int(float(calendar.clean(cell))) for cell in cells]
+        if unit := vocabulary.unit_in(name):
+            role = Unit.MONTH if unit.months else unit
+            hint = f"name the year's column too, as in columns: {{year: YEAR, {role}: {name}}}"
+            raise InputError(f"{days[0]} is not a date", locate(0), hint)
+        self.day_zero = self.stated_day_zero or calendar.NOMINAL_DAY_ZERO
+        if not self.stated_day_zero:
+            self.table.notes.append(
+                f"its dates are day numbers; without `start`, day 0 is called {self.day_zero}"
+            )
+        return np.datetime64(self.day_zero) + np.array(days) * DAY
+
+    def _from_start_to_end(
+        self, firsts: list[Cell], lasts: list[Cell], style: DateStyle, locate: Locate
+    ) -> Spans:
+        """Both columns together settle the order of day and month. A start may be blank."""
+        given = [at for at, cell in enumerate(firsts) if not is_missing(cell)]
+        positions, starts = [*range(len(lasts)), *given], np.full(len(lasts), _NOT_A_DAY)
+        try:
+            both = calendar.read_periods(
+                [*lasts, *(firsts[at] for at in given)], style, lambda at: locate(positions[at])
+            )
+            starts[given] = (both.ends if both.starts is None else both.starts)[len(lasts) :]
+            return calendar.checked_spans(starts, both.ends[: len(lasts)], locate)
+        except InputError as fault:
+            self.fault_in_starts = fault
+            return calendar.read_periods(lasts, style, locate)
+
+    def _by_the_week_beside(self, dates: Array, years: list[Cell] | None, weeks: list[Cell]) -> Spans:
+        """If each date is the first day of the week that is numbered beside it, the row is that week's."""
+        texts = [calendar.clean(cell).removesuffix(".0") for cell in weeks]
+        if years:
+            texts = [
+                f"{calendar.clean(year).removesuffix('.0')}-W{(number_in_year(text) or [0])[0]}"
+                for year, text in zip(years, texts)
+            ]
+        labels = [read_label(text) for text in texts]
+
+        def is_day_of_its_week(position: int, system: str) -> bool:
+            found = (label.days(Unit.WEEK, system) if label else None for label in labels)
+            return all(days and days[position] == day for days, day in zip(found, dates.tolist()))
+
+        begins, ends = (any(is_day_of_its_week(at, system) for system in ("iso", "mmwr")) for at in (0, 1))
+        note = "each week is dated by its last day, six days after the date in the file"
+        if begins and self.time.start is not None:
+            self.table.notes.append(note)
+            return Spans(dates + (WEEK - 1) * DAY, dates)
+        if begins and not ends and len(dates) > 1:
+            self.implied = ImpliedPeriods.of(dates, dates, dates + (WEEK - 1) * DAY, note)
+        return Spans(dates)
+
+    def _completed(self, found: Spans, name: str) -> Spans:
+        """With the periods that a setting or the column's name states, and those that the dates imply."""
+        is_start = self.time.start is not None and self.time.start == self.time.date
+        if found.starts is None and (
+            unit := self.file.period or (vocabulary.unit_in(name) if is_start else None)
+        ):
+            found = self._holding(found.ends, unit, is_start)
+        elif found.starts is None and self.file.columns.start and (starts := _tiling(found.ends)) is not None:
+            found = starts
+        elif not (self.implied or self.file.columns.end):
+            self.implied = _implied(found, is_start)
+        self._note_gap(found)
+        return found
+
+    def _holding(self, dates: Array, unit: Unit, is_start: bool) -> Spans:
+        """The day, week, month, quarter or year that each date stands for."""
+        if unit.months:
+            months = dates.astype("datetime64[M]")
+            into = 0 if is_start else months.astype(int) % unit.months
+            starts = (months - into * np.timedelta64(1, "M")).astype("datetime64[D]")
+        elif unit is Unit.DAY or is_start:
+            starts = dates
+        elif self.file.weeks:  # day 0 of NumPy's calendar is a Thursday
+            starts = dates - (dates.astype(int) + (3 if self.file.weeks == "iso" else 4)) % WEEK * DAY
+        else:
+            starts = dates - (WEEK - 1) * DAY
+        if is_start and unit is not Unit.DAY:
+            later = "six days after" if unit is Unit.WEEK else "and not by"
+            self.table.notes.append(f"each {unit} is dated by its last day, {later} the date in the file")
+        return Spans(unit.after(starts) - DAY, starts)
+
+    def _note_gap(self, found: Spans) -> None:
+        ends, first = np.unique(found.ends, return_index=True)
+        starts = ends if found.starts is None else np.fmin(found.starts[first], ends)
+        gaps = (starts[1:] - ends[:-1]).astype(int)
+        is_yearly = self.implied and len(gaps) and gaps.min() >= 365
+        if (
+            len(gaps)
+            and not is_yearly
+            and gaps.max() > min(max(_LONG_GAP, 3 * np.median(gaps)), 5 * _LONG_GAP)
+        ):
+            self.table.notes.append(
+                f"no row lies between {ends[gaps.argmax()]} and {starts[gaps.argmax() + 1]}, which is an "
+                "unusually long gap; check the dates, or set data.date_format"
+            )
+
+    def versions_of(self, rows: Array) -> Array | None:
+        """None where the table has one version only, whose date then says nothing of what was known when."""
+        index = self.table.layout.version
+        if index is None or len(column := self.table.labels[index]) < 2:
+            return None
+        numbers, examples = combinations([column], rows)
+        cells, style = column.cells_in(examples), replace(self._style(self.header.names[index]), unit=None)
+        if all(re.match("[0-9]{4}-[0-9]{2}-[0-9]{2}", text_of(cell)) for cell in cells):
+            style = DateStyle()  # a pattern that is stated for the dates need not fit the versions
+        elif self.time.date is not None:
+            style = replace(
+                style, weeks=style.weeks or vocabulary.calendar_in(self.header.names[self.time.date])
+            )
+        return calendar.read_periods(cells, style, lambda at: self.table.place_of(examples[at])).ends[numbers]
+
+
+def _implied(found: Spans, is_start: bool) -> ImpliedPeriods | None:
+    dates = found.ends
+    if len(distinct := np.unique(dates)) < 2:
+        return None
+    if found.starts is not None:
+        if not ((found.starts < dates).all() and np.isin(distinct[:-1], found.starts).all()):
+            return None
+        note = "each period ends on the day when the next begins, so that day is counted with the later one"
+        return ImpliedPeriods.of(dates, found.starts, dates - DAY, note)
+    if unit := _calendar_unit(distinct + DAY):
+        return ImpliedPeriods.of(dates, unit.after(dates + DAY, -1), dates)
+    if (is_start or _calendar_unit(distinct)) and (periods := _tiling(dates)) is not None:
+        what = _calendar_unit(distinct) or "period"
+        note = (
+            f"a new count is taken as that of the {what} that begins on its date, and is dated by the last day of it; "
+            "if the date is the last day, name its column as data.columns.end"
+        )
+        return ImpliedPeriods.of(dates, dates, periods.ends, note)
+    return None
+
+
+def _calendar_unit(firsts: Array) -> Unit | None:
+    """Whether distinct days are each the first of a month, a quarter or a year."""
+    if len(firsts) < 2 or not is_first_of_month(firsts).all():
+        return None
+    steps = np.diff(firsts.astype("datetime64[M]").astype(int))
+    return next(
+        (unit for unit in Unit if unit.months == steps.min() and not (steps % unit.months).any()), None
+    )
+
+
+def _tiling(starts: Array) -> Spans | None:
+    """Periods of one length, from their first days. None if they are days, or are not evenly spaced."""
+    distinct = np.unique(starts)
+    if unit := _calendar_unit(distinct):
+        return Spans(unit.after(starts) - DAY, starts)
+    steps = np.diff(distinct).astype(int)
+    if not len(steps) or steps.min() < WEEK or (steps % steps.min()).any():
+        return None
+    return Spans(starts + (steps.min() - 1) * DAY, starts)
