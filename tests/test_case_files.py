@@ -121,7 +121,7 @@ def test_a_mapping_says_what_the_file_cannot(cli):
         ("date,total_cases,total_deaths\n2020-03-01,1,0\n2020-03-02,2", "cut off"),
         (
             "region,date,total_cases\nOhio,2020-03-01,1\n,2020-03-02,5\n",
-            "cases.csv:3: this row names no region",
+            "cases.csv:3: 1 of its 2 rows have no region",
         ),
         (
             'date,new_cases,note\n2020-03-01,1,"\n2020-03-02,5,\n2020-03-03,9,"\n',

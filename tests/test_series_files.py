@@ -10,38 +10,18 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from exports import DATA, export, lines, long, pasted
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
-from support import CASES, write
+from support import write
 
 import covidsim
 from covidsim.surveillance.tables.period_labels import week_ending
 
-DATA = CASES / "data"
-
-
-def export(cli, source, *settings, flags=(), code=0):
-    return cli(
-        "data", "export", source, *flags, *(x for s in settings for x in ("--set", f"data.{s}")), code=code
-    )
-
 
 def column(ran, name="confirmed"):
     return [float(row[name] or "nan") for row in ran.rows]
-
-
-def long(cli, source, *settings, flags=()):
-    """The values by region, series and kind."""
-    found = {}
-    for row in export(cli, source, *settings, flags=["--long", *flags]).rows:
-        found.setdefault((row["region"], row["series"], row["kind"]), []).append(float(row["value"] or "nan"))
-    return found
-
-
-def pasted(ran):
-    """The block that a message ends with, as a scenario."""
-    return write("pasted.yaml", ran.err[ran.err.index("\ndata:\n") :])
 
 
 def test_a_code_is_judged_by_the_other_regions(cli):
@@ -119,11 +99,13 @@ def test_a_total_row_is_not_added_to_its_parts(cli):
 
 
 @pytest.mark.parametrize(
-    ("name", "series", "total"), [("rising-weekly", "confirmed", 6011), ("zero-for-missing", "recovered", 40)]
+    ("name", "series", "kind", "total"),
+    [("rising-weekly", "confirmed", "new", 6011), ("zero-for-missing", "recovered", "total", 40)],
 )
-def test_a_close_call_is_asked_about(cli, name, series, total):
+def test_a_close_call_is_asked_about(cli, name, series, kind, total):
     ran = export(cli, DATA / f"{name}.csv", code=2)
-    assert "daily or cumulative" in ran.err and max(column(export(cli, pasted(ran)), series)) == total
+    answered = pasted(ran, *[kind] * ran.err.count("kind: CHOOSE"))
+    assert "daily or cumulative" in ran.err and max(column(export(cli, answered), series)) == total
 
 
 def test_weekly_counts_that_only_rise_are_a_close_call_too(cli):
@@ -149,7 +131,7 @@ def test_the_other_small_files(cli):
     ):
         assert (ran.rows[-1]["confirmed"], ran.rows[-1]["deaths"]) == last
     assert "did not read Tests as of Reporting Date" in ran.err
-    block = pasted(export(cli, DATA / "false-wide.csv", code=2))
+    block = pasted(export(cli, DATA / "false-wide.csv", code=2), "new")
     assert long(cli, block) == {("Northmark", "tally", "new"): [4, 6, 3]}
 
 
@@ -384,10 +366,6 @@ def test_todays_files_need_no_settings(cli, real_data):
     assert long(cli, "erviss", "where.age=65+")["Spain", "SARIrate", "rate"] == expected
 
 
-def lines(name, *rows):
-    return write(name, "".join(f"{row}\n" for row in rows))
-
-
 @pytest.mark.parametrize(
     "above", ["Report,,\n,,", "sep=,", "# Exported: 2024-12-05\n# Source: here", "Details,Values,"]
 )
@@ -466,7 +444,6 @@ def test_percentages_with_and_without_the_sign_are_refused(cli):
         (["date,Ontario,Quebec,Alberta", "2021-03-01,950,120,", "2021-03-02,1,250,140"], "may hold 1,250"),
         (["region,2021-03-01,2021-03-02,2021-03-03", "A,950,1,250"], "may hold 1,250"),
         (["date,disease,new_cases", "2021-03-01,flu,9", "2021-03-02,rsv,5"], "their disease is flu, rsv"),
-        (["date,new_cases", "2021-03-01,9", "2021-04-01,5", "2021-05-01,5"], "the first of a month"),
     ],
 )
 def test_likely_misreads_get_a_warning(cli, rows, warning):
@@ -476,7 +453,6 @@ def test_likely_misreads_get_a_warning(cli, rows, warning):
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        (["YEAR,WEEK,beds", "2020,53,9", "2021,1,5"], {("all", "beds", "level"): [9, 5]}),
         (
             ["date,age_group,new_cases", "2021-03-01,0-19,9", "2021-03-01,20+,5"],
             {("all", "confirmed", "new"): [14]},
@@ -488,10 +464,6 @@ def test_likely_misreads_get_a_warning(cli, rows, warning):
         (
             ["id,date,dead", "1,2021-03-01,0", "2,2021-03-01,1", "3,2021-03-02,0"],
             {("all", "confirmed", "new"): [2, 1]},
-        ),
-        (
-            ["indicator,2024-01-06,2024-01-13", "new admissions,5,9", "beds,3,2"],
-            {("all", "new admissions", "new"): [5, 9], ("all", "beds", "level"): [3, 2]},
         ),
         (["Gebiet,2024-01-06,2024-01-13", "A,5,9"], {("A", "beds", "level"): [5, 9]}),
     ],

@@ -100,7 +100,7 @@ def _only_file(source: str, notes: list[str]) -> Path:
 def _in_own_terms(text: str, keys: Keys) -> str:
     """The reader of case data names the keys of `data`, and an input has the like of its own."""
     text = text.replace("data.columns.date", "data.date_column").replace(f"data.series.{_SERIES}.", "data.")
-    text = text.replace(" (or --date-format)", "")
+    text = text.replace(" (or --date-format)", "").partition(" Or leave those rows out")[0]
     own_keys = r"\bdata\.(?=(column|where|date_column|date_format|decimal)\b)"
     return re.sub(own_keys, lambda _: f"{dotted(keys)}.", text)
 

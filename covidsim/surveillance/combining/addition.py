@@ -108,9 +108,9 @@ def _through_standstills(totals: Array) -> Array:
 
 
 def _covered_later(part: Series, dates: Array) -> Array:
-    """Which dates lie within the period of a later report. Small counts cannot show that they cover a gap."""
+    """Which dates lie within the period of a later report. Small or sparse counts cannot show that."""
     present = ~np.isnan(part.values)
-    can_tell = part.periods or part.period >= WEEK or np.median(part.values[present]) >= TELLING_COUNT
+    can_tell = part.periods or (part.period <= WEEK and np.median(part.values[present]) >= TELLING_COUNT)
     if part.kind is not Kind.NEW or not can_tell:
         return np.zeros(len(dates), bool)
     ends, starts = part.dates[present], part.starts[present]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from covidsim.arrays import Array
 from covidsim.errors import InputError, listing
 from covidsim.inputs.names import name_key
 from covidsim.surveillance.combining.addition import Summation
@@ -152,9 +153,21 @@ def _add_up(whole: _Place, name: str, parts: dict[str, _Place]) -> None:
             whole.series[key] = _continued(own, summed(theirs, Summation(name)), name, whole.notes)
 
 
+def _counted_already(own: Series, of_parts: Series) -> Array:
+    """The dates of the parts' counts that share a day with one of the place's own, as weeks do with a month."""
+    if own.kind is not Kind.NEW or not own.periods:
+        return own.dates[:0]
+    present = ~np.isnan(own.values)
+    ends, starts = own.dates[present], own.starts[present]
+    following = np.searchsorted(ends, of_parts.starts)
+    return of_parts.dates[
+        (following < len(ends)) & (starts[np.minimum(following, len(ends) - 1)] <= of_parts.dates)
+    ]
+
+
 def _continued(own: Series, of_parts: Series, name: str, notes: list[str]) -> Series:
     """A place's own rows, filled in with the sum of its parts if the two measure the same thing."""
-    dates = all_dates([own, of_parts])
+    dates = np.union1d(own.dates, np.setdiff1d(of_parts.dates, _counted_already(own, of_parts)))
     mine, theirs = own.aligned(dates), of_parts.aligned(dates)
     fillable = np.isnan(mine) & ~np.isnan(theirs)
     if not fillable.any():

@@ -40,7 +40,7 @@ def with_regions_from_names(files: dict[Path, FileContent]) -> dict[Path, FileCo
         return replace(
             content,
             reports=[replace(report, path=("", name)) for report in content.reports],
-            populations={("", name): size for size in content.populations.values()},
+            populations={("", name): content.populations["",]} if content.populations else {},
             notes=[*content.notes, note],
         )
 

@@ -72,6 +72,10 @@ def _without_double_counting(
             f"the rows of {labelled[0]} are taken as the total of {whole}, and not added to the others"
         )
         return {labelled[0]: parts[labelled[0]]}
+    if both := vocabulary.overlapping_ages(parts):
+        notes.append(
+            f"{both[0]} and {both[1]} overlap, so the sum for {whole} counts some twice; choose rows with data.where"
+        )
     largest = max(parts, key=lambda name: np.nansum(parts[name].values))
     own = parts[largest]
     others = [np.nan_to_num(part.aligned(own.dates)) for name, part in parts.items() if name != largest]

@@ -15,9 +15,9 @@ from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.places import codes
 from covidsim.surveillance.series import Revisions, Series
 from covidsim.surveillance.sources.locating import is_store
-from covidsim.surveillance.tables.extraction import Report
 from covidsim.surveillance.tables.publication import delay_of
 from covidsim.surveillance.tables.reading import FileContent
+from covidsim.surveillance.tables.reports import Report
 
 _DATE = re.compile(
     r"(?<![0-9])([0-9]{4}[-_.]?[0-9]{2}[-_.]?[0-9]{2}|[0-9]{2}[-_.][0-9]{2}[-_.][0-9]{4})(?![0-9])"

@@ -14,6 +14,7 @@ from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables import calendar, vocabulary
 from covidsim.surveillance.tables.header import Header
 from covidsim.surveillance.tables.layout import Layout, find_roles
+from covidsim.surveillance.tables.period_labels import read_label
 from covidsim.surveillance.tables.questions import Settings, UnknownLayoutError, UnsettledError
 from covidsim.surveillance.tables.request import Request
 from covidsim.surveillance.tables.time_columns import period_columns
@@ -48,13 +49,15 @@ def unknown_layout(header: Header, request: Request) -> UnknownLayoutError:
     lacking = "date column" if layout.date is None else "column of values"
     cause = f"no {lacking} was recognised in: {shorten(listing(header.names), 200)}"
     spread = period_columns(header, request.file.date_format) if layout.date is None else []
+    remedy = KINDS
     if len(spread) > 1 and spread[0]:
         settings: Settings = {"columns": {"region": header.names[0]}}
     elif layout.date is None:
         settings = {"columns": _time_columns(layout)}
+        remedy = "name a `date`, a `start` and an `end`, or a `year` with a `week` or a `month`"
     else:
         settings = _for_a_long_table(layout, request)
-    return UnknownLayoutError.asking(cause, header.place, f"say which columns to use; {KINDS}", **settings)
+    return UnknownLayoutError.asking(cause, header.place, f"say which columns to use; {remedy}", **settings)
 
 
 def ask_for_series(layout: Layout, request: Request, cause: str) -> UnsettledError:
@@ -66,7 +69,7 @@ def _time_columns(layout: Layout) -> Settings:
     header = layout.header
     free = [index for index, name in enumerate(header.names) if name and index not in layout.taken]
     dated = [header.names[index] for index in free if header.holds_dates(index)]
-    year = header.first(vocabulary.YEARS, set())
+    year = next((x for x in free if header.cells(x) and all(map(calendar.is_year, header.cells(x)))), None)
     if (
         not dated
         and year is not None
@@ -162,6 +165,10 @@ def _keys(layout: Layout, spoken_for: list[int], values: list[int] | None = None
         )
         if not is_count and header.distinct([*used, *keys, index]) > header.distinct([*used, *keys]):
             keys.append(index)
+    for index in list(keys):  # the name of a district says all that the name of its province does
+        others = [other for other in keys if other != index]
+        if header.distinct([*used, *others]) == header.distinct([*used, *keys]):
+            keys = others
     return keys
 
 
@@ -172,8 +179,9 @@ def _roles_of(layout: Layout, keys: list[int], value: int, can_add: bool) -> Set
     totals = {index: _total_among(layout, keys, index, value) for index in keys}
     for index in sorted(keys, key=lambda index: totals[index] is not None):
         name, key = header.names[index], header.keys[index]
+        labels = dict.fromkeys(map(calendar.clean, header.cells(index)))
         if header.holds_dates(index) and layout.date is not None and layout.version is None:
-            settings |= _second_date(layout, index, value, settings)
+            settings |= _second_date(layout, keys, index, value, settings)
         elif not has_regions and key not in (
             *vocabulary.STRATA,
             *vocabulary.SUBJECTS,
@@ -182,10 +190,14 @@ def _roles_of(layout: Layout, keys: list[int], value: int, can_add: bool) -> Set
             settings["columns"]["region"], has_regions = name, True
         elif totals[index] is not None:
             settings["where"][name] = totals[index]
-        elif can_add and key in (*vocabulary.STRATA, *vocabulary.SITES):
+        elif (
+            can_add
+            and key in (*vocabulary.STRATA, *vocabulary.SITES)
+            and not vocabulary.overlapping_ages(labels)
+        ):
             settings["sum_over"] = [*settings.get("sum_over", ()), name]
         else:
-            settings["where"][name] = Choice(*dict.fromkeys(map(calendar.clean, header.cells(index))))
+            settings["where"][name] = Choice(*labels)
     return dict(settings)
 
 
@@ -207,24 +219,33 @@ def _total_among(layout: Layout, keys: list[int], index: int, value: int) -> str
     return found.pop() if len(found) == 1 and len(full) > 1 else None
 
 
-def _second_date(layout: Layout, index: int, value: int, settings: Settings) -> Settings:
+def _second_date(layout: Layout, keys: list[int], index: int, value: int, settings: Settings) -> Settings:
     """The later of two dates is that of the report. Its rows give the count so far, or else what is added to it."""
     header, date = layout.header, layout.date or 0
     rows = [row for row in header.sample if len(row) > max(index, date, value)]
+    if all(_is_within(row[index], row[date]) for row in rows[:100]):
+        return {"columns": settings["columns"] | {"date": header.names[index]}}
     days = [[read_date(calendar.clean(row[x])).day_first for x in (date, index)] for row in rows]
     is_earlier = all(other <= own for own, other in days if own and other)
     event, report = (index, date) if is_earlier else (date, index)
     histories = defaultdict(list)
     for row, both in sorted(zip(rows, days), key=lambda pair: str(pair[1][not is_earlier])):
         if all(both):
-            histories[row[event], *(row[x] for x in layout.levels if x is not None)].append(
-                _number(row[value]) or 0.0
-            )
+            histories[
+                row[event], *(row[x] for x in (*layout.levels, *keys) if x is not None and x != index)
+            ].append(_number(row[value]) or 0.0)
     columns = settings["columns"] | ({"date": header.names[event]} if is_earlier else {})
-    steps = np.concatenate([np.diff(own) for own in histories.values()] or [np.zeros(0)])
-    if (steps < 0).sum() <= (steps >= 0).sum():
+    # A count so far ends near its highest value, where additions die away.
+    if 2 * sum(own[-1] for own in histories.values()) >= sum(map(max, histories.values())):
         return {"columns": columns | {"version": header.names[report]}}
     return {"columns": columns, "sum_over": [header.names[report]], "absent_rows": "zero"}
+
+
+def _is_within(day: Cell, period: Cell) -> bool:
+    """Whether a date lies in the week, month or quarter that a label names."""
+    label, dates = read_label(calendar.clean(period)), read_date(calendar.clean(day))
+    spans = (label.days(label.unit, weeks) for weeks in ("iso", "mmwr")) if label and label.unit else ()
+    return any(span and date and span[0] <= date <= span[1] for span in spans for date in dates)
 
 
 def _is_numbered_line_list(layout: Layout) -> bool:

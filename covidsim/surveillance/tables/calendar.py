@@ -81,6 +81,10 @@ def could_be_date(cell: Cell) -> bool:
     return is_date(cell) or is_serial(cell) or is_bare_label(cell)
 
 
+def is_year(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(19|20)[0-9]{2}(\.0)?", clean(cell)))
+
+
 def is_day_number(cell: Cell) -> bool:
     return bool(_DAY_NUMBER.fullmatch(clean(cell)))
 
@@ -177,6 +181,15 @@ def _read_dates(cells: Sequence[Cell], style: DateStyle, locate: Locate) -> Arra
         order = min(orders, key=lambda order: orders[order].count(None))
         bad = orders[order].index(None)
         kind = f"a {order} date" if style.stated or any(read_date(texts[bad])) else "a date"
+        months = [_by_pattern(text, "%b-%y") for text in set(texts)]
+        if (
+            not style.stated
+            and all(months)
+            and len({x.month for x in months if x}) == min(len(months), 12) > 1
+        ):
+            cause = f"{texts[0]} is not a date"
+            remedy = "it is a month as a spreadsheet writes one, so set data.date_format"
+            raise UnsettledError.asking(cause, locate(0), remedy, date_format="%b-%y")
         hint = "correct it, or give the pattern as data.date_format, such as %d/%m/%Y"
         raise InputError(f"{shorten(texts[bad])!r} is not {kind}", locate(bad), hint)
     order = next(iter(valid))

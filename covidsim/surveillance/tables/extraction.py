@@ -8,34 +8,25 @@ from datetime import date
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.errors import InputError, Place, listing
+from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
-from covidsim.inputs.choices import Choice
-from covidsim.surveillance.combining.addition import Summation
-from covidsim.surveillance.combining.sums import for_everyone, summed_by_column
 from covidsim.surveillance.formats.cells import NumberStyle, WantedCells, read_numbers
 from covidsim.surveillance.formats.sheet import Row
 from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import CASE_SERIES, Kind, Revisions, Series
 from covidsim.surveillance.tables import advice, filters, misreads
-from covidsim.surveillance.tables.absent_rows import every_period, until_reporting_stops, with_zeros
+from covidsim.surveillance.tables.absent_rows import every_period, until_reporting_stops
 from covidsim.surveillance.tables.gathering import SPREAD, GatheredTable
 from covidsim.surveillance.tables.keys import combinations, places_of
-from covidsim.surveillance.tables.kinds import settle_kinds
+from covidsim.surveillance.tables.kinds import settle_kinds, without_constant_rates
 from covidsim.surveillance.tables.layout import Shape
+from covidsim.surveillance.tables.picks import Pick
 from covidsim.surveillance.tables.publication import delay_of
-from covidsim.surveillance.tables.questions import UnsettledError
+from covidsim.surveillance.tables.reports import Parts, Report, reports_of, with_implied_periods
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.row_periods import ImpliedPeriods, RowPeriods
-from covidsim.surveillance.tables.selection import Pick
-
-
-@dataclass(frozen=True)
-class Report:
-    path: Path
-    series: Series
-    notes: tuple[str, ...] = ()
+from covidsim.surveillance.tables.row_periods import RowPeriods
+from covidsim.surveillance.tables.row_populations import populations_of
 
 
 @dataclass(frozen=True)
@@ -54,10 +45,6 @@ class _Cells:
         return _Cells(
             self.rows[chosen], self.owners[chosen], self.dates[chosen], versions, self.values[chosen], starts
         )
-
-
-# A series of one place, by each part's cells in the columns of `sum_over`. Its kind is not settled yet.
-_Parts = dict[tuple[str, ...], Series]
 
 
 class Extraction:
@@ -99,15 +86,18 @@ class Extraction:
             )
         found = [self._by_place(pick, own) for pick, own in zip(picks, cells)]
         every = [[series for parts in places.values() for series in parts.values()] for places in found]
-        kinds = self._without_constant_rates(
-            picks, settle_kinds(self.table, self.request, picks, every), every
+        kinds = without_constant_rates(
+            self.table, self.request, picks, settle_kinds(self.table, self.request, picks, every), every
         )
-        for pick, kind, own, places in zip(picks, kinds, cells, found):
+        for pick, kind, places in zip(picks, kinds, found):
             if kind is not None and places:
-                self._add_reports(pick, kind, own, places)
+                self.reports += self._reports(pick, kind, places)
         self._note_blanks([pick for pick, kind, own in zip(picks, kinds, every) if kind or not any(own)])
         for pick, own in zip(picks, cells):
-            self._add_populations(pick, own)
+            for owner, size in populations_of(
+                self.table, pick, own.rows, own.owners, self.request.file.decimal
+            ).items():
+                self.populations[self.paths[owner]] = max(size, self.populations.get(self.paths[owner], 0.0))
 
     def _cells(self, picks: list[Pick], rows: list[Array]) -> list[_Cells]:
         """Places, dates and numbers are each decided once, from all the rows that are wanted."""
@@ -177,7 +167,7 @@ class Extraction:
         numbers = iter(read_numbers(wanted, style, table.notes) if wanted else ())
         return [np.ones(len(own)) if pick.counts_rows else next(numbers) for pick, own in zip(picks, rows)]
 
-    def _by_place(self, pick: Pick, cells: _Cells) -> dict[int, _Parts]:
+    def _by_place(self, pick: Pick, cells: _Cells) -> dict[int, Parts]:
         if not len(cells.rows):
             return {}
         if pick.counts_rows:
@@ -200,7 +190,7 @@ class Extraction:
         self._note_overlap(pick, cells, groups)
         misreads.check_separators(self.table, pick, cells.rows, cells.values, groups)
 
-        places: dict[int, _Parts] = defaultdict(dict)
+        places: dict[int, Parts] = defaultdict(dict)
         edges = np.flatnonzero(np.diff(groups, prepend=-1, append=-1))
         for first, end in zip(edges[:-1].tolist(), edges[1:].tolist()):
             owner, part = divmod(int(groups[first]), len(examples))
@@ -218,7 +208,7 @@ class Extraction:
             places[owner][part_names[part]] = series
         return places
 
-    def _counted(self, pick: Pick, cells: _Cells) -> dict[int, _Parts]:
+    def _counted(self, pick: Pick, cells: _Cells) -> dict[int, Parts]:
         """A line list has no row for a day without cases, so every place gets every date."""
         is_labelled = self.layout.time.start in (
             None,
@@ -264,80 +254,26 @@ class Extraction:
             set(lines), [index for index in (layout.date, *layout.levels) if index is not None]
         )
         wider = replace(layout, header=replace(layout.header, sample=sample))
-        if two.starts is not None and two.starts[0] != two.starts[1]:
+        if two.starts is not None and (two.starts[0] != two.starts[1] or two.dates[0] != two.dates[1]):
             return advice.overlapping_rows(wider, cause, table.sheet.place(lines[1]))
         values = [x.column for x in table.picks if x.column is not None] or layout.spread
         can_add = all(x.kind is not Kind.RATE and not x.by_label for x in table.picks)
         return advice.repeated_rows(wider, self.request, values, can_add, cause, table.sheet.place(lines[1]))
 
-    def _without_constant_rates(
-        self, picks: list[Pick], kinds: list[Kind | None], every: list[list[Series]]
-    ) -> list[Kind | None]:
-        """A share that nobody asked for, and that never changes beside a rate that does, describes the place."""
-        constant = [
-            pick.name
-            for pick, kind, own in zip(picks, kinds, every)
-            if kind is Kind.RATE
-            and pick.column is not None
-            and pick.label is None
-            and not self.request.series
-            if any(len(x.dates) > 2 for x in own) and all(len(np.unique(x.values)) == 1 for x in own)
-        ]
-        others = [index for index in self.layout.measures() if index not in {pick.column for pick in picks}]
-        kept = [None if pick.name in constant else kind for pick, kind in zip(picks, kinds)]
-        if not constant or not (Kind.RATE in kept or (others and not any(kept))):
-            return kinds
-        if not any(kept):
-            cause = f"{listing(constant, 3)} never changes, and no other column says what it holds"
-            raise advice.ask_for_series(self.layout, self.request, cause)
-        self.table.notes.append(
-            f"did not read {listing(constant, 5)}, which never changes; to use it, name it under data.series"
-        )
-        return kept
-
-    def _add_reports(self, pick: Pick, kind: Kind, cells: _Cells, places: dict[int, _Parts]) -> None:
-        setting = self.request.file.absent_rows
-        implied = self.times.implied if kind is Kind.NEW and not pick.counts_rows else None
+    def _reports(self, pick: Pick, kind: Kind, found: dict[int, Parts]) -> list[Report]:
+        places = {
+            self.paths[owner]: {name: replace(series, kind=kind) for name, series in parts.items()}
+            for owner, parts in found.items()
+        }
         if kind is Kind.NEW and not pick.counts_rows:
             if self.times.fault_in_starts:
                 raise self.times.fault_in_starts
             if pick.name in self._overlaps:
                 raise self._clash(self._overlaps[pick.name], "is counted here, and also on")
-        if implied and implied.note:
-            self.table.notes.append(implied.note)
-        places = {
-            owner: {name: self._dated(replace(series, kind=kind), implied) for name, series in parts.items()}
-            for owner, parts in places.items()
-        }
-        if setting == "zero":
-            filled = iter(with_zeros([series for parts in places.values() for series in parts.values()]))
-            places = {owner: {name: next(filled) for name in parts} for owner, parts in places.items()}
-        may_omit_zeros = setting is None and not (cells.values == 0).any()
-        self.reports += [
-            self._report(kind, self.paths[owner], x, may_omit_zeros) for owner, x in places.items()
-        ]
-
-    def _dated(self, series: Series, implied: ImpliedPeriods | None) -> Series:
-        if not implied:
-            return series
-        series = implied.applied_to(series)
-        return series.as_known_on(self.as_of) if self.as_of else series
-
-    def _report(self, kind: Kind, path: Path, parts: _Parts, may_omit_zeros: bool) -> Report:
-        name, place = next(iter(parts.values())).name, self.layout.header.place
-        if kind is Kind.RATE and len(for_everyone(parts)) > 1:
-            hint = "choose one group with `where`, in place of `sum_over`"
-            raise InputError(f"{name} is a rate, so its rows cannot be added", place, hint)
-        summation = Summation(path[-1] or "the region")
-        series = summed_by_column(parts, summation)
-        if may_omit_zeros and summation.small_absent_parts:
-            cause = (
-                f"has no rows of {listing(summation.small_absent_parts, 3)} on some dates, and no count of 0 anywhere, "
-                "so it may leave out its zeros"
-            )
-            remedy = "set data.absent_rows to zero if it does, or to missing if those counts are not known"
-            raise UnsettledError.asking(cause, place, remedy, absent_rows=Choice("zero", "missing"))
-        return Report(path, series, tuple(dict.fromkeys(summation.notes)))
+            if implied := self.times.implied:
+                self.table.notes += [implied.note] if implied.note else []
+                places = with_implied_periods(places, implied, self.as_of)
+        return reports_of(places, self.request.file.absent_rows, self.layout.header.place)
 
     def _note_blanks(self, picks: list[Pick]) -> None:
         for pick in picks:
@@ -346,33 +282,6 @@ class Extraction:
                 self.table.notes.append(f"the column of {pick.name} counts is empty")
             elif pick.name in CASE_SERIES and any(map(_has_inner_blank, own)):
                 self.table.notes.append(f"some daily {pick.name} counts are blank, so later totals lack them")
-
-    def _add_populations(self, pick: Pick, cells: _Cells) -> None:
-        """The first that each place gives, added over the parts of `sum_over` if they differ."""
-        table = self.table
-        if self.layout.population is None or self.layout.shape is Shape.REGION_COLUMNS or not len(cells.rows):
-            return
-        style = NumberStyle(self.request.file.decimal, True, table.sheet.delimiter == ",")
-        rows, first = np.unique(cells.rows, return_index=True)
-        # A population is needed only by some commands, which ask for it if it is not known.
-        wanted = WantedCells(table.populations, rows, table.place_of, may_be_words=True)
-        try:
-            (sizes,) = read_numbers([wanted], style, [])
-        except InputError:
-            return
-        known = sizes > 0
-        rows, owners, sizes = rows[known], cells.owners[first][known], sizes[known]
-        columns = [table.labels[index] for index in pick.sum_over]
-        parts, examples = combinations(columns, rows)
-        by_place: dict[int, dict[tuple[str, ...], float]] = defaultdict(dict)
-        for index in np.unique(owners.astype(np.int64) * len(examples) + parts, return_index=True)[1]:
-            name = tuple(column.texts_in(rows[[index]])[0] for column in columns)
-            by_place[owners[index]][name] = float(sizes[index])
-        for owner, own in by_place.items():
-            parts_of_place = list(for_everyone(own).values())
-            largest, total = max(parts_of_place), sum(parts_of_place)
-            size = largest if len(set(parts_of_place)) == 1 or 2 * largest == total else total
-            self.populations[self.paths[owner]] = max(size, self.populations.get(self.paths[owner], 0.0))
 
 
 def _has_inner_blank(series: Series) -> bool:

@@ -12,8 +12,8 @@ from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables import vocabulary
 from covidsim.surveillance.tables.gathering import GatheredTable
 from covidsim.surveillance.tables.incomplete_rows import without_incomplete_rows
+from covidsim.surveillance.tables.picks import Pick
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.selection import Pick
 
 
 def rows_of_each(

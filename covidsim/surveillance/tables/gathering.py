@@ -14,7 +14,7 @@ from covidsim.surveillance.formats.cells import Cell, Labels, Numbers, is_number
 from covidsim.surveillance.formats.sheet import Row, Sheet
 from covidsim.surveillance.tables import calendar, vocabulary
 from covidsim.surveillance.tables.layout import Shape
-from covidsim.surveillance.tables.selection import Selection
+from covidsim.surveillance.tables.picks import Selection
 
 _CELLS_AT_ONCE = 200_000
 SPREAD = -1  # stands for the layout's spread of columns, which are stored together, row after row

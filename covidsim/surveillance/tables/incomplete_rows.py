@@ -11,9 +11,9 @@ from covidsim.surveillance.periods import Unit
 from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables.gathering import GatheredTable
 from covidsim.surveillance.tables.period_labels import number_in_year
+from covidsim.surveillance.tables.picks import Pick
 from covidsim.surveillance.tables.questions import UnsettledError
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.selection import Pick
 
 # Half of the rows are many, and so are more than both of these.
 _FEW_ROWS, _SMALL_SHARE = 5, 0.1

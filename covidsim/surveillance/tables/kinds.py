@@ -11,9 +11,9 @@ from covidsim.surveillance.periods import WEEK
 from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 from covidsim.surveillance.tables import advice
 from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.picks import Pick
 from covidsim.surveillance.tables.questions import Settings, UnsettledError
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.selection import Pick
 
 _MANY_RISES = 50  # with fewer, one fall is as likely a dip in new counts as a revised total
 _LONGEST_WAVE = 26  # weeks for which new counts can rise without a break
@@ -128,6 +128,33 @@ def settle_kinds(
             "give its kind under data.series"
         )
     return kinds
+
+
+def without_constant_rates(
+    table: GatheredTable,
+    request: Request,
+    picks: list[Pick],
+    kinds: list[Kind | None],
+    every: list[list[Series]],
+) -> list[Kind | None]:
+    """A share that nobody asked for, and that never changes beside a rate that does, describes the place."""
+    constant = [
+        pick.name
+        for pick, kind, own in zip(picks, kinds, every)
+        if kind is Kind.RATE and pick.column is not None and pick.label is None and not request.series
+        if any(len(x.dates) > 2 for x in own) and all(len(np.unique(x.values)) == 1 for x in own)
+    ]
+    others = [index for index in table.layout.measures() if index not in {pick.column for pick in picks}]
+    kept = [None if pick.name in constant else kind for pick, kind in zip(picks, kinds)]
+    if not constant or not (Kind.RATE in kept or (others and not any(kept))):
+        return kinds
+    if not any(kept):
+        cause = f"{listing(constant, 3)} never changes, and no other column says what it holds"
+        raise advice.ask_for_series(table.layout, request, cause)
+    table.notes.append(
+        f"did not read {listing(constant, 5)}, which never changes; to use it, name it under data.series"
+    )
+    return kept
 
 
 def _falls(regions: list[Series]) -> bool:

@@ -9,7 +9,7 @@ from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables import vocabulary
 from covidsim.surveillance.tables.gathering import LEADING_ZERO, GatheredTable
 from covidsim.surveillance.tables.layout import Shape
-from covidsim.surveillance.tables.selection import Pick
+from covidsim.surveillance.tables.picks import Pick
 
 
 def check_separators(table: GatheredTable, pick: Pick, rows: Array, values: Array, groups: Array) -> None:

@@ -45,7 +45,11 @@ def with_tried_block(
     question, asked, offered = error, [error.cause], None
     while question.settings and len(asked) <= _MOST_TRIALS:
         block = _with_settings(block, request, question.settings)
-        following = _next_question(block, request, read)
+        # Until the user has said which column holds what, a trial could only raise the wrong questions.
+        roles = question.settings.get("columns", {}).values()
+        following = (
+            None if any(isinstance(x, Choice) for x in roles) else _next_question(block, request, read)
+        )
         if following and following.cause in asked:
             break
         offered = block

@@ -15,12 +15,14 @@ from covidsim.surveillance.formats.sheet import Row, Sheet
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.tables import advice
 from covidsim.surveillance.tables.calendar import could_be_date, is_date
-from covidsim.surveillance.tables.extraction import Extraction, Report
+from covidsim.surveillance.tables.extraction import Extraction
 from covidsim.surveillance.tables.gathering import GatheredTable
 from covidsim.surveillance.tables.header import Header
+from covidsim.surveillance.tables.picks import Selection
 from covidsim.surveillance.tables.questions import UnknownLayoutError, UnsettledError, with_tried_block
+from covidsim.surveillance.tables.reports import Report
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.selection import Selection, check_named_columns, select
+from covidsim.surveillance.tables.selection import check_named_columns, select
 
 _TITLE_ROWS = 40  # that may stand above the header
 _SAMPLE_ROWS = 300

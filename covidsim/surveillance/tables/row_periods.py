@@ -1,12 +1,8 @@
-"""The period that each row or column of a table covers, and the date of each row's version.
-
-Some files state their periods, as by a week's label or a start and an end. Others only imply them, as by dating every
-row on the first of a month. That is believed of new counts alone, since a level on 1 March is a level on 1 March.
-"""
+"""The period that each row or column of a table covers, and the date of each row's version."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -14,12 +10,13 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place
 from covidsim.inputs.choices import Choice
+from covidsim.inputs.dates import read_date
 from covidsim.surveillance.formats.cells import Cell, is_missing, text_of
-from covidsim.surveillance.periods import DAY, WEEK, Periods, Unit, is_first_of_month
-from covidsim.surveillance.series import Series
+from covidsim.surveillance.periods import DAY, WEEK, Unit
 from covidsim.surveillance.tables import calendar, vocabulary
 from covidsim.surveillance.tables.calendar import DateStyle, Locate, Spans
 from covidsim.surveillance.tables.gathering import GatheredTable
+from covidsim.surveillance.tables.implied_periods import ImpliedPeriods, implied_by, tiling
 from covidsim.surveillance.tables.keys import combinations
 from covidsim.surveillance.tables.layout import Shape
 from covidsim.surveillance.tables.period_labels import Numbered, number_in_year, read_label
@@ -28,29 +25,6 @@ from covidsim.surveillance.tables.request import Request
 
 _LONG_GAP = 60  # days without any row
 _NOT_A_DAY = np.datetime64("NaT", "D")
-
-
-@dataclass(frozen=True)
-class ImpliedPeriods:
-    """What a new count covers, by the date that the file gives it."""
-
-    dates: Array  # ascending
-    periods: Spans
-    note: str = ""
-
-    @classmethod
-    def of(cls, dates: Array, starts: Array, ends: Array, note: str = "") -> "ImpliedPeriods":
-        distinct, first = np.unique(dates, return_index=True)
-        return cls(distinct, Spans(ends[first], starts[first]), note)
-
-    def applied_to(self, series: Series) -> Series:
-        def moved(dates: Array) -> Array:
-            return self.periods.ends[np.searchsorted(self.dates, dates)]
-
-        assert self.periods.starts is not None
-        revisions = series.revisions and replace(series.revisions, dates=moved(series.revisions.dates))
-        periods = Periods.of(self.periods.ends, self.periods.starts)
-        return replace(series, dates=moved(series.dates), revisions=revisions, periods=periods)
 
 
 class RowPeriods:
@@ -118,7 +92,17 @@ class RowPeriods:
         def locate(index: int) -> Place:
             return table.place_of(examples[index])
 
-        found = self._read({index: table.labels[index].cells_in(examples) for index in time.indices}, locate)
+        cells = {index: table.labels[index].cells_in(examples) for index in time.indices}
+        found = self._read(cells, locate)
+        if (
+            time.end is not None
+            and (own := read_date(calendar.clean(cells[time.end][0]))).day_first
+            and found.ends[0].item() not in own
+        ):
+            table.notes.append(
+                f"by data.weeks, its first week ends on {found.ends[0]}, but {self.header.names[time.end]} says "
+                f"{own.day_first}; remove data.weeks to go by that column"
+            )
         return Spans(found.ends[numbers], None if found.starts is None else found.starts[numbers])
 
     def _read(self, cells: dict[int, list[Cell]], locate: Locate) -> Spans:
@@ -151,11 +135,11 @@ class RowPeriods:
         return weeks or ""
 
     def _years(self, cells: list[Cell], locate: Locate) -> list[int]:
-        found = [re.fullmatch(r"((?:19|20)[0-9]{2})(\.0)?", calendar.clean(cell)) for cell in cells]
-        if None in found:
-            at = found.index(None)
+        if (
+            at := next((at for at, cell in enumerate(cells) if not calendar.is_year(cell)), None)
+        ) is not None:
             raise calendar.no_such_period(text_of(cells[at]), Unit.YEAR, "", locate(at))
-        return [int(year[1]) for year in found if year]
+        return [int(calendar.clean(cell)[:4]) for cell in cells]
 
     def _numbered(self, years: list[Cell], numbers: list[Cell], unit: Unit, locate: Locate) -> Spans:
         weeks = self._weeks_of(
@@ -229,10 +213,10 @@ class RowPeriods:
             unit := self.file.period or (vocabulary.unit_in(name) if is_start else None)
         ):
             found = self._holding(found.ends, unit, is_start)
-        elif found.starts is None and self.file.columns.start and (starts := _tiling(found.ends)) is not None:
+        elif found.starts is None and self.file.columns.start and (starts := tiling(found.ends)) is not None:
             found = starts
         elif not (self.implied or self.file.columns.end):
-            self.implied = _implied(found, is_start)
+            self.implied = implied_by(found, is_start)
         self._note_gap(found)
         return found
 
@@ -282,45 +266,3 @@ class RowPeriods:
                 style, weeks=style.weeks or vocabulary.calendar_in(self.header.names[self.time.date])
             )
         return calendar.read_periods(cells, style, lambda at: self.table.place_of(examples[at])).ends[numbers]
-
-
-def _implied(found: Spans, is_start: bool) -> ImpliedPeriods | None:
-    dates = found.ends
-    if len(distinct := np.unique(dates)) < 2:
-        return None
-    if found.starts is not None:
-        if not ((found.starts < dates).all() and np.isin(distinct[:-1], found.starts).all()):
-            return None
-        note = "each period ends on the day when the next begins, so that day is counted with the later one"
-        return ImpliedPeriods.of(dates, found.starts, dates - DAY, note)
-    if unit := _calendar_unit(distinct + DAY):
-        return ImpliedPeriods.of(dates, unit.after(dates + DAY, -1), dates)
-    if (is_start or _calendar_unit(distinct)) and (periods := _tiling(dates)) is not None:
-        what = _calendar_unit(distinct) or "period"
-        note = (
-            f"a new count is taken as that of the {what} that begins on its date, and is dated by the last day of it; "
-            "if the date is the last day, name its column as data.columns.end"
-        )
-        return ImpliedPeriods.of(dates, dates, periods.ends, note)
-    return None
-
-
-def _calendar_unit(firsts: Array) -> Unit | None:
-    """Whether distinct days are each the first of a month, a quarter or a year."""
-    if len(firsts) < 2 or not is_first_of_month(firsts).all():
-        return None
-    steps = np.diff(firsts.astype("datetime64[M]").astype(int))
-    return next(
-        (unit for unit in Unit if unit.months == steps.min() and not (steps % unit.months).any()), None
-    )
-
-
-def _tiling(starts: Array) -> Spans | None:
-    """Periods of one length, from their first days. None if they are days, or are not evenly spaced."""
-    distinct = np.unique(starts)
-    if unit := _calendar_unit(distinct):
-        return Spans(unit.after(starts) - DAY, starts)
-    steps = np.diff(distinct).astype(int)
-    if not len(steps) or steps.min() < WEEK or (steps % steps.min()).any():
-        return None
-    return Spans(starts + (steps.min() - 1) * DAY, starts)

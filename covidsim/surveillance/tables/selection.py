@@ -1,50 +1,27 @@
 """Which series to read from a table, and where the values of each are."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from covidsim.errors import InputError, listing
-from covidsim.inputs.numbers import read_number
 from covidsim.surveillance.formats.cells import text_of
-from covidsim.surveillance.places import codes
 from covidsim.surveillance.series import CASE_SERIES, Kind
 from covidsim.surveillance.spec import FileSpec, SeriesSpec
 from covidsim.surveillance.tables import vocabulary
 from covidsim.surveillance.tables.header import Header
 from covidsim.surveillance.tables.layout import Layout, Shape, find_roles
-from covidsim.surveillance.tables.questions import UnsettledError
+from covidsim.surveillance.tables.picks import Pick, Selection, pick_of
 from covidsim.surveillance.tables.request import Request
 from covidsim.surveillance.tables.time_columns import TimeColumns, numbered_columns, period_columns
+from covidsim.surveillance.tables.wide_tables import (
+    has_region_columns,
+    listed_regions,
+    names_series,
+    spread_series,
+)
 
 _ONTARIO_BEDS = {"time", "geovalue", "geotype"}
 _VIRUSES = ("covid", "flu", "rsv")
-
-
-@dataclass(frozen=True)
-class Pick:
-    """One series to read, or with `by_label` one for each value of the layout's label column."""
-
-    name: str
-    column: int | None  # None for the layout's spread of columns, or to count the rows
-    kind: Kind | None = None  # None where the values have to tell
-    counts_events: bool = False  # so that it is new or total, and no level or rate
-    counts_rows: bool = False
-    by_label: bool = False
-    label: str | None = None  # read only the rows with this label
-    where: dict[int, list[str]] = field(default_factory=dict)
-    sum_over: tuple[int, ...] = ()
-    new_column: int | None = (
-        None  # for a total, the new counts beside it, which are blank once reporting stops
-    )
-
-
-@dataclass
-class Selection:
-    layout: Layout
-    picks: list[Pick] = field(default_factory=list)
-    absent: dict[str, InputError] = field(default_factory=dict)  # asked for, and perhaps in another file
-    notes: list[str] = field(default_factory=list)
-    unread: list[str] = field(default_factory=list)  # columns of numbers
 
 
 def select(header: Header, request: Request) -> Selection | None:
@@ -59,11 +36,11 @@ def select(header: Header, request: Request) -> Selection | None:
     elif layout.date is None and (layout.has_regions or picks_rows or subject is not None):
         layout.spread, layout.shape = period_columns(header, request.file.date_format), Shape.DATE_COLUMNS
     elif layout.date is not None and request.file.columns.regions:
-        layout.spread = _listed_regions(layout, request.file.columns.regions)
+        layout.spread = listed_regions(layout, request.file.columns.regions)
         layout.shape = Shape.REGION_COLUMNS
     if layout.date is None and not layout.spread:
         return None
-    if layout.shape is Shape.DATE_COLUMNS and not picks_rows and _names_series(layout, request, subject):
+    if layout.shape is Shape.DATE_COLUMNS and not picks_rows and names_series(layout, request, subject):
         layout.label = subject
 
     if layout.shape is Shape.LONG and not request.series:
@@ -72,12 +49,12 @@ def select(header: Header, request: Request) -> Selection | None:
         selection.picks = _case_columns(layout, request, only_named=True) + _requested(selection, request)
     # "New York" holds no new counts.
     undecided = all(re.match("New [A-Z]", pick.name) for pick in selection.picks)
-    if undecided and layout.shape is Shape.LONG and _has_region_columns(layout, request):
+    if undecided and layout.shape is Shape.LONG and has_region_columns(layout, request):
         layout.spread, layout.shape = layout.measures(), Shape.REGION_COLUMNS
         selection.absent = {}
         selection.notes.append("took each column as a region")
     if layout.spread:
-        selection.picks = _spread_series(selection, request)
+        selection.picks = spread_series(selection, request)
     if not (selection.picks or selection.absent):
         return None
 
@@ -89,25 +66,10 @@ def select(header: Header, request: Request) -> Selection | None:
     return selection
 
 
-def _names_series(layout: Layout, request: Request, subject: int | None) -> bool:
-    """Whether each row of a wide table is the series that this column names."""
-    if subject is None or any(layout.header.index(name) == subject for name in request.named_columns):
-        return False
-    says_what_it_counts = request.series or vocabulary.series_in_file_name(layout.header.place.source)
-    is_filtered = any(layout.header.index(name) == subject for name in request.file.where)
-    return not says_what_it_counts or (layout.header.distinct([subject]) > 1 and not is_filtered)
-
-
 def check_named_columns(header: Header, request: Request) -> None:
     for role, name in request.file.columns:
         if isinstance(name, str) and header.index(name) is None and name not in request.optional:
             raise header.lacks(name, f"data.columns.{role}")
-
-
-def _pick(name: str, column: int | None, header: str, request: Request, stated: Kind | None = None) -> Pick:
-    """The kind is the series' own, else that of `counts`, else what the column's or the series' name says."""
-    kind = stated or request.stated_kind or vocabulary.kind_of(header) or vocabulary.kind_of(name)
-    return Pick(name, column, kind, vocabulary.counts_events(header) or vocabulary.counts_events(name))
 
 
 def _recognised(selection: Selection, request: Request) -> list[Pick]:
@@ -120,7 +82,7 @@ def _recognised(selection: Selection, request: Request) -> list[Pick]:
             vocabulary.case_series_of(vocabulary.key_of(text_of(x))) for x in header.cells(layout.label)
         }
         if not cases or ([pick.column for pick in cases] == [value] and None not in labels):
-            return [replace(_pick("", value, header.names[value], request), by_label=True)]
+            return [replace(pick_of("", value, header.names[value], request), by_label=True)]
     if cases:
         return cases
     if set(header.keys) >= _ONTARIO_BEDS and set(_VIRUSES) & set(header.keys):
@@ -131,11 +93,11 @@ def _recognised(selection: Selection, request: Request) -> list[Pick]:
     picks = []
     if value is not None and (name := vocabulary.series_in_file_name(header.place.source)):
         selection.notes.append(f"took the column {header.names[value]} as {name}, going by the file's name")
-        picks.append(_pick(name, value, header.names[value], request))
+        picks.append(pick_of(name, value, header.names[value], request))
     for index, name in enumerate(header.names):
         telling = vocabulary.kind_of(name) or vocabulary.counts_events(name)
         if telling and index not in layout.taken and (header.holds_numbers(index) or not header.cells(index)):
-            picks.append(_pick(vocabulary.series_name(name), index, name, request))
+            picks.append(pick_of(vocabulary.series_name(name), index, name, request))
     if not picks and _is_line_list(layout):
         selection.notes.append(
             "has no column of counts, so each row is counted as one confirmed case, on its "
@@ -219,7 +181,7 @@ def _requested(selection: Selection, request: Request) -> list[Pick]:
         if given.count:
             picks.append(Pick(name, None, Kind.NEW, counts_rows=True))
         elif column is not None and (given.column or column not in layout.taken):
-            picks.append(_pick(name, column, header.names[column], request, given.kind))
+            picks.append(pick_of(name, column, header.names[column], request, given.kind))
         elif given.column:
             selection.absent[name] = header.lacks(given.column, f"data.series.{name}.column")
         elif pick := _without_a_column(name, given, layout, request):
@@ -237,71 +199,11 @@ def _without_a_column(name: str, given: SeriesSpec, layout: Layout, request: Req
         return replace(found[0], kind=given.kind or found[0].kind)
     if (value := header.first(vocabulary.VALUES, layout.taken)) is None:
         return None
-    pick = _pick(name, value, header.names[value], request, given.kind)
+    pick = pick_of(name, value, header.names[value], request, given.kind)
     filtered = {header.index(column) for column in (*given.where, *request.file.where)}
     if layout.label is not None and layout.label not in filtered:
         return replace(pick, label=name)
     return pick if given.where or len(request.series) == 1 else None
-
-
-def _listed_regions(layout: Layout, names: list[str]) -> list[int]:
-    header = layout.header
-    if names == ["all"]:
-        return layout.measures()
-    indices = [header.index(name) for name in names]
-    if None in indices:
-        raise header.lacks(names[indices.index(None)], "data.columns.regions")
-    return [index for index in indices if index is not None]
-
-
-def _has_region_columns(layout: Layout, request: Request) -> bool:
-    """Whether most columns are named for known places, or one of them is the total of the others."""
-    header, columns = layout.header, layout.measures()
-    if layout.has_regions or len(columns) < 2 or any(given.column for given in request.series.values()):
-        return False
-    if 2 * sum(codes.is_known(header.names[index]) for index in columns) > len(columns):
-        return True
-    totals = [index for index in columns if vocabulary.TOTAL_ROW.fullmatch(header.keys[index])]
-    rows = [
-        [read_number(text_of(row[i])) for i in columns] for row in header.sample if len(row) > max(columns)
-    ]
-    whole = [[value or 0.0 for value in row] for row in rows if None not in row]
-    if len(totals) != 1 or len(columns) < 3 or not whole:
-        return False
-    return all(2 * row[columns.index(totals[0])] == sum(row) for row in whole)
-
-
-def _spread_series(selection: Selection, request: Request) -> list[Pick]:
-    """A table with a column for each date or region does not say what it counts."""
-    layout, header = selection.layout, selection.layout.header
-    from_jhu = Kind.TOTAL if "countryregion" in header.keys and not request.stated_kind else None
-    in_name = vocabulary.series_in_file_name(header.place.source)
-    if layout.label is not None and layout.shape is Shape.DATE_COLUMNS:
-        asked = [
-            replace(_pick(name, None, name, request, x.kind), label=name)
-            for name, x in request.series.items()
-        ]
-        return asked or [replace(_pick("", None, "", request), by_label=True)]
-    if len(request.series) > 1 and not all(given.where for given in request.series.values()):
-        wanted = {name: given for name, given in request.series.items() if name == in_name or given.where}
-        hint = "give each series a `source` of its own, or a `where`"
-        error = InputError("holds one series, but several are asked of it", header.place, hint)
-        selection.absent = {name: error for name in request.series if name not in wanted}
-    else:
-        wanted = request.series
-    if request.series:
-        return [_pick(name, None, name, request, given.kind or from_jhu) for name, given in wanted.items()]
-    if in_name:
-        return [_pick(in_name, None, in_name, request, vocabulary.kind_of(in_name) or from_jhu)]
-    if layout.shape is Shape.DATE_COLUMNS:
-        remedy = "put confirmed, deaths or recovered in its name, or name the series as you like"
-        cause = "has a column for each date, but does not say what it counts"
-        raise UnsettledError.asking(cause, header.place, remedy, series={"count": {}})
-    selection.notes.append(
-        "does not say what it counts, so that is taken as confirmed; to call it something else, "
-        "name it under data.series"
-    )
-    return [_pick("confirmed", None, "confirmed", request)]
 
 
 def _with_filters(pick: Pick, layout: Layout, request: Request) -> Pick:

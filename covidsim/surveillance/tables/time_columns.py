@@ -1,11 +1,10 @@
 """Which columns of a table say when each row was: a date, a start and an end, or a year and a week."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from covidsim.inputs.dates import read_date
-from covidsim.surveillance.formats.cells import Cell
 from covidsim.surveillance.periods import Unit
 from covidsim.surveillance.tables import calendar, vocabulary
 from covidsim.surveillance.tables.header import Header
@@ -26,11 +25,14 @@ class TimeColumns:
     unit: Unit | None = None
     # A week's number, and its year unless the label has it. Beside a date, it shows which week the date stands for.
     week: tuple[int | None, int] | None = None
+    end: int | None = None  # the weeks' last days, to check the calendar that the user has stated
 
     @property
     def indices(self) -> set[int]:
         return {
-            x for x in (self.date, self.start, self.year, self.month, *(self.week or ())) if x is not None
+            x
+            for x in (self.date, self.start, self.year, self.month, self.end, *(self.week or ()))
+            if x is not None
         }
 
 
@@ -45,14 +47,16 @@ def find_time_columns(header: Header, request: Request, taken: set[int]) -> Time
     start, end, date = named("start"), named("end"), named("date")
     if start is not None or end is not None:
         return TimeColumns(next(x for x in (end, date, start) if x is not None), start)
-    for unit in (Unit.WEEK, Unit.MONTH):
-        if (number := named(unit.value)) is not None and (unit is Unit.WEEK or date is None):
-            return _numbered(header, number, year, unit)
-    if given.date and date is None and given.date not in request.optional:
-        return TimeColumns()
-
     free = [x for x, name in enumerate(header.names) if x not in taken and not calendar.is_date(name)]
     pair = _start_and_end(header, [*free, *([] if date is None else [date])], stated)
+    if (week := named("week")) is not None:
+        if pair and not request.file.weeks:
+            return TimeColumns(pair[1], pair[0])
+        return replace(_numbered(header, week, year, Unit.WEEK), end=pair[1] if pair else None)
+    if (month := named("month")) is not None and date is None:
+        return _numbered(header, month, year, Unit.MONTH)
+    if given.date and date is None and given.date not in request.optional:
+        return TimeColumns()
     is_named = date is not None
     date = date if is_named else _date_column(header, stated, free)
     if pair and (date is None or date in pair or _lies_within(header, date, pair, is_named)):
@@ -64,7 +68,7 @@ def find_time_columns(header: Header, request: Request, taken: set[int]) -> Time
             return _numbered(header, date, year, unit)
     if _is_day_of_month(header, date):
         return TimeColumns(date, year=header.keys.index("year"), month=header.keys.index("month"))
-    if header.keys[date] in vocabulary.YEARS and all(map(_is_year, header.cells(date))):
+    if header.keys[date] in vocabulary.YEARS and all(map(calendar.is_year, header.cells(date))):
         return TimeColumns(date, year=date, unit=Unit.YEAR)
     if vocabulary.names_a_start(header.names[date]):
         start = date
@@ -92,13 +96,11 @@ def _from_years(header: Header, year: int | None, free: list[int]) -> TimeColumn
     labels = [
         index for index in range(len(header.names)) if not (index in free and header.holds_numbers(index))
     ]
-    if all(map(_is_year, header.cells(year)[:10])) and header.distinct([year, *labels]) == len(header.sample):
+    if all(map(calendar.is_year, header.cells(year)[:10])) and header.distinct([year, *labels]) == len(
+        header.sample
+    ):
         return TimeColumns(year, year=year, unit=Unit.YEAR)
     return TimeColumns()
-
-
-def _is_year(cell: Cell) -> bool:
-    return bool(re.fullmatch(r"(19|20)[0-9]{2}(\.0)?", calendar.clean(cell)))
 
 
 def _is_day_of_month(header: Header, index: int) -> bool:
@@ -169,7 +171,11 @@ def period_columns(header: Header, stated: str | None) -> list[int]:
     """The columns of a table that ends in a column for each date, week or month."""
     dated = [index for index, name in enumerate(header.names) if calendar.is_date(name, stated)]
     bare = [index for index, name in enumerate(header.names) if calendar.is_bare_label(name)]
-    dated = dated or _serial_dates(header) or (bare if _run_on([header.names[x] for x in bare]) else [])
+    # Counts such as 200110 could pass for bare labels, but not a whole row of them in order.
+    labels = [name for name in header.names[bare[0] :] if name] if bare else []
+    labels = labels[:-1] if labels and vocabulary.key_of(labels[-1]) in vocabulary.TOTAL_COLUMNS else labels
+    is_in_order = labels == sorted(set(labels)) or not "".join(labels).isdecimal()
+    dated = dated or _serial_dates(header) or (bare if len(labels) == len(bare) > 1 and is_in_order else [])
     if not dated:
         return []
     rest = [index for index in range(dated[0], len(header.names)) if header.keys[index]]
@@ -185,15 +191,6 @@ def numbered_columns(header: Header) -> list[int]:
     in_order = all((later - earlier) in (1, -51, -52, -11) for earlier, later in pairwise(numbers.values()))
     has_years = header.first(vocabulary.YEARS, set()) is not None
     return list(numbers) if has_years and len(numbers) > 2 and in_order else []
-
-
-def _run_on(labels: list[str]) -> bool:
-    """Whether bare labels are a header's, and not the counts in a row of data."""
-    digits = [re.sub("[^0-9]", "", label) for label in labels]
-    follow = (
-        int(b) - int(a) == 1 or b.endswith("01") or not labels[0].isdecimal() for a, b in pairwise(digits)
-    )
-    return len(labels) > 1 and all(follow)
 
 
 def _serial_dates(header: Header) -> list[int]:

@@ -1,6 +1,8 @@
 """What publishers call their columns. Names are compared without case, accents or punctuation."""
 
 import re
+from collections.abc import Iterable
+from itertools import pairwise
 
 from covidsim.inputs.names import fold
 from covidsim.surveillance.periods import Unit
@@ -50,7 +52,9 @@ STRATA = [
 _IDENTIFIER = re.compile(
     r"(\w* )*(u?id|pruid|code3?|fips|zip|lat|latitude|long?|longitude|year|month|week|day|age|sex|update|lag|no)"
 )
-_EVERYONE = re.compile(r"totals?|all( ?(ages?|age groups|sexes|persons))?|overall|both( sexes)?|gesamt|0+\+")
+_EVERYONE = re.compile(
+    r"totals?|all( ?(ages?|age groups|sexes|persons))?|overall|both( sexes)?|gesamt|0+(\+|-1[0-9]{2})"
+)
 TOTAL_ROW = re.compile(".*totals?|total.*|sum|overall|all(provinces|states|regions|counties)?|national")
 
 _CASE_SUBJECTS = {
@@ -175,6 +179,15 @@ def is_identifier(header: str) -> bool:
 def means_everyone(label: str) -> bool:
     """Whether a value of a column such as `age` stands for all its groups together."""
     return bool(_EVERYONE.fullmatch(label.strip().casefold()))
+
+
+def overlapping_ages(labels: Iterable[str]) -> tuple[str, str] | None:
+    """Two labels such as 0-17 and 5-17, whose people would be counted twice in a sum. 0-5 and 5-10 only touch."""
+    bands = []
+    for label in labels:
+        if found := re.fullmatch(r"([0-9]{1,3}) ?(?:[-–] ?([0-9]{1,3})|\+)(?: ?y(?:ea)?rs)?", label, re.I):
+            bands.append((int(found[1]), int(found[2] or 999), label))
+    return next(((one[2], other[2]) for one, other in pairwise(sorted(bands)) if other[0] < one[1]), None)
 
 
 def series_in_file_name(source: str) -> str | None:
