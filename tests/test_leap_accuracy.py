@@ -85,3 +85,24 @@ def test_the_peak_between_the_ends_of_a_leap():
 def test_random_small_models_agree_with_their_exact_runs(seed):
     found = differences(small_outbreak(seed), 4000)
     assert len(found) > 10 and not {name: z for name, z in found.items() if abs(z) > 4}
+
+
+def test_peaks_of_joined_conditions_and_of_capped_counts():
+    peaks = {
+        "in_time": "(I > 790) * (t < 28)",
+        "both": "(I >= 790) * (R / N > 0.37)",
+        "either": "max(I > 810, t > 500)",
+        "occupancy": "min(I, 790) / 790",
+    }
+    given = {"model": "sir", "population": 5000, "days": 40, "initial": {"I": 10}}
+    given |= {
+        "parameters": {"beta": 0.5, "alpha": 0.25},
+        "metrics": {k: {"peak": x} for k, x in peaks.items()},
+    }
+    given = covidsim.load_scenario(given)
+    leaps, exact = by_chance(given, 4000), by_chance(given.with_values({"seed": 9}), 4000, "exact")
+    plain = by_chance(given.with_values({"solver.engine": "scipy"}), 40)
+    for name in peaks:
+        assert leaps[name].max() == plain[name].max() == 1
+        error = np.hypot(leaps[name].sem(), exact[name].sem())
+        assert leaps[name].mean() == pytest.approx(exact[name].mean(), abs=4 * error)

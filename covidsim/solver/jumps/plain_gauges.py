@@ -34,7 +34,7 @@ class PlainGauges:
         for index in self._triggers:
             values = self._read[index](rows, self.runs.time[rows] + scheme.JUST_AFTER)
             nearest = values[0, np.abs(values[0]).argmin(axis=0), np.arange(len(rows))]
-            effects, own = values[1:], rates[self._flows[index]]
+            effects, own = values[2:], rates[self._flows[index]]
             outward = (own * effects).sum(axis=(0, 1)) * nearest
             noise = scheme.SAFE_DEVIATIONS**2 * (own * effects**2).sum(axis=(0, 1))
             root = 2 * np.abs(nearest) / (np.sqrt(noise) + np.sqrt(noise + 8 * np.abs(outward)))
@@ -46,12 +46,12 @@ class PlainGauges:
     ) -> None:
         """Take in a leap that has been drawn. `first` has the gauges from before, and `slowed` each rate's fall."""
         runs, time = self.runs, self.runs.time[rows]
-        last, squares, cubes, slowing = np.empty((4, *first.shape))
+        last, ceiling, squares, cubes, slowing = np.empty((5, *first.shape))
         for index in self._watches:
             values, events = self._read[index](rows, until - scheme.JUST_AFTER), moved[self._flows[index]]
-            effects = np.where(events > 0, values[1:], 0.0)
+            effects = np.where(events > 0, values[2:], 0.0)
             slowing[index] = (slowed[self._flows[index]] * effects).sum(axis=(0, 1))
-            last[index] = values[0, 0]
+            last[index], ceiling[index] = values[:2, 0]
             squares[index], cubes[index] = (
                 (events * np.abs(effects) ** power).sum(axis=(0, 1)) for power in (2, 3)
             )
@@ -66,7 +66,7 @@ class PlainGauges:
         runs.note_days_above(rows, days, np.where(last > 0, until, time + days), mean_height)
 
         bulge = np.maximum(slowing * (until - time) / 2, 0.0)
-        highest = high + _overshoot(high - low, squares, cubes, bulge, -np.log(uniform))
+        highest = np.minimum(high + _overshoot(high - low, squares, cubes, bulge, -np.log(uniform)), ceiling)
         signs = np.array([self._gauges[index].sign for index in self._watches], str)[:, None]
         for day, heights in ((time, first), (until, last), ((time + until) / 2, highest)):
             holds = np.where(signs == ">", heights > 0, heights >= 0)

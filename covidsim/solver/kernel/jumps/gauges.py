@@ -21,6 +21,7 @@ class Reading:
     sign: str
     rows: Rows
     first: int
+    ceiling: int  # its row
     effects: dict[int, int]  # the first row of each flow's effect
 
     def value(self, cell: Whole | int = 0) -> Real:
@@ -41,10 +42,10 @@ class Gauges:
         for gauge in gauges:
             effects = {
                 flows.live.index(flow): first + place * cells
-                for place, (flow, _) in enumerate(gauge.effects, 1)
+                for place, (flow, _) in enumerate(gauge.effects, 2)
                 if flow in flows.live
             }
-            reading = Reading(gauge.watch, gauge.sign, self._rows, first, effects)
+            reading = Reading(gauge.watch, gauge.sign, self._rows, first, first + cells, effects)
             (self.of_triggers if gauge.of_trigger else self.of_watches).append(reading)
             first += cells * len(gauge.expressions)
 
@@ -65,6 +66,7 @@ class Gauges:
                 continue
             bulge = maximum(0.5 * slowing * (until - time), 0.0)
             highest = maximum(first, last) + _overshoot(rise, squares, cubes, bulge, -log(uniform))
+            highest = minimum(highest, gauge.rows[gauge.ceiling])
             for day, height in ((time, first), (until, last), (0.5 * (time + until), highest)):
                 if gauge.sign:
                     height = where(height.compare(gauge.sign, self.kernel.real(0.0)), 1.0, 0.0)
