@@ -9,6 +9,7 @@ from small_models import MODELS, case, scenario
 from support import table
 
 import covidsim
+from covidsim.scenario.runs import Runs
 
 ENGINES = ["scipy", "kernel"]
 
@@ -138,3 +139,41 @@ def test_a_trigger_fires_when_its_two_sides_pass_each_other(engine, trigger, day
     if engine not in ENGINES:
         given["stochastic"], engine = {"method": engine, "runs": 8}, "kernel"
     assert on(engine, covidsim.load_scenario(given))["on"] == pytest.approx(days, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "area"),
+    [
+        ("sqrt(max(0, 1 - (C - 100.3)^2))", math.pi / 2),
+        ("sqrt(max(0, C - 99) * max(0, 101 - C))", math.pi / 2),
+        ("max(0, 1 - abs(C - 100.3))^1.5", 0.8),
+    ],
+)
+def test_a_pulse_under_a_root(shape, area, monkeypatch):
+    given = scenario("A B C", "", ["> C: 1", f"A > B: A * {shape}"], ["C"], metrics={"moved": {"final": "B"}})
+    assert on("scipy", given)["moved"] == pytest.approx(-1000 * math.expm1(-area), rel=1e-5)
+    monkeypatch.delattr("covidsim.solver.single.solve_one")  # the kernel must not hand the run over
+    assert on("kernel", given)["moved"] == pytest.approx(-1000 * math.expm1(-area), rel=1e-5)
+
+
+def test_a_root_of_a_negative_number_still_fails():
+    given = scenario("A B C", "", ["> C: 1", "A > B: sqrt(min(1, 3 - abs(C - 2)))"], ["C"])
+    with pytest.raises(covidsim.CovidsimError, match="undefined"):
+        covidsim.simulate(given)
+
+
+@pytest.mark.parametrize(
+    ("rate", "restarts"),
+    [
+        ("0.2 * min(I, 20) + 0.1 * max(I - 20, 0)", False),
+        ("I * min(1, max(0.3, 1 - I / 50))", False),
+        ("min(0.2 * I * S / N, 5)", False),
+        ("I * max(0.1, 1 - t / 50)", True),
+        ("max(0, 1 - (I - 20)^2)", True),
+        ("max(0, I - 19) * max(0, 21 - I)", True),
+    ],
+)
+def test_a_plain_cap_does_not_restart_the_solver_for_each_group(rate, restarts):
+    strata = {"place": {"groups": ["a", "b"], "sizes": [400, 600]}}
+    given = scenario("S I R", "I", ["!S > I: S * mix(I / N)", f"I > R: {rate}"], strata=strata)
+    assert bool(Runs(given, samples=["R"]).problem.system.guards) == restarts

@@ -10,14 +10,14 @@ pulse, so a step across it would show no error at all.
 With chance the state moves in jumps and is constant between them, so nothing needs to be held.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 
 from covidsim.models.expressions import Expression, Operation, apply, is_comparison, names_in, uses
 from covidsim.models.model import Model
+from covidsim.solver.pulses import KINKED, has_kinked_pulse
 
-KINKED = ("min", "max", "abs")
 TINY = 1e-300  # added to a margin, it turns "above zero" into "zero or above"
 _ROUNDING = 1e-13  # of the population; max(0, N - S - I - R) may change branch by this much for no reason
 
@@ -64,6 +64,9 @@ class Holder:
                 sides.append((apply("neg", expression.operands[0]), apply("neg", operands[0])))
             operator = "min" if expression.operator == "min" else "max"
             return reduce(partial(self._hold_kink, operator, owner), sides)[1]
+        if _is_root(expression) and self._holds_a_kink_in(base := expression.operands[0]):
+            # Past its end a held branch may be negative. Mirrored, it stays defined, and in sight of error control.
+            operands[0] = apply("if", apply(">=", base, 0.0), apply("abs", operands[0]), operands[0])
         if not is_comparison(expression) or not self._moves(expression):
             return apply(expression.operator, *operands)
         name = self.held[expression] = f"comparison {len(self.held)}"
@@ -73,6 +76,11 @@ class Holder:
 
     def _moves(self, expression: Expression) -> bool:
         return not self.moving.isdisjoint(names_in(expression))
+
+    def _holds_a_kink_in(self, expression: Expression) -> bool:
+        return any(
+            kink in self._kinks and self._moves(kink) for kink, *_ in _kinks_in(self.model, expression)
+        )
 
     def _hold_kink(
         self,
@@ -97,35 +105,50 @@ class Holder:
 
 
 def _kinks_to_hold(model: Model) -> set[Operation]:
-    """Those in the rates, except one that keeps a value within a function's domain, as in sqrt(max(x, 0)).
+    """Those in the rates, with two exceptions that error control takes in its stride.
 
-    A held branch is followed a little past its end, where that function would be undefined. But two kinks, one
-    inside the other, make a pulse, and must be held wherever they stand.
+    One keeps a value within a function's domain, as in `x / max(y, 1e-12)`: a held branch is followed a little past
+    its end. The other is a plain cap in a stratified model, which would end a stretch for each of hundreds of cells.
     """
     found: set[Operation] = set()
     protecting: set[Operation] = set()
-    waiting: list[tuple[Expression, bool]] = [(flow.rate, False) for flow in model.flows]
-    seen = set()
+    for flow in model.flows:
+        kinks = list(_kinks_in(model, flow.rate))
+        has_pulse = bool(kinks) and has_kinked_pulse(model, flow.rate)
+        for kink, under_root, under_pole in kinks:
+            if (under_pole or (under_root and not has_pulse)) and not _has_inner_kink(model, kink):
+                protecting.add(kink)
+            elif has_pulse or not model.strata or model.depends_on([kink]).isdisjoint(model.derivatives):
+                found.add(kink)
+    return found - protecting
+
+
+def _kinks_in(model: Model, expression: Expression) -> Iterator[tuple[Operation, bool, bool]]:
+    """Each with whether it stands under a root, and whether in a logarithm or a divisor."""
+    waiting, seen = [(expression, False, False)], set()
     while waiting:
         if (entry := waiting.pop()) in seen:
             continue
         seen.add(entry)
-        term, is_restricted = entry
+        term, under_root, under_pole = entry
         if isinstance(term, str) and term in model.definitions:
-            waiting.append((model.definitions[term], is_restricted))
+            waiting.append((model.definitions[term], under_root, under_pole))
         elif isinstance(term, Operation):
             if term.operator in KINKED:
-                (protecting if is_restricted and not _has_inner_kink(model, term) else found).add(term)
-            waiting += [(x, is_restricted or _restricts(term, i)) for i, x in enumerate(term.operands)]
-    return found - protecting
+                yield term, under_root, under_pole
+            for position, operand in enumerate(term.operands):
+                is_pole = (term.operator, position) in (("log", 0), ("/", 1))
+                waiting.append(
+                    (operand, under_root or (position == 0 and _is_root(term)), under_pole or is_pole)
+                )
 
 
-def _restricts(operation: Operation, position: int) -> bool:
-    """Whether it is undefined for some values of that operand."""
+def _is_root(operation: Operation) -> bool:
+    """Whether it may be undefined where its first operand is negative."""
     if operation.operator == "^":
         power = operation.operands[1]
-        return position == 0 and not (isinstance(power, float) and power.is_integer())
-    return operation.operator in ("sqrt", "log") or (operation.operator == "/" and position == 1)
+        return not (isinstance(power, float) and power.is_integer())
+    return operation.operator == "sqrt"
 
 
 def _has_inner_kink(model: Model, kink: Operation) -> bool:

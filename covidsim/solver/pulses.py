@@ -11,6 +11,7 @@ from dataclasses import replace
 from covidsim.models.expressions import Expression, Operation, apply, running_total
 from covidsim.models.model import Flow, Model
 
+KINKED = ("min", "max", "abs")
 _NAME = "nearness of a pulse"
 SENSOR = running_total(_NAME)
 _GENTLE_POWER = 4.0  # up to this, a power's own tails are wide enough to be seen
@@ -28,6 +29,29 @@ def with_pulse_sensor(model: Model) -> Model:
         definitions=model.definitions | {rate: apply("+", *map(_nearness, exponents))},
         flows=(*model.flows, Flow(_NAME, None, None, rate, False, "")),
     )
+
+
+def has_kinked_pulse(model: Model, rate: str) -> bool:
+    """Whether `min`, `max` and `abs` can take the rate up and down again while the compartments move steadily.
+
+    A cap such as `min(I, beds)` cannot, and nor can a clamp between two bounds.
+    """
+    return _Shapes(model).has_kinked_pulse(rate)
+
+
+def _signed_terms(expression: Expression, sign: int) -> frozenset[tuple[Expression, int]]:
+    if isinstance(expression, Operation) and expression.operator in ("+", "neg"):
+        sign = -sign if expression.operator == "neg" else sign
+        return frozenset().union(*(_signed_terms(operand, sign) for operand in expression.operands))
+    return frozenset([(expression, sign)] if expression != 0.0 else [])
+
+
+def _place(kink: Operation) -> object:
+    """Equal for kinks that change branch together, as `min(I, beds)` and `max(I - beds, 0)` do."""
+    if len(kink.operands) != 2:
+        return kink
+    first, second = kink.operands
+    return frozenset(_signed_terms(first, sign) | _signed_terms(second, -sign) for sign in (1, -1))
 
 
 def _nearness(exponent: Expression) -> Expression:
@@ -57,6 +81,35 @@ class _Shapes:
                 turns = passes_zero or self._can_turn(base) or self._can_turn(power)
                 steep[apply("*", power, size)] = turns
         return list(steep) if len(steep) > 1 or any(steep.values()) else []
+
+    def has_kinked_pulse(self, rate: str) -> bool:
+        places = set()
+        for kink in self._kinks(rate):
+            if any(map(self._turns_at_a_level, self._operations(kink))):
+                return True
+            moving = [operand for operand in kink.operands if self._moves(operand)]
+            if len(moving) > 1 or not self._kinks(moving[0]):  # the outer half of a clamp adds no turn
+                places.add(_place(kink))
+        return len(places) > 1
+
+    def _kinks(self, expression: Expression) -> list[Operation]:
+        return [x for x in self._operations(expression) if x.operator in KINKED and self._moves(x)]
+
+    def _turns_at_a_level(self, term: Operation) -> bool:
+        """As `(C - 100)^2` does. `S * I` turns too, but only as fast as the epidemic, which the steps follow."""
+        moving = sum(map(self._moves, term.operands))
+        if term.operator in ("sin", "cos", "abs"):
+            return moving > 0
+        if not (moving > 1 if term.operator in ("*", "min", "max") else moving and term.operator == "^"):
+            return False
+        return any(
+            x.operator in ("+", "log") and self._moves(x) and self._can_be_zero(x)
+            for x in self._operations(term)
+        )
+
+    def _can_be_zero(self, term: Operation) -> bool:
+        """Of a sum or a logarithm, at some level of the compartments."""
+        return term.operator == "log" or any(x.operator == "neg" for x in self._operations(term))
 
     def _operations(self, expression: Expression) -> Iterator[Operation]:
         """Within it, and within the definitions that it uses."""

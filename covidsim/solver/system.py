@@ -9,8 +9,9 @@ from covidsim.arrays import Array
 from covidsim.models.expressions import Expression, apply, names_in, uses
 from covidsim.models.model import Model
 from covidsim.models.strata import CELL_SHARE, Axis, setting_factor
-from covidsim.solver.branches import KINKED, Guard, Holder
+from covidsim.solver.branches import Guard, Holder
 from covidsim.solver.gauges import Gauge
+from covidsim.solver.pulses import KINKED
 
 # See System.flips_at_once.
 FLIPS_A_DAY = 20.0
