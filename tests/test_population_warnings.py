@@ -91,3 +91,9 @@ def test_which_axis_is_of_ages(axis, groups, older):
     given = {"model": "sir", "parameters": {"d": 1e-4}, "initial": {"I": 1}}
     given["strata"] = {axis: {"groups": groups, "sizes": [500, 500]}}
     assert says(covidsim.load_scenario(given), f"born into {older or ''}") == bool(older)
+
+
+def test_a_baseline_without_vaccination_and_a_stated_zero_are_meant():
+    flows = ["!S > I: S * I / N", "!V > I: 0.1 * V * I / N", "I > R: I"]
+    assert not covidsim.check(scenario("S V I R", "I", flows, initial={"I": 1}))
+    assert not covidsim.check(case("two-viruses", initial__S2=0))

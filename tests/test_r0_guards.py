@@ -40,6 +40,8 @@ def test_importation_is_left_out_and_said_to_be(cli):
         ["!S > I: beta * S * (I + 20) / N"],
         ["!S > I: S * (beta * I + 20) / (S + I + R)"],
         ["!S > I: S * (1 - exp(-beta * I / N)) + 0.01 * S"],
+        ["!S > I: S * max(beta * I / N, 0.01)"],
+        ["!S > I: beta * S * mix(max(1, I) / (S + I + R))"],
         [INFECTION, "S > I: 0.01 * S"],
         [INFECTION, "!S > I: min(20, S)"],
         [INFECTION, "> I: 20"],
@@ -238,3 +240,50 @@ def test_random_models_have_the_r0_of_theory_and_grow_as_it_says(drawn, wanted):
     assert values["r0"] == pytest.approx(wanted)
     growth = simulated_growth(matched.with_values({"parameters.imports": 0}), 40, 50)
     assert values["growth_rate"] == pytest.approx(growth, abs=1e-4)
+
+
+def test_an_unlisted_reservoir_is_found_although_it_is_never_empty():
+    flows = ["!S > I: beta * S * (I + W) / 2 / N", "> W: I + 5", "W >: W", *SIRS]
+    given = scenario("S I R W", "I", flows, ["W"], BETA, initial={"I": 1})
+    (warning,) = analysed(given).warnings
+    assert "passes through W" in warning and warning.endswith("R0 would be 2")
+    with pytest.raises(covidsim.InputError, match="passes through W"):
+        covidsim.simulate(given.with_values({"parameters.r0": 2}))
+    listed = analysed(scenario("S I R W", "I W", flows, ["W"], BETA, initial={"I": 1}))
+    assert listed.values["r0"] == pytest.approx(2) and "5 a day into W" in listed.warnings[0]
+
+
+def test_larvae_that_infected_mothers_lay_are_no_reservoir():
+    flows = [
+        "!S > I: beta * S * Iv / N",
+        "!Sv > Iv: beta * Sv * I / N",
+        "> L: 0.1 * (Sv + Iv)",
+        "L > Sv: 0.1 * L",
+    ]
+    flows += ["Sv >: 0.1 * Sv", "Iv >: 0.1 * Iv", *SIRS]
+    initial = {"I": 1, "L": 1000, "Sv": 1000}
+    given = scenario("S I R L Sv Iv", "I Iv", flows, ["L", "Sv", "Iv"], BETA, initial=initial)
+    result = analysed(given)
+    assert result.values["r0"] == pytest.approx(math.sqrt(10)) and not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("rate", "keys", "warns"),
+    [
+        ("5 * (t > 10) * (t < 12)", {}, False),
+        ("imports", {"interventions": {"open": {"start": 10, "set": {"imports": 5}}}}, False),
+        ("imports", {"changes": {"imports": {10: 5}}}, False),
+        ("imports", {}, True),
+    ],
+)
+def test_importation_that_begins_later_needs_nobody_infected_at_first(rate, keys, warns):
+    given = scenario(
+        "S I R", "I", [INFECTION, f"> I: {rate}", *SIRS], parameters=BETA | {"imports": 0}, **keys
+    )
+    assert any("nobody is infected" in text for text in covidsim.check(given)) == warns
+
+
+def test_the_search_for_endemic_states_keeps_lapack_quiet(capfd):
+    flows = ["!S > I: beta * S * mix(I / N)", "I > R: 0.25 * I", "!R > I: 0.3 * beta * R * I / N"]
+    analysed(scenario("S I R", "I", flows, parameters=BETA, population=1e6, initial={"I": 10}))
+    assert capfd.readouterr().out == ""

@@ -20,11 +20,11 @@ def without_importation(model: Model) -> Model:
     """The model itself if no rate has such a part."""
     if any(name.startswith(_IMPORTED) for name in model.definitions):
         return model
+    model = _without_floors(model)
     empty = {*model.infected, *groups_of(model).after_infection}
-    entering = [x for x in model.flows if x.target in model.infected and x.source not in model.infected]
     definitions = dict(model.definitions)
     flows: dict[Flow, Flow] = {}
-    for flow in entering:
+    for flow in entering_flows(model):
         # The recovered can catch an imported infection too. If it is no infection, it is their own relapse.
         zero = vanishing_names(model, empty - {flow.source} if flow.infection else empty)
         if flow.rate not in zero:
@@ -35,6 +35,46 @@ def without_importation(model: Model) -> Model:
     if not flows:
         return model
     return replace(model, definitions=definitions, flows=tuple(flows.get(flow, flow) for flow in model.flows))
+
+
+def entering_flows(model: Model) -> list[Flow]:
+    """Those that lead into the infected compartments from elsewhere."""
+    return [x for x in model.flows if x.target in model.infected and x.source not in model.infected]
+
+
+def _without_floors(model: Model) -> Model:
+    """The floor of `max(beta * I / N, 1e-6)` is importation too, and hides the slope that R0 needs."""
+    zero = vanishing_names(model, model.infected)
+
+    def is_driven(term: Expression) -> bool:
+        uses_infected = not model.depends_on([term]).isdisjoint(model.infected)
+        return uses_infected and not groups_of(model).is_head_count(model, term)
+
+    def unfloored(term: Expression) -> Expression:
+        if vanishes(term, zero) or not is_driven(term):
+            return term
+        if not isinstance(term, Operation):
+            defined = model.definitions[str(term)]
+            return term if (new := unfloored(defined)) == defined else new
+        if term.operator == "max" and (
+            own := [x for x in term.operands if vanishes(x, zero) and is_driven(x)]
+        ):
+            return apply("max", *own) if len(own) > 1 else own[0]
+        if term.operator == "/":
+            return apply("/", unfloored(term.operands[0]), term.operands[1])
+        if term.operator in ("+", "min", "mix") or (
+            term.operator == "*" and not all(map(is_driven, term.operands))
+        ):
+            return apply(term.operator, *map(unfloored, term.operands))
+        return term
+
+    rates = {
+        own.rate: rate
+        for flow in entering_flows(model)
+        if (rate := unfloored(flow.rate)) != flow.rate
+        for own in [flow, *_other_halves(model, flow)]
+    }
+    return replace(model, definitions=model.definitions | rates) if rates else model
 
 
 def _other_halves(model: Model, flow: Flow) -> list[Flow]:

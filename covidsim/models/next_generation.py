@@ -104,13 +104,13 @@ def local_dynamics(model: Model, constants: Mapping[str, Any]) -> Dynamics:
     return Dynamics(without_importation(model), constants)
 
 
-def daily_importation(model: Model, constants: Mapping[str, Any]) -> float:
-    """Of one run: the people infected on day 0 if nobody is infected yet."""
+def daily_importation(model: Model, constants: Mapping[str, Any], into: Sequence[str]) -> float:
+    """Of one run: what enters these infected compartments on day 0 if nobody is infected yet."""
     if without_importation(model) is model:
         return 0.0
     dynamics = Dynamics(model, constants)
     with np.errstate(all="ignore"):
-        return float(dynamics.rates(dynamics.untouched())[0, dynamics.infected].sum() * constants["N"])
+        return float(dynamics.rates(dynamics.untouched())[0, dynamics.indices(into)].sum() * constants["N"])
 
 
 def infection_terms(model: Model) -> list[Expression]:

@@ -27,9 +27,12 @@ class Carriers:
 
 def unlisted_carriers(model: Model, constants: Mapping[str, Array | float]) -> Carriers | None:
     """Of one run. None unless they make a small outbreak grow faster than R0 implies."""
-    dynamics = local_dynamics(model, constants)
-    local = dynamics.model
-    suspects = [name for name in local.states_for(local.infected) if name in groups_of(model).after_infection]
+    reservoirs = _shed_into(model, constants)
+    dynamics = local_dynamics(
+        replace(model, infected=(*model.infected, *reservoirs)) if reservoirs else model, constants
+    )
+    local, filled_by_infection = dynamics.model, {*groups_of(model).after_infection, *reservoirs}
+    suspects = [name for name in local.states_for(model.infected) if name in filled_by_infection]
     names: list[str] = []
     while suspects:
         inflows = [flow.rate for flow in local.flows if flow.target in (*model.infected, *names)]
@@ -48,6 +51,17 @@ def unlisted_carriers(model: Model, constants: Mapping[str, Array | float]) -> C
     if math.isclose(growth, implied, rel_tol=_GROWTH_TOLERANCE, abs_tol=_GROWTH_TOLERANCE * slowest_exit):
         return None
     return Carriers(tuple(sorted(names)), growth, implied, float(whole.r0[0]))
+
+
+def _shed_into(model: Model, constants: Mapping[str, Array | float]) -> list[str]:
+    """Unlisted reservoirs that the infected feed, but that are not empty without them, such as polluted water."""
+    groups, dynamics = groups_of(model), Dynamics(model, constants)
+    known = {*model.infected, *groups.susceptible, *groups.after_infection}
+    return [
+        name
+        for name in model.nonhuman
+        if name not in known and _rise_with(dynamics, [model.derivatives[name]], list(model.infected)).any()
+    ]
 
 
 def unmarked_infections(model: Model, constants: Mapping[str, Array | float]) -> list[Flow]:

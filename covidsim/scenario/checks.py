@@ -7,6 +7,7 @@ import numpy as np
 from covidsim.errors import InputError, listing
 from covidsim.inputs.schema import to_day
 from covidsim.models.expressions import names_in
+from covidsim.models.importation import entering_flows, without_importation
 from covidsim.models.next_generation import daily_importation
 from covidsim.models.numeric import compute, with_cell_values
 from covidsim.models.roles import deaths, why_not_dead
@@ -56,7 +57,7 @@ def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
     spec, model, runs = scenario.spec, scenario.model, Runs(scenario)
     numbers, found = runs.numbers({}), list(scenario.attached.warnings)
     people = runs.as_one_group(numbers)
-    imported = daily_importation(model, runs.constants(numbers)) > 0 or any(
+    imported = _may_import(runs) or any(
         x.move and model.parts_of(x.move.target).keys() & set(model.infected)
         for x in spec.interventions.values()
     )
@@ -119,6 +120,17 @@ def oddities(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
     if scenario.looked_up and (close := scenario.looked_up.probably_meant):
         found.append(f"{scenario.region} is not a known region; did you mean {close}?")
     return found
+
+
+def _may_import(runs: Runs) -> bool:
+    """Whether the model's flows bring in infections, on day 0 or by a rate that is different later."""
+    scenario, model = runs.scenario, runs.model
+    if daily_importation(model, runs.constants(runs.numbers({})), model.infected) > 0:
+        return True
+    changing = {"t", *scenario.spec.changes, *scenario.attached.inputs}
+    changing |= {split_key(key)[0] for given in scenario.spec.interventions.values() for key in given.set}
+    in_rates = model.depends_on(flow.rate for flow in entering_flows(model))
+    return without_importation(model) is not model and not changing.isdisjoint(in_rates)
 
 
 def _changed_splits(scenario: Scenario) -> list[str]:

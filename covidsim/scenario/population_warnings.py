@@ -10,6 +10,7 @@ from covidsim.models.next_generation import Dynamics
 from covidsim.models.vanishing import vanishing_names
 from covidsim.scenario.age_bands import read_band
 from covidsim.scenario.by_group import split_key
+from covidsim.scenario.faults import initial_names
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 
@@ -38,7 +39,11 @@ def _nobody_to_infect(scenario: Scenario, people: Mapping[str, float]) -> list[s
         if not (new := {str(flow.target) for flow in inflows if flow.rate not in zero} - filled):
             break
         filled |= new
-    drawn_on = {flow.source for flow in model.flows if flow.infection}
+    # An empty class of the vaccinated is no fault while others can catch the same infection, nor is a stated 0.
+    infections = [flow for flow in model.flows if flow.infection]
+    spreading = {flow.target for flow in infections if flow.source in filled}
+    stated = {part for name in initial_names(scenario) for part in model.parts_of(name)}
+    drawn_on = {flow.source for flow in infections if flow.target not in spreading} - stated
     return [
         f"{name} starts empty and nothing fills it, so the infection of {name} cannot spread; give its number under "
         f"`initial`. Only {model.written.people[0]}, the first human compartment, takes the people who are left over"

@@ -64,8 +64,8 @@ def r0_warnings(runs: Runs) -> list[str]:
     if shift := _shift_from_start(runs, numbers, constants):
         at_rest, early, change = shift
         found.append(
-            f"R0 is {at_rest:.3g} at the disease-free state, but {early:.3g} at the start, and the second governs "
-            f"the early growth: {change}"
+            f"R0 is {at_rest:.3g} at the disease-free state, but {early:.3g} at the start with everyone "
+            f"susceptible, and the second governs the early growth: {change}"
         )
     return found
 
@@ -90,10 +90,15 @@ def _unmarked(runs: Runs, constants: Mapping[str, PerRun]) -> list[str]:
 
 
 def _imported(runs: Runs, constants: Mapping[str, PerRun]) -> list[str]:
-    if not (daily := daily_importation(runs.model, constants)) > 0:
+    model = runs.model
+    daily = {name: daily_importation(model, constants, [name]) for name in model.infected}
+    people = sum(count for name, count in daily.items() if name in model.people)
+    amounts = [f"{people:.3g} a day"] if people > 0 else []
+    amounts += [f"{daily[name]:.3g} a day into {name}" for name in model.nonhuman if daily.get(name, 0) > 0]
+    if not amounts:
         return []
     return [
-        f"R0 leaves out the infections from outside, which need no infected person: {daily:.3g} a day at first. "
+        f"R0 leaves out the infections from outside, which need no infected person: {listing(amounts)} at first. "
         "They go on even when R is below 1"
     ]
 

@@ -131,13 +131,19 @@ class _Search:
             stepped = complex_steps(residuals, np.array([part]), list(range(len(part))))[0]
             return stepped[:, 0].real, stepped.imag / COMPLEX_STEP
 
+        def slopes(part: Array) -> Array:
+            matrix = linearised(tuple(part))[1]
+            if not np.isfinite(np.square(matrix)).all():  # LAPACK would complain on standard output
+                raise ValueError
+            return matrix.copy()
+
         roots: list[Array] = []
         for start in self._starts(infected) if near is None else [near[active]]:
             try:
                 fit = least_squares(
                     lambda part: linearised(tuple(part))[0].copy(),
                     start,
-                    lambda part: linearised(tuple(part))[1].copy(),
+                    slopes,
                     bounds=(0, np.inf),
                     method="dogbox",
                     x_scale="jac",

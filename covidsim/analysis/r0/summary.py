@@ -214,9 +214,10 @@ def _at_start(runs: Runs, warnings: list[str]) -> dict[str, float]:
             if basic > 1
             else "the rates are not proportional to the number infected, or more are susceptible than R0 assumes"
         )
+        when = "" if basic == reproduction_numbers(model, constants)[0] else " with everyone susceptible"
         warnings.append(
-            f"R0 is {basic:.3g}, but from this scenario's `initial` the infection {'fades' if basic > 1 else 'grows'} "
-            f"at first, with an R of {value:.3g}: {reason}"
+            f"R0 is {basic:.3g}{when}, but from this scenario's `initial` the infection "
+            f"{'fades' if basic > 1 else 'grows'} at first, with an R of {value:.3g}: {reason}"
         )
     return {"r_at_start": value, "growth_rate_at_start": float(state.growth_rate[0])}
 
