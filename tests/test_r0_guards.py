@@ -287,3 +287,24 @@ def test_the_search_for_endemic_states_keeps_lapack_quiet(capfd):
     flows = ["!S > I: beta * S * mix(I / N)", "I > R: 0.25 * I", "!R > I: 0.3 * beta * R * I / N"]
     analysed(scenario("S I R", "I", flows, parameters=BETA, population=1e6, initial={"I": 10}))
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("axis", "rates"),
+    [
+        ({"parameters.p": [0.3, 0.6]}, [0.5, 1.25]),
+        ({"initial.R": [0, 600]}, [0.5, 1.25]),
+        ({"initial.I": [1, 2]}, [1.25, 1.25]),
+        ({"parameters.r0": [2, 4]}, [1.25, 2.5]),
+    ],
+)
+def test_a_sweep_says_when_its_runs_match_r0_in_different_states(axis, rates):
+    flows = [INFECTION, "I > R: 0.249 * I", "> S: (1 - p) * N / 1000", "> R: p * N / 1000"]
+    flows += [f"{name} >: {name} / 1000" for name in "SIR"]
+    given = scenario(
+        "S I R", "I", flows, parameters=BETA | {"p": 0.6}, initial={"I": 1, "R": 600}, sweep=axis
+    )
+    result = covidsim.sweep(given.with_values({"parameters.r0": 2, "metrics": {"rate": {"final": "beta"}}}))
+    assert result["sweep"]["rate"].tolist() == pytest.approx(rates)
+    said = any("is 1.25 where" in text and "but 0.5 where" in text for text in result.warnings)
+    assert said == (rates[0] == 0.5)

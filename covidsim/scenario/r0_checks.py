@@ -10,12 +10,13 @@ from covidsim.models.groups import groups_of
 from covidsim.models.next_generation import (
     daily_importation,
     disease_free,
+    is_at_rest_untouched,
     local_dynamics,
     reproduction_numbers,
 )
 from covidsim.models.other_routes import Carriers, unlisted_carriers, unmarked_infections
 from covidsim.scenario.numbers import Numbers, PerRun
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.runs import R0_TOLERANCE, Runs
 
 _DAYS_AVERAGED = 251  # a prime, so that the days do not all fall on the same point of a cycle
 _LIST_THEM = "list every compartment that can pass it on under `infected`"
@@ -48,7 +49,33 @@ def r0_as_rate_warnings(runs: Runs) -> list[str]:
             f"{_wanted_rate(numbers):.4g}. At the disease-free state R0 is then {at_rest:.3g}, not {early:.3g}: "
             f"{change}"
         )
-    return found
+    return found if shift else found + _matched_in_two_states(runs, numbers, constants)
+
+
+def _matched_in_two_states(runs: Runs, numbers: Numbers, constants: Mapping[str, PerRun]) -> list[str]:
+    """The scenario starts with its vaccinated at rest, but runs with other values do not, and get another rate."""
+    spec, model = runs.spec, runs.model
+    varied = [*spec.sweep, *(spec.plan.vary if spec.plan else ())]
+    varied += [*spec.fit.free, *spec.fit.priors] if spec.fit else []
+    if not varied or is_at_rest_untouched(model, constants):
+        return []
+    at_rest, untouched = (float(reproduction_numbers(model, constants, x)[0]) for x in (True, False))
+    if not untouched > 0 or math.isclose(at_rest, untouched, rel_tol=R0_TOLERANCE):
+        return []
+
+    def unsettles(address: str) -> bool:
+        halved = runs.numbers({address: numbers[address] / 2})
+        own = runs.r0_constants(halved, _wanted_rate(halved))
+        return bool(runs.early_r0(halved, own)[0] == reproduction_numbers(model, own, at_rest=False)[0])
+
+    if not (addresses := [x for x in dict.fromkeys(varied) if x in runs.base and unsettles(x)]):
+        return []
+    rate = _wanted_rate(numbers)
+    return [
+        f"r0 does not mean the same for every value of {listing(addresses)}: {model.transmission} is {rate:.4g} "
+        f"where a run starts at the disease-free state, but {rate * at_rest / untouched:.4g} where it does not, and "
+        f"r0 is matched with everyone susceptible. To compare such runs, give {model.transmission} itself"
+    ]
 
 
 def r0_warnings(runs: Runs) -> list[str]:
