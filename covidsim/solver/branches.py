@@ -95,7 +95,9 @@ class Holder:
         first_wins = apply(">=", gap, 0.0)
         if first_wins not in self.held:
             name = self.held[first_wins] = f"comparison {len(self.held)}"
-            slack = apply("*", _ROUNDING, "N") if self.model.degree_of(gap) == 1 else _ROUNDING
+            slack: Expression = _ROUNDING
+            for _ in range(int(self.model.degree_of(gap) or 0)):
+                slack = apply("*", slack, "N")
             wrong_by = apply("if", name, apply("neg", held_gap), held_gap)
             self.guards.append(
                 Guard(apply("largest", apply("+", wrong_by, apply("neg", slack))), owner, True)
