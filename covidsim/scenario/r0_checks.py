@@ -10,12 +10,13 @@ from covidsim.models.groups import groups_of
 from covidsim.models.next_generation import (
     daily_importation,
     disease_free,
+    is_at_rest_untouched,
     local_dynamics,
     reproduction_numbers,
 )
 from covidsim.models.other_routes import Carriers, unlisted_carriers, unmarked_infections
 from covidsim.scenario.numbers import Numbers, PerRun
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.runs import R0_TOLERANCE, Runs
 
 _DAYS_AVERAGED = 251  # a prime, so that the days do not all fall on the same point of a cycle
 _LIST_THEM = "list every compartment that can pass it on under `infected`"
@@ -48,7 +49,33 @@ def r0_as_rate_warnings(runs: Runs) -> list[str]:
             f"{_wanted_rate(numbers):.4g}. At the disease-free state R0 is then {at_rest:.3g}, not {early:.3g}: "
             f"{change}"
         )
-    return found
+    return found if shift else found + _matched_in_two_states(runs, numbers, constants)
+
+
+def _matched_in_two_states(runs: Runs, numbers: Numbers, constants: Mapping[str, PerRun]) -> list[str]:
+    """The scenario starts with its vaccinated at rest, but runs with other values do not, and get another rate."""
+    spec, model = runs.spec, runs.model
+    varied = [*spec.sweep, *(spec.plan.vary if spec.plan else ())]
+    varied += [*spec.fit.free, *spec.fit.priors] if spec.fit else []
+    if not varied or is_at_rest_untouched(model, constants):
+        return []
+    at_rest, untouched = (float(reproduction_numbers(model, constants, x)[0]) for x in (True, False))
+    if not untouched > 0 or math.isclose(at_rest, untouched, rel_tol=R0_TOLERANCE):
+        return []
+
+    def unsettles(address: str) -> bool:
+        halved = runs.numbers({address: numbers[address] / 2})
+        own = runs.r0_constants(halved, _wanted_rate(halved))
+        return bool(runs.early_r0(halved, own)[0] == reproduction_numbers(model, own, at_rest=False)[0])
+
+    if not (addresses := [x for x in dict.fromkeys(varied) if x in runs.base and unsettles(x)]):
+        return []
+    rate = _wanted_rate(numbers)
+    return [
+        f"r0 does not mean the same for every value of {listing(addresses)}: {model.transmission} is {rate:.4g} "
+        f"where a run starts at the disease-free state, but {rate * at_rest / untouched:.4g} where it does not, and "
+        f"r0 is matched with everyone susceptible. To compare such runs, give {model.transmission} itself"
+    ]
 
 
 def r0_warnings(runs: Runs) -> list[str]:
@@ -64,8 +91,8 @@ def r0_warnings(runs: Runs) -> list[str]:
     if shift := _shift_from_start(runs, numbers, constants):
         at_rest, early, change = shift
         found.append(
-            f"R0 is {at_rest:.3g} at the disease-free state, but {early:.3g} at the start, and the second governs "
-            f"the early growth: {change}"
+            f"R0 is {at_rest:.3g} at the disease-free state, but {early:.3g} at the start with everyone "
+            f"susceptible, and the second governs the early growth: {change}"
         )
     return found
 
@@ -90,10 +117,15 @@ def _unmarked(runs: Runs, constants: Mapping[str, PerRun]) -> list[str]:
 
 
 def _imported(runs: Runs, constants: Mapping[str, PerRun]) -> list[str]:
-    if not (daily := daily_importation(runs.model, constants)) > 0:
+    model = runs.model
+    daily = {name: daily_importation(model, constants, [name]) for name in model.infected}
+    people = sum(count for name, count in daily.items() if name in model.people)
+    amounts = [f"{people:.3g} a day"] if people > 0 else []
+    amounts += [f"{daily[name]:.3g} a day into {name}" for name in model.nonhuman if daily.get(name, 0) > 0]
+    if not amounts:
         return []
     return [
-        f"R0 leaves out the infections from outside, which need no infected person: {daily:.3g} a day at first. "
+        f"R0 leaves out the infections from outside, which need no infected person: {listing(amounts)} at first. "
         "They go on even when R is below 1"
     ]
 
