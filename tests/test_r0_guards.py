@@ -128,6 +128,13 @@ def test_a_carrier_that_is_not_listed_is_caught(compartments, flows, nonhuman, w
         covidsim.simulate(given.with_values({"parameters.r0": 2}))
 
 
+def test_a_slow_relapse_is_named_but_does_not_stop_r0():
+    flows = [INFECTION, "I > R: 0.25 * I", "R > I: 1e-4 * R", "R >: 4e-4 * R"]
+    given = scenario("S I R", "I", flows, parameters=BETA).with_values({"parameters.r0": 2})
+    (warning,) = analysed(given).warnings
+    assert "through R, though too slowly" in warning and warning.endswith("R0 would be 2.5")
+
+
 def test_an_infection_that_is_not_marked_is_caught():
     given = scenario("S I R", "I", [INFECTION, "S > I: 0.1 * S * I / N", *SIRS], parameters=BETA)
     assert "mark it `infection: true`" in analysed(given).warnings[0]

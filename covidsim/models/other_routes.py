@@ -12,7 +12,7 @@ from covidsim.models.groups import groups_of
 from covidsim.models.model import Flow, Model
 from covidsim.models.next_generation import COMPLEX_STEP, Dynamics, invasion, local_dynamics
 
-_GROWTH_TOLERANCE = 0.01  # of the growth rate, or of the slowest rate at which the infected leave
+_TOLERANCE = 0.01  # of R0, of the growth rate, or of the slowest rate at which the infected leave
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,11 @@ class Carriers:
     growth_rate: float  # a day, of a small outbreak in the model as it is
     implied_growth_rate: float  # by the listed compartments alone
     r0: float  # if they were listed
+    changes_growth: bool  # a slow relapse does not, though it adds to R0
 
 
 def unlisted_carriers(model: Model, constants: Mapping[str, Array | float]) -> Carriers | None:
-    """Of one run. None unless they make a small outbreak grow faster than R0 implies."""
+    """Of one run. None unless they add to R0, or make a small outbreak grow faster than it implies."""
     reservoirs = _shed_into(model, constants)
     dynamics = local_dynamics(
         replace(model, infected=(*model.infected, *reservoirs)) if reservoirs else model, constants
@@ -48,9 +49,10 @@ def unlisted_carriers(model: Model, constants: Mapping[str, Array | float]) -> C
         return None
     growth, implied = float(whole.growth_rate[0]), float(listed.growth_rate[0])
     slowest_exit = float(np.abs(listed.transitions[0].diagonal()).min())
-    if math.isclose(growth, implied, rel_tol=_GROWTH_TOLERANCE, abs_tol=_GROWTH_TOLERANCE * slowest_exit):
+    same_growth = math.isclose(growth, implied, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE * slowest_exit)
+    if same_growth and math.isclose(whole.r0[0], listed.r0[0], rel_tol=_TOLERANCE):
         return None
-    return Carriers(tuple(sorted(names)), growth, implied, float(whole.r0[0]))
+    return Carriers(tuple(sorted(names)), growth, implied, float(whole.r0[0]), not same_growth)
 
 
 def _shed_into(model: Model, constants: Mapping[str, Array | float]) -> list[str]:

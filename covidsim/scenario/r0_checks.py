@@ -25,7 +25,8 @@ _LIST_THEM = "list every compartment that can pass it on under `infected`"
 def check_r0_as_rate(runs: Runs, numbers: Numbers) -> None:
     """Raise if the scenario's `r0` cannot be turned into a transmission rate."""
     scenario, model, keys = runs.scenario, runs.model, ("parameters", "r0")
-    if carriers := unlisted_carriers(model, runs.r0_constants(numbers, _wanted_rate(numbers))):
+    carriers = unlisted_carriers(model, runs.r0_constants(numbers, _wanted_rate(numbers)))
+    if carriers and carriers.changes_growth:
         cause = f"r0 cannot stand in for {model.transmission}: {_growth_through(carriers)}"
         raise scenario.error(keys, cause, f"{_LIST_THEM}, or give {model.transmission} itself")
     if not np.allclose(runs.r0_at(numbers, 2.0), 2 * runs.r0_at(numbers, 1.0)):
@@ -102,6 +103,10 @@ def _wanted_rate(numbers: Numbers) -> float:
 
 
 def _growth_through(carriers: Carriers) -> str:
+    if not carriers.changes_growth:
+        return (
+            f"the infection also passes through {listing(carriers.names)}, though too slowly to show at first"
+        )
     return (
         f"the infection also passes through {listing(carriers.names)}, so a small outbreak grows at "
         f"{carriers.growth_rate:.3g} a day, where R0 implies {carriers.implied_growth_rate:.3g}"
