@@ -4,8 +4,10 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import listing
+from covidsim.fitting.observed import Observed
 from covidsim.fitting.uncertainty import Scatter, Uncertainty
 from covidsim.models.model import Model
+from covidsim.surveillance.periods import Unit
 from covidsim.surveillance.series import Kind
 
 _BUSY_WEEK = 20  # counts; in quieter weeks a relative error says little
@@ -14,11 +16,22 @@ _POOR_CORRELATION = 0.5
 _AT_A_BOUND = 1e-3  # within this share of the range
 
 
-def weekly_error(scatter: Scatter, modelled: Array) -> float:
-    """The median absolute relative error of weekly counts, counted back from the last report, or of the values."""
+def error_period(series: Observed) -> str:
+    """What `typical_error` is measured over, such as "weekly". Periods of several lengths are each a "report"."""
+    unit, *others = series.long_units or {Unit.WEEK}
+    return f"{unit}ly" if unit and not others else "report"
+
+
+def typical_error(scatter: Scatter, modelled: Array) -> float:
+    """The median absolute relative error of weekly counts, counted back from the last report, or of the values.
+
+    Where periods are longer than a week, it is that of the reports themselves.
+    """
     series = scatter.series
     seen, fitted = series.values, modelled
-    if series.kind.accumulates:
+    if series.long_units:
+        seen, fitted = series.reports, series.reported(modelled)
+    elif series.kind.accumulates:
         ends = np.arange(series.days[-1], series.days[0] - 1, -7)[::-1]
         seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (seen, fitted))
     busy = seen > 0 if series.kind is Kind.RATE else seen * scatter.people >= _BUSY_WEEK
@@ -75,8 +88,9 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
     for scatter, modelled in zip(uncertainty.scatters, uncertainty.modelled):
         series = scatter.series
         name = series.name
-        error = weekly_error(scatter, modelled[0])
-        values = "weekly counts" if series.kind.accumulates else "values"
+        error, period = typical_error(scatter, modelled[0]), error_period(series)
+        counts = "reports" if period == "report" else f"{period} counts"
+        values = counts if series.kind.accumulates else "values"
         if series.kind.accumulates and not is_cumulative(objective.runs.model, series.quantity):
             found.append(
                 f"{series.quantity} can fall, but is fitted to the running total of {name}, which cannot; "

@@ -63,7 +63,7 @@ class Objective:
 
     def modelled(self, unit: Array) -> list[Array]:
         """The model's values on each series' days, after its delay and fraction. NaN for a point that fails."""
-        step = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.days) for s in self.series))
+        step = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.readings.days) for s in self.series))
         parts = [self._modelled(unit[first : first + step]) for first in range(0, len(unit), step)]
         return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
 
@@ -73,7 +73,9 @@ class Objective:
         if shared and end in self._shared_times:
             return self._shared_times[end]
         columns = np.broadcast_arrays(*(np.reshape(delay, (-1, 1)) for delay in delays))
-        wanted = np.hstack([np.clip(s.days - delay, 0.0, end) for s, delay in zip(self.series, columns)])
+        wanted = np.hstack(
+            [np.clip(s.readings.days - delay, 0.0, end) for s, delay in zip(self.series, columns)]
+        )
         if shared:
             return self._shared_times.setdefault(end, np.unique(wanted[0], return_inverse=True))
         order = np.argsort(wanted, axis=1, kind="stable")
@@ -90,10 +92,11 @@ class Objective:
         modelled = []
         first = 0
         for index, series in enumerate(self.series):
-            own = places[..., first : first + len(series.days)]
-            first += len(series.days)
+            own = places[..., first : first + len(series.readings.days)]
+            first += len(series.readings.days)
             samples = outcome.samples[:, :, index]
             values = samples[:, own] if own.ndim == 1 else np.take_along_axis(samples, own, axis=1)
+            values = series.readings.averaged(values)
             modelled.append((values.T * numbers.get(f"reporting.{series.name}.fraction", 1.0)).T)
         return modelled
 

@@ -10,13 +10,15 @@ import numpy as np
 from covidsim.analysis.cases import Cases
 from covidsim.arrays import Array
 from covidsim.errors import InputError, listing, nearest
+from covidsim.fitting.readings import Readings
 from covidsim.inputs.schema import check_range, checked
 from covidsim.models.roles import deaths, infectious
 from covidsim.scenario.examples import example_quantity
 from covidsim.scenario.fit_spec import LIKELIHOODS, FitSpec, ObserveSpec
 from covidsim.scenario.scenario import Scenario
+from covidsim.surveillance.months import SHORTEST_MONTH, row_lengths
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.periods import DAY, WEEK
+from covidsim.surveillance.periods import DAY, WEEK, Unit, unit_of
 from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 
 
@@ -37,16 +39,22 @@ class Observed:
     noise: str = "negative-binomial"
     unreported: Array | None = None  # for each day, how many periods up to it had no report
     groups: Sequence[str] | None = None  # if the series is about some groups only
+    stated_lengths: Array | None = None  # the days in the period that ends on each day, if the file says
 
     def take(self, rows: Array | list[int]) -> "Observed":
-        unreported = None if self.unreported is None else self.unreported[rows]
+        unreported, stated = (None if x is None else x[rows] for x in (self.unreported, self.stated_lengths))
         return replace(
             self,
             dates=self.dates[rows],
             days=self.days[rows],
             values=self.values[rows],
             unreported=unreported,
+            stated_lengths=stated,
         )
+
+    @cached_property
+    def readings(self) -> Readings:
+        return Readings.of(self.kind, self.days, self.stated_lengths)
 
     @cached_property
     def ends(self) -> Array | slice:
@@ -85,8 +93,16 @@ class Observed:
 
     @property
     def is_fitted_as_total(self) -> bool:
-        """By a loss without a noise model. The papers' losses take cases as totals, however they were published."""
-        return self.kind is Kind.TOTAL or (self.kind is Kind.NEW and self.name in CASE_SERIES)
+        """By a loss without a noise model. The papers' losses take cases as totals, unless they have stated periods."""
+        as_in_the_papers = self.name in CASE_SERIES and self.stated_lengths is None
+        return self.kind is Kind.TOTAL or (self.kind is Kind.NEW and as_in_the_papers)
+
+    @cached_property
+    def long_units(self) -> set[Unit | None]:
+        """Those of the reports, if any has a stated period of over a week. None stands for any other length."""
+        if self.stated_lengths is None or (lengths := self.stated_lengths[self.ends]).max() <= WEEK:
+            return set()
+        return {unit_of(end - (days - 1) * DAY, end) for end, days in zip(self.dates[self.ends], lengths)}
 
 
 def what_to_observe(
@@ -134,9 +150,11 @@ def first_day(cases: Cases) -> date:
     if cases.day_zero:
         return cases.day_zero
     region = cases.region
-    # The first week's admissions began a week before their date. Cases take their first count as a base.
+    # The first week's admissions began a week before their date. Cases take their first count as a base,
+    # unless the file states its period.
     begins = [series.reports()[0][0] for name, series in region.series.items() if name not in CASE_SERIES]
-    return min([region.dates[0], *begins]).item()
+    eves = [series.starts[series.real][0] - DAY for series in region.series.values() if series.periods]
+    return min([region.dates[0], *begins, *eves]).item()
 
 
 def as_date(scenario: Scenario, day: float | date | None, origin: date) -> date | None:
@@ -162,9 +180,12 @@ def read_series(
         )
         if series is None or not series.real.any():
             raise _not_in_the_data(scenario, region, name)
+        if spec.loss == "eastman" and (own := region.series.get(name)) and own.periods:
+            warnings += _guessed_totals(own)
         observed = _on_day_numbers(scenario, spec, series, given)
-        kept = observed.dates >= np.datetime64(first)
-        is_first_count_lost = name not in CASE_SERIES and series.kind is Kind.NEW and not kept[0]
+        kept = _from_day(observed, np.datetime64(first), exactly=bool(spec.last))
+        has_own_period = name not in CASE_SERIES or bool(series.periods)
+        is_first_count_lost = has_own_period and series.kind is Kind.NEW and not kept[0]
         if not (spec.since or spec.last) and (np.any(observed.values[~kept]) or is_first_count_lost):
             warnings.append(
                 f"the reports of {name} before day 0, {first}, are not used; to use them, "
@@ -174,18 +195,41 @@ def read_series(
         if spec.loss in LIKELIHOODS:
             observed = _without_negatives(observed, warnings)
         if spec.weekly == "totals":
-            observed = observed.take(_week_ends(observed.dates))
+            observed = observed.take(_week_ends(observed))
         if len(observed.dates) < 2 or not len(observed.reports):
             cause = (
                 f"{region.name} has {len(observed.dates)} report(s) of {name} from {first} on, too few to fit"
             )
-            raise scenario.error(("fit",), cause, "check `start`, fit.from, fit.until and --as-of")
+            hint = f"check `start`, {'fit.last' if spec.last else 'fit.from'}, fit.until and --as-of"
+            raise scenario.error(("fit",), cause, hint)
         found.append(observed)
     if not any(observed.reports.any() for observed in found):
         raise scenario.error(
             ("fit",), f"{region.name} has no new counts from {first} on", "fit another period or region"
         )
     return found
+
+
+def _from_day(observed: Observed, first: np.datetime64, exactly: bool) -> Array:
+    """Which days to keep. A month is not lost for want of its eve, since people start a run on the 1st."""
+    kept = observed.dates >= first
+    if (lengths := observed.stated_lengths) is None:
+        return kept
+    is_long = lengths >= SHORTEST_MONTH
+    if observed.kind is Kind.RATE:
+        return kept & ~(is_long & (observed.dates - (lengths - 1) * DAY < first))
+    if observed.kind.accumulates and not exactly:
+        kept[:-1] |= (observed.dates[:-1] == first - DAY) & is_long[1:]
+    return kept
+
+
+def _guessed_totals(series: Series) -> list[str]:
+    if series.running_total.known.all():
+        return []
+    return [
+        f"the eastman loss compares running totals, so the periods without a report of {series.name} get the "
+        "mean of those on either side; any other loss leaves them out"
+    ]
 
 
 def _not_in_the_data(scenario: Scenario, region: Region, name: str) -> InputError:
@@ -212,8 +256,11 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
     if fraction and series.kind is not Kind.RATE:
         checked(scenario.document, fraction.keys, check_range, fraction.number, 0.0, 1.0)
     unreported = np.append(0, np.cumsum(~series.running_total.known)) if series.kind is Kind.NEW else None
+    noise, stated = given.noise or usual, None
+    if series.periods:
+        stated = np.nan_to_num(series.with_values(row_lengths(series) * 1.0).aligned(dates)).astype(int)
     return Observed(
-        series.name, given.of, dates, days, values, series.kind, given.noise or usual, unreported, given.group
+        series.name, given.of, dates, days, values, series.kind, noise, unreported, given.group, stated
     )
 
 
@@ -244,11 +291,13 @@ def _eastman_reports(scenario: Scenario, cases: Cases, name: str) -> Series:
     return Series(name, Kind.TOTAL, dates[known], counts[name][known])
 
 
-def _week_ends(dates: Array) -> list[int]:
-    """The last report, those a week or more apart before it, and the first."""
+def _week_ends(observed: Observed) -> list[int]:
+    """The last report, those a week or more apart before it, the first, and each with a stated week or more."""
+    dates, stated = observed.dates, observed.stated_lengths
     kept = [len(dates) - 1] if len(dates) else []
     for index in reversed(range(len(dates) - 1)):
-        if dates[kept[-1]] - dates[index] >= 7 * DAY or index == 0:
+        is_whole = stated is not None and stated[index] >= WEEK
+        if dates[kept[-1]] - dates[index] >= WEEK * DAY or index == 0 or is_whole:
             kept.append(index)
     return kept[::-1]
 

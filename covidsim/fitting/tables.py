@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from covidsim.arrays import Array, Table, joined, labelled
-from covidsim.fitting.diagnosis import weekly_error
+from covidsim.fitting.diagnosis import error_period, typical_error
 from covidsim.fitting.noise import LogNormalNoise
 from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.models.next_generation import invasion
@@ -92,7 +92,7 @@ def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: 
         rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
     for scatter, noise, modelled in zip(uncertainty.scatters, objective.noises, uncertainty.modelled):
         name = scatter.series.name
-        rows[f"{name}.weekly_error"] = weekly_error(scatter, modelled[0])
+        rows[f"{name}.{error_period(scatter.series)}_error"] = typical_error(scatter, modelled[0])
         if not objective.has_noise:
             continue
         if isinstance(noise, LogNormalNoise):
