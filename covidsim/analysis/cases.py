@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from covidsim.errors import shorten
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import observations_of
 from covidsim.surveillance.cleaning import clean
+from covidsim.surveillance.months import calendar_unit, is_under_way
 from covidsim.surveillance.observations import Observations, Region
 
 
@@ -75,8 +76,21 @@ class Cases:
 
 
 def cases_of(observations: Observations, region: Region) -> Cases:
-    country = observations.country_of(region)
+    region, country = map(_without_periods_under_way, (region, observations.country_of(region)))
     return Cases(region, country, observations.notes, observations.checksums, observations.day_zero)
+
+
+def _without_periods_under_way(region: Region) -> Region:
+    """A file that is kept up to date has a row for this month, with only the days so far."""
+    today = date.today()
+    for name, series in list(region.series.items()):
+        if series and is_under_way(series, today) and (earlier := series.until(today - timedelta(1))):
+            unit = calendar_unit(series)
+            note = (
+                f"{name}: the {unit} that ends on {series.last_date} is not over, so its report is not used"
+            )
+            region = replace(region, series=region.series | {name: earlier}, notes=(*region.notes, note))
+    return region
 
 
 def read_cases(scenario: Scenario) -> Cases:

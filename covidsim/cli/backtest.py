@@ -19,7 +19,7 @@ def run(
         Option(metavar="NAME", help="Repeatable; by default all, or with a hub the scenario's."),
     ] = None,
 ) -> None:
-    """Forecast from every seventh past day, and score the forecasts."""
+    """Forecast from every seventh past day, or each month's end, and score the forecasts."""
     begin, end = flag_date("--from", first), flag_date("--to", last)
     scenario = flags.scenario(name, many_regions=True)
     out = flags.folder(scenario.name, "backtest")

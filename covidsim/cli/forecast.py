@@ -27,8 +27,9 @@ def run(
         Option(metavar="NAME", help="ensemble, pooled, baseline, trend, compartment, tdd-sir or fit."),
     ] = None,
 ) -> None:
-    """Forecast each series four weeks ahead, and estimate Rt."""
+    """Forecast each series four weeks or months ahead, and estimate Rt."""
     from covidsim.forecasting.forecast import outlook
+    from covidsim.forecasting.targets import ending_column
 
     scenario = flags.scenario(name, True, **{"forecast.method": ("--method", method)})
     out = flags.folder(scenario.name, "forecast")
@@ -40,7 +41,9 @@ def run(
         )
         return conclude_regions(many, out, _submission(many, out))
     result = produce(flags, out, lambda *_: covidsim.forecast(scenario))
-    say_rows(weeks := [asdict(week) for week in outlook(result)])
+    names = {"week_ending": ending_column(target.label for target in result.targets.values())}
+    periods = [{names.get(key, key): x for key, x in asdict(period).items()} for period in outlook(result)]
+    say_rows(periods)
     rt = next(reversed(rows(result, "rt")), None)
     if rt:
         say_rows([{"Rt on": rt["date"], "mean": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}])
@@ -48,7 +51,7 @@ def run(
     conclude(
         result,
         out,
-        {"region": result.region, "reference_date": result.reference, "forecast": weeks, "rt": rt}
+        {"region": result.region, "reference_date": result.reference, "forecast": periods, "rt": rt}
         | {"serial_interval": result.record["serial_interval"]}
         | _submission(result, out),
     )

@@ -153,7 +153,9 @@ def first_day(cases: Cases) -> date:
     # The first week's admissions began a week before their date. Cases take their first count as a base,
     # unless the file states its period.
     begins = [series.reports()[0][0] for name, series in region.series.items() if name not in CASE_SERIES]
-    eves = [series.starts[series.real][0] - DAY for series in region.series.values() if series.periods]
+    eves = [
+        series.starts[series.real][0] - DAY for series in region.series.values() if series and series.periods
+    ]
     return min([region.dates[0], *begins, *eves]).item()
 
 

@@ -14,9 +14,16 @@ from covidsim.analysis.result import Progress, begin_stage, silently
 from covidsim.arrays import Array, Table, joined, rows_of, table_of
 from covidsim.errors import InputError, listing, suggest
 from covidsim.forecasting.forecast import hub_table
-from covidsim.forecasting.history import HORIZONS, Quantiles, history_at, reported_weeks, series_to_forecast
+from covidsim.forecasting.history import (
+    FEWEST_PERIODS,
+    HORIZONS,
+    Quantiles,
+    by_week,
+    history_at,
+    series_to_forecast,
+)
 from covidsim.forecasting.hubs.replay import Replay
-from covidsim.forecasting.methods import from_reference
+from covidsim.forecasting.methods import METHODS_FOR_MONTHS, from_reference
 from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
 from covidsim.forecasting.pooling.regression import LEARNT_UNTIL
 from covidsim.forecasting.preparation import Briefing, check_methods, checked_for_forecast
@@ -24,8 +31,9 @@ from covidsim.forecasting.scoring import scores
 from covidsim.scenario.forecast_spec import FORECAST_METHODS, METHODS_FROM_DATA
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import observations_of
+from covidsim.surveillance.months import ends_after, last_whole_period, steps_between
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.periods import WEEK, Unit
 from covidsim.surveillance.places.codes import Path
 
 
@@ -57,7 +65,8 @@ def backtest(
 ) -> Backtest:
     """Forecast from past days, each time with the data as they were then, and score the forecasts.
 
-    It takes every seventh day, or with a hub each of its rounds.
+    It takes every seventh day, or with a hub each of its rounds. If every series is by month, quarter or year, it
+    takes the last day of each.
 
     Args:
         scenario: One with `data`, or with a hub.
@@ -82,6 +91,7 @@ def backtest(
         if method not in FORECAST_METHODS:
             raise InputError(f"{method} is not a forecasting method", hint=suggest(method, FORECAST_METHODS))
     scenario, entry = checked_for_forecast(scenario)
+    asked = list(methods or [scenario.spec.forecast.method])
     if methods is None:
         methods = [*([] if entry else METHODS_FROM_DATA), scenario.spec.forecast.method]
     check_methods(scenario, methods)
@@ -90,7 +100,24 @@ def backtest(
     tasks = tasks_for(scenario, observations, needs_population="fit" in methods)
     result = Backtest(scenario)
     regions = [task.cases.region for task in tasks if not task.obstacle]
-    days = _every_seventh_day(regions, first, last, [] if entry else result.warnings)
+    calendars = {
+        last_whole_period(region.series[name])
+        for region in regions
+        for name in series_to_forecast(scenario, region)
+        if name in region.series
+    }
+    if by_calendar := sorted(filter(None, calendars), key=lambda own: (-own[0].months, own[1])):
+        unit, end = by_calendar[-1]  # the shortest unit, and its newest period
+        if unsuited := [method for method in asked if method not in METHODS_FOR_MONTHS]:
+            cause = f"{unsuited[0]} is for daily and weekly data, and cannot forecast a series by {unit}"
+            if None not in calendars:
+                raise InputError(cause, hint=f"use one of {listing(METHODS_FOR_MONTHS)}")
+            result.warnings.append(cause)
+    if by_calendar and None not in calendars:
+        methods = [method for method in methods if method in METHODS_FOR_MONTHS]
+        days = _every_period_end(unit, end, first, last, result.warnings)
+    else:
+        days = _every_seventh_day(regions, first, last, [] if entry else result.warnings)
     replay = Replay(entry, regions, first, last, result.warnings) if entry else None
     hub_weeks = replay.weeks_by_day if replay else dict.fromkeys(days)
 
@@ -144,8 +171,26 @@ def _every_seventh_day(regions: list[Region], first: date, last: date, warnings:
     return days
 
 
+def _every_period_end(
+    unit: Unit, newest: np.datetime64, first: date, last: date, warnings: list[str]
+) -> list[date]:
+    before, latest = steps_between(unit, newest, np.array([first - timedelta(1), last], "datetime64[D]"))
+    if not (days := ends_after(unit, newest, np.arange(before + 1, min(latest, -1) + 1)).tolist()):
+        cause = (
+            f"no forecast from {first} to {last} can be scored: each is made on the last day of a {unit}, "
+            f"and the data end on {newest}"
+        )
+        raise InputError(
+            cause,
+            hint=f"include the end of a {unit} that has {FEWEST_PERIODS} {unit}s of data up to it, and one after it",
+        )
+    if latest > 0:
+        warnings.append(f"the data end on {newest}, so the last forecast is from {days[-1]}")
+    return days
+
+
 def _pooled_on(scenario: Scenario, peers: list[Region], day: date) -> dict[Path, Quantiles]:
-    return pooled_forecasts(scenario, [region.as_known_on(day) for region in peers])
+    return pooled_forecasts(scenario, [by_week(region.as_known_on(day)) for region in peers])
 
 
 def _test_region(methods: list[str], task: Task) -> _RegionTest:
@@ -166,7 +211,7 @@ def _test_region(methods: list[str], task: Task) -> _RegionTest:
                 for_hub[method, day] = from_reference(method, history, briefing.hub_weeks)
             for series, values in quantiles.items():
                 target = history.targets[series]
-                truth = reported_weeks(region, series, target.week_ends)
+                truth = target.reported(region, target.ends)
                 outcomes[method, target.label].append((values, truth, baseline[series]))
     rows = [
         {"method": method, "region": region.name, "target": label} | row

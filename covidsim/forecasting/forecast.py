@@ -13,21 +13,22 @@ from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import INTERVAL, Progress, Result, silently
 from covidsim.arrays import Table, joined, labelled, length
+from covidsim.errors import listing
 from covidsim.forecasting.history import (
     HORIZONS,
     LEVELS,
     History,
     Quantiles,
+    by_week,
     history_of,
-    reported_weeks,
     series_to_forecast,
 )
-from covidsim.forecasting.methods import from_reference, method_for
+from covidsim.forecasting.methods import METHODS_FOR_MONTHS, from_reference, method_for
 from covidsim.forecasting.preparation import Briefing, Preparation
 from covidsim.forecasting.rt import rt_series, rt_table
 from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.serial_interval import SerialInterval, default_interval_warnings
-from covidsim.forecasting.targets import Target
+from covidsim.forecasting.targets import Target, ending_column
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import WEEK
@@ -36,7 +37,7 @@ from covidsim.surveillance.series import Kind
 if TYPE_CHECKING:
     from covidsim.fitting.result import Fit
 
-RECENT_WEEKS = 16
+RECENT_PERIODS = 16
 
 
 @dataclass
@@ -67,12 +68,12 @@ def hub_table(location: str, reference: date, quantiles: Quantiles, targets: Map
     """In the columns of the hubverse, with covidsim's own names and horizons."""
     each = len(HORIZONS) * len(LEVELS)
     size = len(quantiles) * each
-    week_ends = np.array([targets[series].week_ends for series in quantiles], "datetime64[D]")
+    ends = np.array([targets[series].ends for series in quantiles], "datetime64[D]")
     return {
         "reference_date": np.full(size, np.datetime64(reference)),
         "target": [targets[series].label for series in quantiles for _ in range(each)],
         "horizon": np.tile(HORIZONS.repeat(len(LEVELS)), len(quantiles)),
-        "target_end_date": week_ends.repeat(len(LEVELS)),
+        "target_end_date": ends.repeat(len(LEVELS)),
         "location": [location] * size,
         "output_type": ["quantile"] * size,
         "output_type_id": np.resize(LEVELS, size),
@@ -82,7 +83,7 @@ def hub_table(location: str, reference: date, quantiles: Quantiles, targets: Map
 
 @dataclass(frozen=True)
 class WeekAhead:
-    """The median and the 95% interval of one week, rounded for people to read."""
+    """The median and the 95% interval of one week or longer period, rounded for people to read."""
 
     target: str
     week_ending: date
@@ -95,7 +96,7 @@ def outlook(result: Forecast) -> list[WeekAhead]:
     rows = []
     for series, weeks in result.quantiles.items():
         target = result.targets[series]
-        for week_end, quantiles in zip(target.week_ends.tolist(), weeks):
+        for week_end, quantiles in zip(target.ends.tolist(), weeks):
             values = {label: quantiles[level_index(level)] for label, level in INTERVAL.items()}
             shown = {
                 k: float(f"{x:.4g}" if target.kind is Kind.RATE else round(x)) for k, x in values.items()
@@ -106,6 +107,8 @@ def outlook(result: Forecast) -> list[WeekAhead]:
 
 def forecast(scenario: Scenario) -> Forecast:
     """Forecast each series of one region for four weeks past `as_of`, or past the last date of the data.
+
+    A series by month, quarter or year is forecast for four of those.
 
     Args:
         scenario: One with `data`. Only the method `fit` needs a model.
@@ -138,14 +141,25 @@ def forecast_cases(
     wanted = series_to_forecast(scenario, cases.region)
     history = history_of(scenario, cases, reference_date(scenario, cases.region), wanted, briefing.pooled)
     if not history.daily:
-        cause = f"{name} cannot be forecast: {'; '.join(history.skipped)}"
+        unused = history.reported.notes[len(cases.region.notes) :]
+        cause = f"{name} cannot be forecast: {'; '.join([*history.skipped, *unused])}"
         raise scenario.error(("data",), cause, "check the data and --as-of")
     if method == "fit":
         from covidsim.forecasting.methods.fit import fit_so_far, run_ahead
 
         fit = fit or fit_so_far(history)
         history.answers[method] = run_ahead(history, fit)
+    by_calendar = [target for target in history.targets.values() if target.unit.months]
+    unsuited = [
+        f"{method} is for daily and weekly data, and {target.series} is reported by {target.unit}"
+        for target in by_calendar
+        if method not in METHODS_FOR_MONTHS
+    ]
     if not (quantiles := from_reference(method, history)):
+        if unsuited:
+            raise scenario.error(
+                ("forecast", "method"), unsuited[0], f"use one of {listing(METHODS_FOR_MONTHS)}"
+            )
         cause = (
             "the fit observes none of the series to forecast"
             if method == "fit"
@@ -153,22 +167,28 @@ def forecast_cases(
         )
         raise scenario.error(("forecast", "method"), cause, "use the ensemble")
     silences = [
-        f"{series} was last reported {silence} days before {history.reference}, so its intervals are wider"
+        f"{series} was last reported {history.silence(series)} days before {history.reference}, "
+        "so its intervals are wider"
         for series in quantiles
-        if (silence := history.silence(series)) >= WEEK
+        if history.periods_ahead(series, np.array([np.datetime64(history.reference)]))[0] > 0
     ]
-    skipped = [f"not forecast: {reason}" for reason in history.skipped]
+    skipped = [f"not forecast: {reason}" for reason in history.skipped + unsuited]
     if method == "fit":
         skipped += [
             f"not forecast: the fit does not observe {x}" for x in history.daily if x not in quantiles
         ]
         skipped += history.cautions
-    counted = rt_series(history.cases.region, quantiles)
+    weekly = by_week(history.cases.region)
+    counted = rt_series(weekly, quantiles)
+    if not counted and (coarse := [x.unit for x in by_calendar if x.kind.accumulates]):
+        skipped.append(
+            f"there is no Rt: a {coarse[0]}'s count does not show how one generation of cases follows another"
+        )
     tables = {
         "forecast": hub_table(name, history.reference, quantiles, history.targets),
         "forecast_daily": _daily(history, quantiles),
         "recent": _recent(history),
-        "rt": rt_table(scenario, history.cases.region, counted),
+        "rt": rt_table(scenario, weekly, counted),
     }
     record = {"method": method, "reference_date": history.reference, "rt_series": counted}
     interval = SerialInterval.of(scenario) if length(tables["rt"]) else None
@@ -194,34 +214,35 @@ def forecast_cases(
 
 
 def _daily(history: History, quantiles: Quantiles) -> Table:
-    """Each weekly quantile as a smooth curve over the days. One day's report of a count scatters more."""
-    days, weeks, tables = np.arange(WEEK * len(HORIZONS) + 1), WEEK * np.append(0, HORIZONS), []
-    for series, weekly in quantiles.items():
-        target, last_week = history.targets[series], history.daily[series][-WEEK:].sum()
-        curves = []
+    """Each period's quantile as a smooth curve over the days. One day's report of a count scatters more."""
+    tables = []
+    for series, periods in quantiles.items():
+        target, last_period = history.targets[series], history.daily[series][-WEEK:].sum()
+        ends = (target.ends_at(np.append([-1, 0], HORIZONS)) - target.last_end).astype(int)
+        days, curves = np.arange(ends[-1] + 1), []
         for level in INTERVAL.values():
-            values = [last_week, *weekly[:, level_index(level)]]
+            values = [last_period, *periods[:, level_index(level)]]
             if target.kind.accumulates:
-                totals = PchipInterpolator([-WEEK, *weeks], np.cumsum([0.0, *values]))
+                totals = PchipInterpolator(ends, np.cumsum([0.0, *values]))
                 curves.append(np.diff(totals(days)))
             else:
-                curves.append(PchipInterpolator(weeks, values)(days[1:]))
+                curves.append(PchipInterpolator(ends[1:], values)(days[1:]))
         ordered = np.sort(np.maximum(curves, 0.0), axis=0)
         ordered = ordered if target.kind is Kind.RATE else np.round(ordered, 3)
-        table = {"date": target.last_week_end + days[1:]} | dict(zip(INTERVAL, ordered))
+        table = {"date": target.last_end + days[1:]} | dict(zip(INTERVAL, ordered))
         tables.append(labelled(table, location=history.reported.name, series=series))
     return joined(tables)
 
 
 def _recent(history: History) -> Table:
-    tables = []
-    for series, target in history.targets.items():
-        ends = target.last_week_end - WEEK * np.arange(RECENT_WEEKS)[::-1]
+    tables, ending = [], ending_column(target.label for target in history.targets.values())
+    for target in history.targets.values():
+        ends = target.ends_at(-np.arange(RECENT_PERIODS)[::-1])
         values = {
-            "reported": reported_weeks(history.reported, series, ends),
-            "cleaned": reported_weeks(history.cases.region, series, ends),
+            "reported": target.reported(history.reported, ends),
+            "cleaned": target.reported(history.cases.region, ends),
         }
-        tables.append(labelled({"week_ending": ends} | values, target=target.label))
+        tables.append(labelled({ending: ends} | values, target=target.label))
     return joined(tables)
 
 

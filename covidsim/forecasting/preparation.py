@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from covidsim.analysis.result import Result
 from covidsim.arrays import Array, Table
-from covidsim.forecasting.history import Quantiles, check_series
+from covidsim.forecasting.history import Quantiles, by_week, check_series
 from covidsim.forecasting.hubs.config import Round
 from covidsim.forecasting.hubs.entry import Entry, entry_of, forecast_day
 from covidsim.forecasting.hubs.submission import NoRoundError, open_round, submission
@@ -14,6 +14,7 @@ from covidsim.forecasting.serial_interval import serial_weights
 from covidsim.scenario.fit_spec import LIKELIHOODS
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.sources import observations_of
+from covidsim.surveillance.months import calendar_unit
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.places.codes import Path
 
@@ -38,7 +39,20 @@ def checked_for_forecast(scenario: Scenario) -> tuple[Scenario, Entry | None]:
     serial_weights(scenario)
     if scenario.spec.forecast.series:
         check_series(scenario, observations_of(scenario))
-    return entry_of(scenario)
+    scenario, entry = entry_of(scenario)
+    if entry:
+        _check_weekly(scenario, entry)
+    return scenario, entry
+
+
+def _check_weekly(scenario: Scenario, entry: Entry) -> None:
+    for region in observations_of(scenario).regions:
+        for name in entry.series.values():
+            if name in region.series and (unit := calendar_unit(region.series[name])):
+                cause = f"the hub takes forecasts of weeks, but {name} is reported by {unit}"
+                raise scenario.error(
+                    ("forecast", "hub"), cause, "use daily or weekly data, or remove the hub"
+                )
 
 
 class Preparation:
@@ -64,7 +78,7 @@ class Preparation:
         scenario = self.scenario
         names = pooled_series(scenario, [scenario.spec.forecast.method], regions)
         peers = peers_of(self.observations, names, {region.path for region in regions})
-        pooled = pooled_forecasts(scenario, peers)
+        pooled = pooled_forecasts(scenario, [by_week(region) for region in peers])
         weeks = self.entry.week_ends(self.round) if self.entry and self.round else None
         return {region.path: Briefing(pooled.get(region.path, {}), weeks) for region in regions}
 

@@ -4,6 +4,7 @@ from datetime import date
 
 from covidsim.errors import ComputationError, InputError, Place, listing
 from covidsim.refit.records import Inventory, RunState
+from covidsim.surveillance.months import is_under_way
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.periods import WEEK
 
@@ -81,9 +82,10 @@ def collapse(region: Region) -> str:
 
 
 def check_age(dataset: Observations, stock: Inventory, today: date, max_age: float | None) -> None:
-    # A week is dated by its last day, which may not have come yet.
-    weekly = any(series.is_weekly for region in dataset.regions for series in region.series.values())
-    if (last_date(stock) - today).days > (WEEK if weekly else 1):
+    # A week or a month is dated by its last day, which may not have come yet.
+    every = [series for region in dataset.regions for series in region.series.values()]
+    leeway = WEEK if any(series.is_weekly for series in every) else 1
+    if any((series.last_date - today).days > leeway and not is_under_way(series, today) for series in every):
         raise InputError(
             f"the data go on to {last_date(stock)}, which is in the future",
             _place(dataset),

@@ -1,14 +1,16 @@
 """The forecasts that a run keeps for scoring: from its two tables or, if they are damaged, from the runs."""
 
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+
+import numpy as np
 
 from covidsim.forecasting.history import HORIZONS
+from covidsim.forecasting.targets import unit_of_label
 from covidsim.refit.records import OpenForecast
-from covidsim.refit.review import Key, PastForecast, forecasts_in, key_of, oldest_week
+from covidsim.refit.review import Key, PastForecast, forecasts_in, is_remembered, key_of
 from covidsim.refit.saved_run import FORECAST_TABLES, SavedRun
 from covidsim.refit.stamps import content_of
-from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.months import ends_after
 
 SCORES, OPEN = FORECAST_TABLES
 
@@ -33,12 +35,15 @@ def recollect(runs: list[SavedRun]) -> Recollection:
     for earlier in runs[runs.index(first) :]:
         own = held if earlier is run else _held_by(earlier)
         made = {key_of(x): PastForecast(x) for state in earlier.fresh if state for x in state.open_forecasts}
-        oldest = oldest_week(earlier.last_date)
-        known = {k: x for k, x in (known | own | made | own).items() if x.forecast.target_end_date >= oldest}
+        known = {
+            k: x
+            for k, x in (known | own | made | own).items()
+            if is_remembered(x.forecast, earlier.last_date)
+        }
 
     # Without stamps, a table that was cut at the end of a row shows only by what it lacks.
     unknown = {
-        x for past in known.values() for x in _other_weeks(past.forecast, run) if key_of(x) not in known
+        x for past in known.values() for x in _other_horizons(past.forecast, run) if key_of(x) not in known
     }
     if not run.stamps:
         for lacking in [*(past.forecast for key, past in known.items() if key not in held), *unknown]:
@@ -58,16 +63,14 @@ def _has_whole_tables(run: SavedRun) -> bool:
     return not any(map(run.fault, FORECAST_TABLES))
 
 
-def _other_weeks(forecast: OpenForecast, run: SavedRun) -> list[OpenForecast]:
+def _other_horizons(forecast: OpenForecast, run: SavedRun) -> list[OpenForecast]:
     """Every forecast is made for all horizons at once."""
-    end, found = date.fromisoformat(forecast.target_end_date), []
-    for horizon in HORIZONS.tolist():
-        week = str(end + timedelta(WEEK * (horizon - forecast.horizon)))
-        if week >= oldest_week(run.last_date):
-            found.append(
-                OpenForecast(forecast.location, forecast.target, forecast.reference_date, horizon, week)
-            )
-    return found
+    unit, own_end = unit_of_label(forecast.target), np.datetime64(forecast.target_end_date)
+    every = (
+        OpenForecast(forecast.location, forecast.target, forecast.reference_date, horizon, str(end))
+        for horizon, end in zip(HORIZONS.tolist(), ends_after(unit, own_end, HORIZONS - forecast.horizon))
+    )
+    return [other for other in every if is_remembered(other, run.last_date)]
 
 
 def _loss(runs: list[SavedRun], recovered: int, surely_lost: int) -> str:

@@ -12,14 +12,16 @@ from covidsim.arrays import Array, Table, columns_of
 from covidsim.forecasting.forecast import Forecast
 from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN
 from covidsim.forecasting.scoring import scores, weighted_interval_score
-from covidsim.forecasting.targets import label_of
+from covidsim.forecasting.targets import label_of, unit_of_label
 from covidsim.refit.records import OpenForecast
 from covidsim.refit.rows import rows_in
+from covidsim.surveillance.months import calendar_unit, steps_between, values_by_period
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import DAY
 from covidsim.surveillance.series import CASE_SERIES, Kind
 
 _REMEMBERED_DAYS = 56
+_REMEMBERED_PERIODS = 8  # of a forecast by month, quarter or year
 
 Key = tuple[str | int, ...]  # tells one forecast from another
 
@@ -71,7 +73,9 @@ def revisions(region: Region, earlier: Path) -> str:
                 if dates[-1] - dates[changed[0]] > _REMEMBERED_DAYS * DAY
                 else ""
             )
-            found.append(f"{name} changed on {len(changed)} day(s), most on {dates[most]} ({size}){old}")
+            found.append(
+                f"{name} changed on {len(changed)} {calendar_unit(series) or 'day'}(s), most on {dates[most]} ({size}){old}"
+            )
     return "; ".join(found)
 
 
@@ -80,7 +84,7 @@ def open_forecasts(forecast: Forecast) -> list[OpenForecast]:
     found = []
     for series, quantiles in forecast.quantiles.items():
         target = forecast.targets[series]
-        weeks = zip(HORIZONS.tolist(), target.week_ends, quantiles, forecast.baseline[series])
+        weeks = zip(HORIZONS.tolist(), target.ends, quantiles, forecast.baseline[series])
         found += [
             OpenForecast(
                 location=forecast.region,
@@ -104,25 +108,27 @@ def key_of(forecast: OpenForecast) -> Key:
     return tuple(getattr(forecast, name) for name in _KEYS)
 
 
-def oldest_week(today: date) -> str:
-    """The earliest end of a week whose forecasts are kept."""
-    return str(today - timedelta(_REMEMBERED_DAYS))
+def is_remembered(forecast: OpenForecast, today: date) -> bool:
+    """Whether its period is among the last eight, or still to come."""
+    end, unit = date.fromisoformat(forecast.target_end_date), unit_of_label(forecast.target)
+    if not unit.months:
+        return end >= today - timedelta(_REMEMBERED_DAYS)
+    return steps_between(unit, np.datetime64(end), np.array([np.datetime64(today)]))[0] < _REMEMBERED_PERIODS
 
 
 def settle(
     earlier: list[PastForecast], new: list[OpenForecast], regions: dict[str, Region], today: date
 ) -> list[PastForecast]:
-    """The forecasts for the last eight weeks and those ahead, each with a score if its week is reported.
+    """The forecasts for the last eight periods and those ahead, each with a score if its period is reported.
 
     Recent weeks get revised, so each forecast is scored again on every run.
     """
     every = [*earlier, *map(PastForecast, new)]
     newest = {key_of(past.forecast): past for past in every}
-    oldest = oldest_week(today)
     settled = []
     for past in newest.values():
         forecast = past.forecast
-        if forecast.target_end_date < oldest:
+        if not is_remembered(forecast, today):
             continue
         observed = _observed(regions.get(forecast.location), forecast.target, forecast.target_end_date)
         if forecast.quantiles and not np.isnan(observed):
@@ -174,10 +180,11 @@ def scores_table(settled: list[PastForecast]) -> Table:
     return columns_of(forecasts, _KEYS) | numbers | columns_of(forecasts, _QUANTILES)
 
 
-def _observed(region: Region | None, label: str, week_end: str) -> float:
+def _observed(region: Region | None, label: str, end: str) -> float:
+    unit = unit_of_label(label)
     for series in region.series.values() if region else ():
-        if label_of(series.name, series.kind) == label:
-            return float(series.weeks(np.array([week_end], "datetime64[D]"))[0])
+        if label_of(series.name, series.kind, unit) == label:
+            return float(values_by_period(series, unit, np.array([end], "datetime64[D]"))[0])
     return np.nan
 
 

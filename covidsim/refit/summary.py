@@ -7,7 +7,7 @@ from pathlib import Path
 from covidsim.analysis.regional import Status
 from covidsim.arrays import Table, columns_of, table_of
 from covidsim.forecasting.forecast import hub_table
-from covidsim.forecasting.targets import title_of_label
+from covidsim.forecasting.targets import period_word, title_of_label
 from covidsim.refit import review
 from covidsim.refit.records import Estimate, RegionState, StatusRow
 from covidsim.refit.region import LastResult
@@ -100,7 +100,8 @@ def write_summary(
         regions=[_section(entry, folder, targets, records) for entry in troubled_first],
         fresh=len(fresh),
         targets=targets,
-        titles=[title_of_label(target) for target in targets],
+        titles=[f"{title_of_label(target)} next {period_word([target])}" for target in targets],
+        period=period_word(targets),
         has_rt=any(state.rt for state in states),
         serial_interval=next((state.serial_interval for state in fresh if state.serial_interval), None),
         rt_warnings=list(dict.fromkeys(text for state in fresh for text in state.rt_warnings)),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
-from covidsim.forecasting.forecast import RECENT_WEEKS
+from covidsim.forecasting.forecast import RECENT_PERIODS
 from covidsim.forecasting.history import HORIZONS, LEVELS
 from covidsim.refit.records import RT, STATE, RegionState
 from covidsim.refit.stamps import content_of
@@ -42,7 +42,7 @@ def expected_of_region(folder: Path, state: RegionState | None) -> dict[str, Exp
     found |= {
         "forecast.csv": Expected(weeks * len(LEVELS)),
         "forecast_daily.csv": Expected(weeks * WEEK),
-        "recent.csv": Expected(weeks // len(HORIZONS) * RECENT_WEEKS),
+        "recent.csv": Expected(weeks // len(HORIZONS) * RECENT_PERIODS),
         "rt.csv": Expected(text=f",{state.rt.estimate:.12g}," if state.rt and state.rt.estimate else ""),
         "data.csv": Expected(text=f",{state.last_data_date},"),
     }

@@ -4,13 +4,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covidsim.arrays import chosen, rows_of
+from covidsim.arrays import Array, chosen, rows_of
 from covidsim.forecasting.history import MEDIAN
 from covidsim.forecasting.scoring import level_index
-from covidsim.forecasting.targets import title_of_label, title_of_series
+from covidsim.forecasting.targets import (
+    ending_column,
+    period_word,
+    title_of_label,
+    title_of_series,
+    unit_of_label,
+)
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import title_of
-from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.months import SHORTEST_MONTH
+from covidsim.surveillance.periods import WEEK, Unit
 from covidsim.surveillance.series import Kind
 
 if TYPE_CHECKING:
@@ -19,10 +26,23 @@ if TYPE_CHECKING:
     from covidsim.forecasting.forecast import Forecast
 
 
-def _unit(kind: Kind, days: int = WEEK) -> str:
+_MEAN_MONTH = 365.25 / 12  # days
+
+
+def _y_label(kind: Kind, unit: Unit) -> str:
     if kind.accumulates:
-        return "people a week" if days == WEEK else "people a day"
+        return f"people a {unit}"
     return "as published" if kind is Kind.RATE else "people"
+
+
+def _usual_unit(days: Array) -> tuple[Unit, Array]:
+    """That of reports which cover so many days, and what scales each to it. A month's own count stays as it is."""
+    usual = np.median(days)
+    for unit in (Unit.YEAR, Unit.QUARTER, Unit.MONTH):
+        if usual >= SHORTEST_MONTH * unit.months:
+            length = _MEAN_MONTH * unit.months
+            return unit, np.where(np.abs(days - length) <= _MEAN_MONTH - SHORTEST_MONTH, 1.0, length / days)
+    return (Unit.WEEK, WEEK / days) if usual > 4 else (Unit.DAY, 1 / days)
 
 
 def fit_chart(fit: "Fit") -> Chart:
@@ -31,8 +51,8 @@ def fit_chart(fit: "Fit") -> Chart:
     for name in dict.fromkeys(table["series"]):
         rows = chosen(table, np.asarray(table["series"]) == name)
         dates, kind, title = rows["date"], Kind(rows["kind"][0]), title_of_series(name)
-        usual = WEEK if np.median(rows["days_covered"]) > 4 else 1
-        scale = usual / rows["days_covered"] if kind.accumulates else 1.0
+        unit, factors = _usual_unit(rows["days_covered"])
+        scale = factors if kind.accumulates else 1.0
         seen, fitted, lower, upper = (
             rows[column] * scale for column in ("observed", "fitted", "lower", "upper")
         )
@@ -40,7 +60,7 @@ def fit_chart(fit: "Fit") -> Chart:
             Line("fitted, with its 95% predictive band", dates, fitted, band=(lower, upper)),
             Line("reported", dates, seen, "dots"),
         ]
-        panels.append(Panel(title, "date", _unit(kind, usual), lines))
+        panels.append(Panel(title, "date", _y_label(kind, unit), lines))
         residuals = [Line("reported", dates, rows["residual"], "dots")]
         panels.append(Panel(f"{title}: residuals", "date", "standard deviations", residuals, level=0))
     return Chart(title_of(fit.scenario), panels, 2, 2.7)
@@ -48,24 +68,29 @@ def fit_chart(fit: "Fit") -> Chart:
 
 def forecast_chart(forecast: "Forecast") -> Chart:
     recent, panels = forecast.tables["recent"], []
+    ending = ending_column(recent["target"])
     for series, quantiles in forecast.quantiles.items():
         target = forecast.targets[series]
         past = chosen(recent, np.asarray(recent["target"]) == target.label)
         # The fan opens from the last week that the forecast rests on.
         last = np.flatnonzero(~np.isnan(past["cleaned"]))[-1:]
-        ends = np.append(past["week_ending"][last], target.week_ends)
+        ends = np.append(past[ending][last], target.ends)
         fan = np.vstack([np.tile(past["cleaned"][last, None], quantiles.shape[1]), quantiles])
         outer, inner = ((fan[:, level_index(tail)], fan[:, level_index(1 - tail)]) for tail in (0.025, 0.25))
         lines = [
             Line("median, with 50% and 95% intervals", ends, fan[:, MEDIAN], band=outer, group="forecast"),
             Line("", ends, np.full(len(ends), np.nan), band=inner, group="forecast"),
-            Line("cleaned", past["week_ending"], past["cleaned"], "dashed", group="data"),
-            Line("reported", past["week_ending"], past["reported"], "dots", group="data"),
+            Line("cleaned", past[ending], past["cleaned"], "dashed", group="data"),
+            Line("reported", past[ending], past["reported"], "dots", group="data"),
         ]
-        panels.append(Panel(title_of_series(series), "week ending", _unit(target.kind), lines))
+        panels.append(
+            Panel(title_of_series(series), f"{target.unit} ending", _y_label(target.kind, target.unit), lines)
+        )
     rt = forecast.tables["rt"]
     if len(rt["date"]):
-        first = recent["week_ending"][~np.isnan(recent["cleaned"])].min()
+        is_weekly = [unit_of_label(label) is Unit.WEEK for label in recent["target"]]
+        shown = recent[ending][~np.isnan(recent["cleaned"]) & is_weekly]
+        first = shown.min() if len(shown) else rt["date"][0]
         rt = chosen(rt, rt["date"] >= first)
         lines = [
             Line("Rt, with its 95% interval", rt["date"], rt["mean"], band=(rt["lower"], rt["upper"])),
@@ -102,7 +127,8 @@ def backtest_chart(backtest: "Backtest") -> Chart:
                     [np.average(scores["coverage_95"][g], weights=scores["forecasts"][g]) for g in groups],
                 )
             )
-        title, across = title_of_label(target), "weeks ahead"
+        title, periods = title_of_label(target), f"{period_word([target])}s"
+        across = f"{periods} ahead"
         panels += [
             Panel(
                 f"{title}: score (lower is better)",
@@ -113,7 +139,12 @@ def backtest_chart(backtest: "Backtest") -> Chart:
                 top=2.0,
             ),
             Panel(
-                f"{title}: 95% intervals", across, "share of weeks inside", coverages, level=0.95, top=1.03
+                f"{title}: 95% intervals",
+                across,
+                f"share of {periods} inside",
+                coverages,
+                level=0.95,
+                top=1.03,
             ),
         ]
     return Chart(f"Backtest from {backtest.record['from']} to {backtest.record['to']}", panels, 2)

@@ -1,6 +1,7 @@
 """Series that are reported by the calendar: by month, by quarter or by year."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -15,6 +16,14 @@ _CALENDAR_UNITS = (Unit.MONTH, Unit.QUARTER, Unit.YEAR)
 def row_lengths(series: Series) -> Array:
     """The days in each row's period."""
     return (series.dates - series.starts).astype(int) + 1
+
+
+def has_long_periods(series: Series) -> bool:
+    """Whether the file states a period of a month or more for any report."""
+    if not series.periods:
+        return False
+    is_long = (row_lengths(series) >= SHORTEST_MONTH) & ~np.isnan(series.values)
+    return bool(is_long[series.kind is Kind.TOTAL :].any())  # the first total is only a base
 
 
 def ends_after(unit: Unit, end: np.datetime64, steps: Array) -> Array:
@@ -56,11 +65,19 @@ def calendar_unit(series: Series) -> Unit | None:
     return last[0] if last else None
 
 
+def is_under_way(series: Series, today: date) -> bool:
+    """Whether the newest report is of a month, a quarter or a year that has begun and is not over."""
+    if series.last_date < today or not (last := last_whole_period(series)):
+        return False
+    unit, end = last
+    return bool(ends_after(unit, end, np.array([-1]))[0] < np.datetime64(today) <= end)
+
+
 def values_by_period(series: Series, unit: Unit, ends: Array) -> Array:
     """`Series.weeks` for any unit. NaN unless reports cover the period and hardly more: a year tells no month."""
     eves = unit.after(ends + DAY, -1) - DAY
     dates = series.reports()[0]
-    if not unit.months and not (series.periods and row_lengths(series).max(initial=0) >= SHORTEST_MONTH):
+    if not unit.months and not has_long_periods(series):
         return series.weeks(ends)
     if not len(dates):
         return np.full(len(ends), np.nan)
@@ -89,12 +106,23 @@ def in_one_unit(series: Series) -> tuple[Series, str]:
         if np.datetime64(series.last_date) == end:
             return series, ""
         note = f"the report of {series.last_date} covers only part of a {unit}, so it is not used"
-        return series.until(end.item()), note
-    is_long = (row_lengths(series) >= SHORTEST_MONTH) & ~np.isnan(series.values) if series.periods else None
-    if is_long is None or not is_long.any() or is_long[series.dates == np.datetime64(series.last_date)].any():
+        return series.until(end.astype(date)), note
+    if not has_long_periods(series):
         return series, ""
-    row = np.flatnonzero(is_long)[-1]
+    row = np.flatnonzero((row_lengths(series) >= SHORTEST_MONTH) & ~np.isnan(series.values))[-1]
+    if series.dates[row] == np.datetime64(series.last_date):
+        return series, ""
     first = row if series.kind is Kind.TOTAL else row + 1  # a total is the base of the next count
     later = replace(series, dates=series.dates[first:], values=series.values[first:], revisions=None)
     note = f"the reports up to {series.dates[row]} are not used, since a month or more tells nothing of its weeks"
     return later, note
+
+
+def values_so_far(series: Series, unit: Unit, end: np.datetime64) -> tuple[Array, Array]:
+    """The last day and the value of each period from the first reported to the last. `end` is that of any period."""
+    first, last = steps_between(unit, end, series.dates[[0, -1]])
+    ends = ends_after(unit, end, np.arange(first, last + 1))
+    values = values_by_period(series, unit, ends)
+    known = np.flatnonzero(~np.isnan(values))
+    rows = slice(known[0], known[-1] + 1) if len(known) else slice(0)
+    return ends[rows], values[rows]

@@ -10,9 +10,10 @@ from scipy.special import stdtrit
 
 from covidsim.arrays import Array
 from covidsim.forecasting.history import LEVELS, MEDIAN, History, Method, Quantiles, View, is_case_count
-from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.months import calendar_unit
 from covidsim.surveillance.series import Kind, Series
 
+METHODS_FOR_MONTHS = ("ensemble", "baseline", "fit")  # the others were made for days and weeks
 _LEAST_REVISION = 0.04  # the standard deviation of the logarithm of a week that has just been reported
 
 
@@ -24,14 +25,21 @@ def answer(name: str, history: History) -> Quantiles:
 
 
 def method_for(name: str, series: Series) -> str:
-    """For a series other than cases and deaths, the ensemble is the pooled method."""
+    """For a series other than cases and deaths, the ensemble is the pooled method, or by month the seasonal."""
+    if name == "ensemble" and calendar_unit(series):
+        return "seasonal"
     return "pooled" if name == "ensemble" and not is_case_count(series) else name
 
 
 def _answer_for(name: str, history: History, view: View) -> Quantiles:
     """On the view's scale."""
-    if any(method_for(name, history.reported.series[x]) in ("fit", "pooled") for x in view.names.values()):
-        found = answer(name, history) if name == "fit" else history.pooled  # these see all series as they are
+    first = next(iter(view.names.values()))
+    if history.targets[first].unit.months and name not in METHODS_FOR_MONTHS:
+        return {}
+    if (own := method_for(name, history.reported.series[first])) in ("fit", "pooled", "seasonal"):
+        found = (
+            history.pooled if own == "pooled" else answer(own, history)
+        )  # these see all series as they are
         return {
             seen_as: found[series] * view.scale for seen_as, series in view.names.items() if series in found
         }
@@ -47,8 +55,8 @@ def from_reference(name: str, history: History, week_ends: Array | None = None) 
     for view in history.views:
         for seen_as, quantiles in _answer_for(name, history, view).items():
             series = view.names[seen_as]
-            ends = history.targets[series].week_ends if week_ends is None else week_ends
-            ahead = (ends - history.last_report(series)).astype(int) // WEEK
+            ends = history.targets[series].ends if week_ends is None else week_ends
+            ahead = history.periods_ahead(series, ends)
             known = np.clip(ahead, 1, len(quantiles))
             logs = np.log1p(np.sort(np.maximum(quantiles, 0.0), axis=1))[known - 1]
             widening = np.sqrt(np.maximum(ahead, 1) / known)[:, None]

@@ -18,11 +18,12 @@ from covidsim.scenario.spec import InterventionSpec, MoveSpec
 
 _FORECASTS = {
     "ensemble": "a blend of methods that each carry recent growth forward",
-    "baseline": "the guess that each week is the same as the last",
+    "baseline": "the guess that each {period} is the same as the last",
     "tdd-sir": "filters that predict the rates of infection and of recovery",
     "compartment": "an epidemic model that is refitted to the last ten weeks",
     "trend": "recent growth, which is taken to fade",
     "pooled": "how growth went on in the past, in all regions of the data",
+    "seasonal": "the last reports, their usual level and, from two years of months or quarters, the season",
     "fit": "the model below, fitted to the data and run ahead",
 }
 _R0 = "how many others each infected person infects at first, without the scenario's control measures"
@@ -49,12 +50,12 @@ def of_data(result: Result) -> list[str]:
     return found
 
 
-def of_forecast(methods: Mapping[str, str]) -> list[str]:
-    """`methods` has the method of each series."""
+def of_forecast(methods: Mapping[str, str], period: str) -> list[str]:
+    """`methods` has the method of each series, and `period` is a word such as "week"."""
     found = []
     for method in dict.fromkeys(methods.values()):
         series = in_a_row(words.series_in_words(name) for name, own in methods.items() if own == method)
-        found.append(f"The forecast of {series} rests on {_FORECASTS[method]}.")
+        found.append(f"The forecast of {series} rests on {_FORECASTS[method].format(period=period)}.")
     return [*found, "No new variant is foreseen."]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from covidsim.analysis.regional import Regional
 from covidsim.analysis.result import Result
 from covidsim.analysis.simulation import Comparison
+from covidsim.forecasting.targets import period_word
 from covidsim.inputs.names import folder_names
 from covidsim.models.model import Model
 from covidsim.report.chart import Chart
@@ -178,7 +179,8 @@ def _assumptions_of(result: Any) -> list[Assumptions]:
             found += [_of_fit(fit, is_regional) for fit in by_region[:_MOST_REGIONS_DRAWN]]
         case "forecast":
             methods = {series: x for forecast in by_region for series, x in forecast.methods.items()}
-            found.append(Assumptions("", assumptions.of_forecast(methods)))
+            period = period_word(target.label for x in by_region for target in x.targets.values())
+            found.append(Assumptions("", assumptions.of_forecast(methods, period)))
             found += [_of_fit(x.fit, is_regional) for x in by_region[:_MOST_REGIONS_DRAWN] if x.fit]
         case "simulate" | "r0" if scenario.has_model:
             found.append(assumptions.of_scenario(scenario, "", (), ""))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from covidsim.arrays import rows_of
 from covidsim.forecasting.forecast import outlook
-from covidsim.forecasting.targets import title_of_label
+from covidsim.forecasting.targets import period_word, title_of_label
 from covidsim.report.labels import address_label
 from covidsim.report.page import words
 from covidsim.report.page.answer import Answer, TextTable
@@ -13,6 +13,7 @@ from covidsim.report.page.run_answers import simulation_answer
 from covidsim.report.page.words import Figure, between, is_known, long_date, number, percentage, value_of
 from covidsim.scenario.midway import left_out_at_start
 from covidsim.scenario.scenario import Scenario
+from covidsim.surveillance.series import Kind
 
 if TYPE_CHECKING:
     from covidsim.fitting.result import Fit
@@ -95,7 +96,9 @@ def forecast_answer(forecast: "Forecast") -> Answer:
     weeks = outlook(forecast)
     figures = [Figure(number(week.median), between(number(week.lower), number(week.upper))) for week in weeks]
     series, target = next((name, x) for name, x in forecast.targets.items() if x.label == weeks[0].target)
-    when = "in the week ending" if target.kind.accumulates else "on"
+    covers_a_period = target.kind.accumulates or (target.kind is Kind.RATE and target.unit.months)
+    when = f"in the {target.unit} ending" if covers_a_period else "on"
+    period = period_word(week.target for week in weeks)
     opening = "The" if forecast.title == _UNNAMED else f"For {forecast.title}, the"
     sentence = (
         f"{opening} forecast of {words.series_in_words(series)} {when} "
@@ -118,7 +121,14 @@ def forecast_answer(forecast: "Forecast") -> Answer:
     return Answer(
         sentence,
         notes,
-        [TextTable("Four weeks ahead", ["Of", "Week ending", "Forecast", "95% interval"], rows, 2)],
+        [
+            TextTable(
+                f"Four {period}s ahead",
+                ["Of", f"{period.title()} ending", "Forecast", "95% interval"],
+                rows,
+                2,
+            )
+        ],
         findings,
     )
 
@@ -148,7 +158,7 @@ def backtest_answer(backtest: "Backtest") -> Answer:
     )
     note = (
         "Each forecast used only the data up to its own day. The score is its error over that of the guess "
-        "“same as last week”, so below 1 is better than that guess."
+        f"“same as last {period_word(row['target'] for row in skill)}”, so below 1 is better than that guess."
         " The error is the weighted interval score."
     )
     return Answer(sentence, [note], tables)
