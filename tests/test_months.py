@@ -65,7 +65,7 @@ def outbreak(rows, value=infections, name="confirmed", kind="new", of="cases", m
     settings = {"observe": {name: of}, "free": free, "draws": 0} | fit
     return write(
         "outbreak.yaml",
-        f"model: sir\npopulation: {PEOPLE:.0f}\nparameters: {{gamma: {RECOVERY}}}\n{more}\n"
+        f"model: sir\npopulation: {PEOPLE:.0f}\nparameters: {{alpha: {RECOVERY}}}\n{more}\n"
         f"data: {{source: reports.csv, series: {{{name}: {{column: value, kind: {kind}}}}}}}\nfit: {json.dumps(settings)}\n",
     )
 

@@ -73,9 +73,8 @@ def revisions(region: Region, earlier: Path) -> str:
                 if dates[-1] - dates[changed[0]] > _REMEMBERED_DAYS * DAY
                 else ""
             )
-            found.append(
-                f"{name} changed on {len(changed)} {calendar_unit(series) or 'day'}(s), most on {dates[most]} ({size}){old}"
-            )
+            unit = calendar_unit(series) or "day"
+            found.append(f"{name} changed on {len(changed)} {unit}(s), most on {dates[most]} ({size}){old}")
     return "; ".join(found)
 
 
