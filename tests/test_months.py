@@ -106,6 +106,14 @@ def test_intervals_from_noisy_months_hold_the_truth(method):
     assert 0.97 * BETA < beta["lower"] < BETA < beta["upper"] < 1.03 * BETA
 
 
+def test_weeks_are_fitted_alike_however_they_are_written():
+    weeks = periods("2022-01-08", 30, "W-SAT")
+    stated = fitted(weeks, loss="squared")
+    table("reports.csv").drop(columns="start_date").to_csv("reports.csv", index=False)
+    assert covidsim.fit(covidsim.load_scenario("outbreak.yaml"), jobs=1).estimates == stated.estimates
+    assert any("before day 0" in text for text in stated.warnings)
+
+
 def test_a_delay_is_recovered_from_months():
     fit = fitted(MONTHS, lambda x: infections(x, 12), free={"reporting.confirmed.delay": [0, 30]})
     assert fit.estimates["reporting.confirmed.delay"] == pytest.approx(12, abs=0.5)
@@ -154,7 +162,7 @@ def test_a_fitted_model_forecasts_months(arguments, truth):
 
 def seasonal_count(period, size=30):
     """A daily count that peaks each August at seven times its low."""
-    days = pd.date_range(period.start_time, period.end_time).dayofyear
+    days = pd.date_range(period.start_time, period.end_time).day_of_year
     return round(size * np.exp(np.cos(2 * np.pi * (days - 220) / 365.25)).to_numpy().sum())
 
 

@@ -151,10 +151,12 @@ def first_day(cases: Cases) -> date:
         return cases.day_zero
     region = cases.region
     # The first week's admissions began a week before their date. Cases take their first count as a base,
-    # unless the file states its period.
+    # unless their periods are other than plain days or weeks.
     begins = [series.reports()[0][0] for name, series in region.series.items() if name not in CASE_SERIES]
     eves = [
-        series.starts[series.real][0] - DAY for series in region.series.values() if series and series.periods
+        series.starts[series.real][0] - DAY
+        for series in region.series.values()
+        if series and series.needs_starts
     ]
     return min([region.dates[0], *begins, *eves]).item()
 
@@ -182,12 +184,12 @@ def read_series(
         )
         if series is None or not series.real.any():
             raise _not_in_the_data(scenario, region, name)
-        if spec.loss == "eastman" and (own := region.series.get(name)) and own.periods:
+        if spec.loss == "eastman" and (own := region.series.get(name)) and own.needs_starts:
             warnings += _guessed_totals(own)
         observed = _on_day_numbers(scenario, spec, series, given)
         kept = _from_day(observed, np.datetime64(first), exactly=bool(spec.last))
-        has_own_period = name not in CASE_SERIES or bool(series.periods)
-        is_first_count_lost = has_own_period and series.kind is Kind.NEW and not kept[0]
+        is_worth_telling = name not in CASE_SERIES or bool(series.periods and observed.values[1:2].any())
+        is_first_count_lost = is_worth_telling and series.kind is Kind.NEW and not kept[0]
         if not (spec.since or spec.last) and (np.any(observed.values[~kept]) or is_first_count_lost):
             warnings.append(
                 f"the reports of {name} before day 0, {first}, are not used; to use them, "
@@ -259,7 +261,7 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
         checked(scenario.document, fraction.keys, check_range, fraction.number, 0.0, 1.0)
     unreported = np.append(0, np.cumsum(~series.running_total.known)) if series.kind is Kind.NEW else None
     noise, stated = given.noise or usual, None
-    if series.periods:
+    if series.needs_starts:  # plain days and weeks are fitted alike, however the file writes them
         stated = np.nan_to_num(series.with_values(row_lengths(series) * 1.0).aligned(dates)).astype(int)
     return Observed(
         series.name, given.of, dates, days, values, series.kind, noise, unreported, given.group, stated

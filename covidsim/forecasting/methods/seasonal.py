@@ -22,6 +22,7 @@ _GROWTH = 0.15  # the share of the last change that goes on
 _PERSISTENCE = 0.75  # the share of a departure from the usual level that is left a period later
 _SEASONAL = (0.25, 0.15)  # of other years' change, and of where they then stood against their level
 _COEFFICIENT_SD = 0.3
+_ROUNDS = 3  # the coefficients and the variance each depend on the other
 
 # The prior of the errors, which keeps the intervals of a short history wide and then fades.
 _PRIOR_ERROR = 0.5  # relative, a period ahead
@@ -87,8 +88,10 @@ def _regress(drivers: Array, changes: Array, prior: Array, step: int) -> tuple[f
         squares = weights @ (changes[rows] - past @ coefficients) ** 2
         return (squares + prior_weight * step * _PRIOR_ERROR**2) / (weights.sum() + prior_weight)
 
-    weighted = past.T * weights / variance(prior)
-    precision = weighted @ past + np.eye(len(prior)) / _COEFFICIENT_SD**2
-    coefficients = prior + np.linalg.solve(precision, weighted @ (changes[rows] - past @ prior))
+    coefficients = prior
+    for _ in range(_ROUNDS):
+        weighted = past.T * weights / variance(coefficients)
+        precision = weighted @ past + np.eye(len(prior)) / _COEFFICIENT_SD**2
+        coefficients = prior + np.linalg.solve(precision, weighted @ (changes[rows] - past @ prior))
     uncertainty = now @ np.linalg.solve(precision, now)
     return now @ coefficients, variance(coefficients) + uncertainty, min(3 + len(rows) // step, _MOST_FREEDOM)
