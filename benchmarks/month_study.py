@@ -41,7 +41,7 @@ def by_period(weekly, unit, kind):
     return rows.stack().dropna().rename("reports").reset_index()
 
 
-def study(title, weekly, unit="M", kind="new"):
+def study(title, weekly, unit="M", kind="new", at_most=1):
     rows = by_period(weekly, unit, kind)
     rows["end"] = rows["period"].dt.end_time.dt.date
     with tempfile.TemporaryDirectory() as folder:
@@ -52,7 +52,7 @@ def study(title, weekly, unit="M", kind="new"):
         result = covidsim.backtest(scenario, rows["end"].min(), rows["end"].max(), jobs=1)
     skill = result["skill"].query("method == 'ensemble'").iloc[0]
     print(f"{title}: {rows['period'].min()} to {rows['period'].max()}, {skill['regions']} regions")
-    report(f"{title}, score", skill["relative_wis"], at_most=1)
+    report(f"{title}, score", skill["relative_wis"], at_most=at_most)
     report(
         f"{title}, 95% coverage",
         skill["coverage_95"],
@@ -64,7 +64,7 @@ def study(title, weekly, unit="M", kind="new"):
 def main():
     influenza = hub_admissions("flu")
     study("US influenza admissions", influenza)
-    study("US COVID-19 admissions", hub_admissions("covid"))
+    study("US COVID-19 admissions", hub_admissions("covid"), at_most=None)  # nine months only
     study("Canadian cases", canadian("totalcases"))
     study("Canadian deaths", canadian("numdeaths"))
     study("European rates of severe respiratory infection", european_rates(), kind="rate")

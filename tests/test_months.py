@@ -93,7 +93,17 @@ def test_a_fit_compares_each_count_with_its_own_period(rows, settings):
     assert list(curve["days_covered"]) == [np.diff(days_of(x)).item() for x in rows]
     assert list(curve["fitted"]) == pytest.approx([infections(x) for x in rows], rel=0.01)
     assert fit.summary[f"confirmed.{'monthly' if rows is MONTHS else 'report'}_error"] < 0.01
-    assert not [name for name in fit.summary if "week" in name or name.endswith("day")]
+    assert not [name for name in fit.summary if name.endswith("day")]
+
+
+@pytest.mark.parametrize("states_starts", [True, False])
+def test_a_fit_to_monthly_totals_never_speaks_of_weeks(cli, states_starts):
+    path = outbreak(MONTHS, lambda x: PEOPLE - SEEDS - SOLUTION(days_of(x)[1])[0], kind="total")
+    if not states_starts:
+        table("reports.csv").drop(columns="start_date").to_csv("reports.csv", index=False)
+    ran = cli("fit", path, "--out", "out", "--no-plots")
+    assert table("out/fit.csv")["estimate"][0] == pytest.approx(BETA, rel=0.002)
+    assert "confirmed.monthly_error" in ran.out and "week" not in ran.out + ran.err
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "posterior"])

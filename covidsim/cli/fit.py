@@ -43,6 +43,9 @@ def _say_summary(result: "Fit") -> None:
     from covidsim.scenario.midway import left_out_at_start
 
     summary = {name: value for name, value in result.summary.items() if not name.endswith("day")}
+    for series, _, measure in [name.rpartition(".") for name in summary]:
+        if measure.endswith("_error") and measure != "weekly_error":  # the same number, under its true name
+            summary.pop(f"{series}.weekly_error", None)
     if result.fitted and (start := result.record.get("midway_start")):
         title = ", ".join(filter(None, (f"reproduction number on {start}", left_out_at_start(result.fitted))))
         titles = {f"r0{end}": f"{title}{end}" for end in ("", "_lower", "_upper")}

@@ -1,6 +1,6 @@
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -11,11 +11,19 @@ from covidsim.cli.running import conclude, conclude_regions, produce, rows
 
 if TYPE_CHECKING:
     from covidsim.analysis.result import Result
+    from covidsim.forecasting.forecast import Forecast
 
 
 def _submission(result: "Result", out: Path) -> dict[str, str]:
     name = result.record.get("submission")
     return {"submission": str(out / name)} if name else {}
+
+
+def _outlook(result: "Forecast", ending: str) -> list[dict[str, Any]]:
+    from covidsim.forecasting.forecast import outlook
+
+    names = {"week_ending": ending}
+    return [{names.get(key, key): x for key, x in asdict(period).items()} for period in outlook(result)]
 
 
 @takes(*REGIONAL)
@@ -28,8 +36,7 @@ def run(
     ] = None,
 ) -> None:
     """Forecast each series four weeks or months ahead, and estimate Rt."""
-    from covidsim.forecasting.forecast import outlook
-    from covidsim.forecasting.targets import ending_column
+    from covidsim.forecasting.targets import ending_column, period_word
 
     scenario = flags.scenario(name, True, **{"forecast.method": ("--method", method)})
     out = flags.folder(scenario.name, "forecast")
@@ -41,9 +48,9 @@ def run(
         )
         return conclude_regions(many, out, _submission(many, out))
     result = produce(flags, out, lambda *_: covidsim.forecast(scenario))
-    names = {"week_ending": ending_column(target.label for target in result.targets.values())}
-    periods = [{names.get(key, key): x for key, x in asdict(period).items()} for period in outlook(result)]
-    say_rows(periods)
+    labels = [result.targets[series].label for series in result.quantiles]
+    say_rows(_outlook(result, f"{period_word(labels)}_ending"))
+    periods = _outlook(result, ending_column(labels))
     rt = next(reversed(rows(result, "rt")), None)
     if rt:
         say_rows([{"Rt on": rt["date"], "mean": rt["mean"], "lower": rt["lower"], "upper": rt["upper"]}])

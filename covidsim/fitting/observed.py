@@ -18,7 +18,7 @@ from covidsim.scenario.fit_spec import LIKELIHOODS, FitSpec, ObserveSpec
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.months import SHORTEST_MONTH, row_lengths
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.periods import DAY, WEEK, Unit, unit_of
+from covidsim.surveillance.periods import DAY, WEEK, Unit, is_first_of_month, unit_of
 from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 
 
@@ -99,8 +99,11 @@ class Observed:
 
     @cached_property
     def long_units(self) -> set[Unit | None]:
-        """Those of the reports, if any has a stated period of over a week. None stands for any other length."""
-        if self.stated_lengths is None or (lengths := self.stated_lengths[self.ends]).max() <= WEEK:
+        """Those of the reports, if any has a period of over a week. None stands for any other length."""
+        if self.stated_lengths is None:
+            by_calendar = is_first_of_month(self.dates + DAY).all()
+            return set(map(unit_of, self.dates[:-1] + DAY, self.dates[1:])) if by_calendar else set()
+        if (lengths := self.stated_lengths[self.ends]).max() <= WEEK:
             return set()
         return {unit_of(end - (days - 1) * DAY, end) for end, days in zip(self.dates[self.ends], lengths)}
 

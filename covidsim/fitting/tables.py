@@ -92,7 +92,8 @@ def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: 
         rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
     for scatter, noise, modelled in zip(uncertainty.scatters, objective.noises, uncertainty.modelled):
         name = scatter.series.name
-        rows[f"{name}.{error_period(scatter.series)}_error"] = typical_error(scatter, modelled[0])
+        for period in ("weekly", error_period(scatter.series)):  # scripts rely on the first name
+            rows[f"{name}.{period}_error"] = typical_error(scatter, modelled[0])
         if not objective.has_noise:
             continue
         if isinstance(noise, LogNormalNoise):
