@@ -66,7 +66,8 @@ def outbreak(rows, value=infections, name="confirmed", kind="new", of="cases", m
     return write(
         "outbreak.yaml",
         f"model: sir\npopulation: {PEOPLE:.0f}\nparameters: {{alpha: {RECOVERY}}}\n{more}\n"
-        f"data: {{source: reports.csv, series: {{{name}: {{column: value, kind: {kind}}}}}}}\nfit: {json.dumps(settings)}\n",
+        f"data: {{source: reports.csv, series: {{{name}: {{column: value, kind: {kind}}}}}}}\n"
+        f"fit: {json.dumps(settings)}\n",
     )
 
 

@@ -204,9 +204,10 @@ def read_series(
         if spec.weekly == "totals":
             observed = observed.take(_week_ends(observed))
         if len(observed.dates) < 2 or not len(observed.reports):
-            cause = (
-                f"{region.name} has {len(observed.dates)} report(s) of {name} from {first} on, too few to fit"
-            )
+            count = (
+                0 if series.needs_starts and series.kind is Kind.NEW else len(observed.dates)
+            )  # an eve is none
+            cause = f"{region.name} has {count} report(s) of {name} from {first} on, too few to fit"
             hint = f"check `start`, {'fit.last' if spec.last else 'fit.from'}, fit.until and --as-of"
             raise scenario.error(("fit",), cause, hint)
         found.append(observed)
@@ -295,7 +296,8 @@ def _eastman_reports(scenario: Scenario, cases: Cases, name: str) -> Series:
         counts["recovered"] = counts["deaths"] * np.nan_to_num(1 / np.where(rates > 0, rates, np.nan) - 1)
         counts["recovered"][np.isnan(cases.country.on("recovered", dates))] = np.nan
     known = ~np.isnan(sum(counts.values()))
-    return Series(name, Kind.TOTAL, dates[known], counts[name][known])
+    periods = region.series["confirmed"].periods if "confirmed" in region.series else None
+    return Series(name, Kind.TOTAL, dates[known], counts[name][known], periods=periods)
 
 
 def _week_ends(observed: Observed) -> list[int]:
