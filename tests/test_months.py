@@ -314,3 +314,11 @@ def test_a_refit_scores_months_and_keeps_the_last_eight(cli):
     assert list(scored["observed"]) == [seasonal_count(x) for x in rows[38:44]]
     page = Path("store/latest/index.html").read_text()
     assert "Cases next month" in page and "week" not in page
+
+
+def test_no_rule_for_weeks_changes_the_intervals_of_months(cli):
+    rows, counts = periods("2022-01", 6), np.array([20.0, 30, 50, 80, 130, 210])
+    cli("forecast", reports(rows, dict(zip(rows, counts)).get), "--out", "out", "--no-plots")
+    days = np.array([x.days_in_month for x in periods("2022-01", 14)])
+    expected = predict(counts, days / days.mean(), 12, True)[:4]
+    assert list(table("out/forecast.csv")["value"]) == pytest.approx(expected.ravel(), abs=1e-3)
