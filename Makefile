@@ -67,7 +67,7 @@ bench: .venv/bench.installed
 	done; exit $$status
 
 studies: .venv/cluster.installed
-	status=0; for study in plan modes leap fit posterior forecast hub refit; do \
+	status=0; for study in plan modes leap fit posterior forecast month hub refit; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || status=1; \
 	done; exit $$status
 

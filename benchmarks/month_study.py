@@ -64,7 +64,7 @@ def study(title, weekly, unit="M", kind="new", at_most=1):
 def main():
     influenza = hub_admissions("flu")
     study("US influenza admissions", influenza)
-    study("US COVID-19 admissions", hub_admissions("covid"), at_most=None)  # nine months only
+    study("US COVID-19 admissions", hub_admissions("covid"))  # nine months only
     study("Canadian cases", canadian("totalcases"))
     study("Canadian deaths", canadian("numdeaths"))
     study("European rates of severe respiratory infection", european_rates(), kind="rate")

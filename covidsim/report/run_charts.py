@@ -213,7 +213,7 @@ def plan_chart(plan: "Plan") -> Chart:
     rounded = {address: float(f"{best[address][0]:.4g}") for address in spec.vary}
     policy = ", ".join(f"{address_label(planned, address)} = {x:,.10g}" for address, x in rounded.items())
     if len(rounded) > _MOST_VALUES_IN_A_TITLE:
-        policy = f"the best of {len(rounded)} values, which plan.csv lists"
+        policy = f"the best policy, whose {len(rounded)} values are in plan.csv"
     panels += trajectory_panels(plan.simulation)[: 4 - len(panels)]
     return Chart(
         f"{title_of(plan.scenario)}: {policy if plan.feasible else 'no policy is feasible'}",

@@ -294,5 +294,5 @@ def _add_daily(result: Reproduction) -> None:
         return
     cause = f"R0(t) needs recoveries, which the data lack for {cases.region.name}"
     if not scenario.has_model:
-        raise scenario.error(("data",), cause, "`covidsim forecast` estimates Rt from cases alone")
-    result.warnings.append(f"{cause}; `covidsim forecast` estimates Rt from cases alone")
+        raise scenario.error(("data",), cause, "`covidsim forecast` estimates Rt from daily or weekly cases")
+    result.warnings.append(f"{cause}; `covidsim forecast` estimates Rt from daily or weekly cases")
