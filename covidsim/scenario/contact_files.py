@@ -1,189 +1,191 @@
-"""A user's contact matrix in a file, with or without a header row and a column of labels."""
+"""A user's contact matrix in a file, in the order of the groups and merged into them."""
 
-import itertools
-import re
-from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.errors import InputError, Place, listing, shorten, suggest
-from covidsim.inputs.names import fold
-from covidsim.scenario.age_bands import Band, read_band
-from covidsim.surveillance.formats.cells import (
-    Cell,
-    Numbers,
-    NumberStyle,
-    WantedCells,
-    is_missing,
-    is_number,
-    read_numbers,
-    text_of,
-)
-from covidsim.surveillance.formats.opening import open_sheets
-from covidsim.surveillance.formats.sheet import Sheet
+from covidsim.errors import InputError, Place, listing
+from covidsim.scenario.age_bands import Band, read_band, spread_evenly
+from covidsim.scenario.contact_grids import Grid, are_positions, read_grid
+from covidsim.scenario.contact_pairs import Pairs, find_pairs, side_of
+from covidsim.scenario.group_labels import Grouping, Groups, Label, grouping
+from covidsim.scenario.strata_sizes import Sizes
+from covidsim.scenario.strata_spec import ContactFileSpec
+from covidsim.scenario.table_files import CHOOSE, Table, TableFile, open_table
 
-Line = tuple[int, list[Cell]]  # a row, with its number in the file
+_PREM_AGES = list(range(0, 80, 5))  # the first of each band; the workbooks do not label them
 
-_MOST_LINES = 5_000  # that are not blank; no axis has nearly so many groups
-_SAMPLE = 30  # lines that decide the separator
+ContactFile = TableFile[ContactFileSpec]
 
 
-def read_matrix(content: bytes, source: str, groups: Sequence[str], warnings: list[str]) -> Array:
-    """With its rows and columns in the order of `groups`."""
-    sheet, lines = _likeliest_sheet(content, source)
-    lines = _without_margin(_without_notes(lines, groups, source, warnings))
-    count = len(groups)
-    header = lines.pop(0) if _is_header(lines[0][1], groups, len(lines)) else None
-    has_labels = _has_labels(lines, groups)
-    _check_shape(sheet, lines, count, has_labels)
+@dataclass(frozen=True)
+class _FileMatrix:
+    """In the file's own bands and order. Rows and columns that are in no group hold 0."""
 
-    rows = columns = None
-    if has_labels:
-        rows = _order([(sheet.place(number), cells[0]) for number, cells in lines], groups)
-    if header:
-        number, names = header
-        if len(names) not in (count, count + has_labels):
-            cause = f"the header has {len(names)} cells, but there are {count} groups"
-            raise InputError(cause, sheet.place(number), "give each group one column, and remove any other")
-        columns = _order([(sheet.place(number), name) for name in names[-count:]], groups)
-    matrix = _numbers(sheet, [(number, cells[has_labels:]) for number, cells in lines])
-    # Where only one side has labels, the other is in the same order.
-    given = list(range(count))
-    return matrix[np.ix_(rows or columns or given, columns or rows or given)]
+    values: Array
+    rows: Grouping
+    columns: Grouping
 
 
-def _text(cell: Cell) -> str:
-    return text_of(cell).strip("\x1a\ufeff\u200b \t\xa0").removeprefix("'")
+def read_matrix(file: ContactFile, names: list[str], sizes: Sizes) -> Array:
+    groups, table = Groups(names), open_table(file)
+    if pairs := find_pairs(table, groups, file.spec):
+        found = _of_pairs(pairs, groups, file)
+    else:
+        found = _of_grid(read_grid(table, groups), table, groups, file)
+    if file.spec.transpose:
+        found = _FileMatrix(found.values.T, found.columns, found.rows)
+    by_row = found.values @ found.columns.members.T
+    if file.spec.unit == "commuters":
+        return _shares_of_commuters(found.rows.members @ by_row, groups, sizes, file)
+    return _row_weights(by_row, found.rows, groups, sizes, file) @ by_row
 
 
-def _likeliest_sheet(content: bytes, source: str) -> tuple[Sheet, list[Line]]:
-    """The separator is the one that leaves the most numbers and the least else."""
-
-    def score(lines: list[Line]) -> int:
-        return sum(1 if is_number(x) else -1 for _, cells in lines[:_SAMPLE] for x in cells if _text(x))
-
-    candidates = []
-    for sheet in open_sheets(content, source, None):
-        filled = ((number, _trimmed(row)) for number, row in sheet.rows if any(map(_text, row)))
-        if top := list(itertools.islice(filled, _SAMPLE)):
-            candidates.append((sheet, top, filled))
-    if not candidates:
-        raise InputError("is empty", Place(source), "write a row of numbers for each group")
-    if not candidates[0][0].delimiter and sum(score(top) > 0 for _, top, _ in candidates) > 1:
-        raise InputError("has several sheets of numbers", Place(source), "save each matrix as its own file")
-    sheet, top, _ = max(candidates, key=lambda candidate: score(candidate[1]))
-    filled = next(rest for other, _, rest in candidates if other is sheet)
-    return sheet, top + list(itertools.islice(filled, _MOST_LINES))
-
-
-def _trimmed(row: Sequence[Cell]) -> list[Cell]:
-    cells = [_text(cell) if isinstance(cell, str) else cell for cell in row]
-    while not _text(cells[-1]):
-        cells.pop()
-    return cells
-
-
-def _without_notes(lines: list[Line], groups: Sequence[str], source: str, warnings: list[str]) -> list[Line]:
-    """Titles above the table and footnotes under it are skipped, with a warning."""
-
-    def is_note(cells: list[Cell]) -> bool:
-        texts = [text for cell in cells if (text := _text(cell))]
-        if any(_group_of(text, groups) is not None for text in texts[:2]):
-            return False
-        is_prose = len(texts) < max(len(groups), 2) and not any(map(is_number, texts))
-        return texts[0].startswith("#") or (is_prose and texts[0][0].isalpha())
-
-    kept = [index for index, (_, cells) in enumerate(lines) if not is_note(cells)]
-    if not kept:
-        raise InputError("holds no matrix", Place(source), "write a row of numbers for each group")
-    if notes := lines[: kept[0]] + lines[kept[-1] + 1 :]:
-        warnings.append(f"{source}: skipped a title or note on line {listing((str(x) for x, _ in notes), 5)}")
-    return lines[kept[0] : kept[-1] + 1]
-
-
-def _without_margin(lines: list[Line]) -> list[Line]:
-    """Without blank columns to the left of the table."""
-    margin = min(next(index for index, cell in enumerate(cells) if _text(cell)) for _, cells in lines)
-    return [(number, cells[margin:]) for number, cells in lines]
-
-
-def _is_header(cells: list[Cell], groups: Sequence[str], height: int) -> bool:
-    """Groups may be named by numbers, and then only the count of lines tells a header from a row."""
-    names = cells[-len(groups) :]
-    if height > len(groups) and (not _text(cells[0]) or all(_group_of(x, groups) is not None for x in names)):
-        return True
-    return height > 1 and not any(map(is_number, names)) and not all(map(is_missing, names))
-
-
-def _has_labels(lines: list[Line], groups: Sequence[str]) -> bool:
-    firsts = [cells[0] for _, cells in lines]
-    is_wide = any(len(cells) > len(groups) for _, cells in lines)
-    if is_wide and all(_group_of(cell, groups) is not None for cell in firsts):
-        return True
-    return 2 * sum(bool(_text(cell)) and not is_number(cell) for cell in firsts) > len(firsts)
-
-
-def _check_shape(sheet: Sheet, lines: list[Line], count: int, has_labels: bool) -> None:
-    hint = "give each group one row and one column, with a separator such as a comma between the cells"
-    for number, cells in lines:
-        if (width := len(cells) - has_labels) != count:
-            cause = f"has {width} value(s) in this row, but there are {count} groups"
-            raise InputError(cause, sheet.place(number), hint)
-    if len(lines) != count:
-        cause = f"has {len(lines):,} row(s) of values, but there are {count} groups"
-        raise InputError(cause, sheet.place(lines[: count + 1][-1][0]), hint)
-
-
-@lru_cache(maxsize=10_000)
-def _key(name: str) -> Band | tuple[str, list[str]]:
-    return read_band(name) or (fold(name, " "), re.findall("[+<>]", name))
-
-
-def _group_of(label: Cell, groups: Sequence[str]) -> int | None:
-    """Case, accents and the kind of dash do not matter, unless they are all that tells two groups apart."""
-    if (text := _text(label)) in groups:
-        return groups.index(text)
-    key = _key(text)
-    found = [index for index, group in enumerate(groups) if _key(group) == key]
-    return found[0] if text and len(found) == 1 else None
-
-
-def _order(labels: list[tuple[Place, Cell]], groups: Sequence[str]) -> list[int]:
-    """For each group, the position of its label."""
-    positions: dict[int, int] = {}
-    for position, (place, label) in enumerate(labels):
-        text = shorten(_text(label))
-        if (group := _group_of(label, groups)) is None:
-            hint = f"{suggest(text, groups).rstrip('?')}; without labels, the order is that of `groups`"
-            raise InputError(f"the label {text!r} is not one of the groups", place, hint)
-        if group in positions:
-            raise InputError(f"the label {text!r} is there twice", place, "name each group once")
-        positions[group] = position
-    return [positions[group] for group in range(len(groups))]
-
-
-def _numbers(sheet: Sheet, lines: list[Line]) -> Array:
-    cells = [cell for _, row in lines for cell in row]
-    column = Numbers(None)
-    column.extend(cells)
+def _of_grid(grid: Grid, table: Table, groups: Groups, file: ContactFile) -> _FileMatrix:
+    for key in ("sum_over", "absent"):
+        if getattr(file.spec, key):
+            cause = f"holds a matrix, but `{key}` is for a table with one row for each pair"
+            raise InputError(cause, Place(file.path), f"leave it out of {file.address}")
+    height, width = len(grid.lines), len(grid.lines[0].cells)
+    rows, columns = _groupings(grid.rows, grid.columns, (height, width), groups, file)
+    if side_of(grid.corner) == "to" and file.spec.transpose is None:
+        file.warn(
+            f"each row is read as the contacts of one person, but the rows are headed {grid.corner}; "
+            f"if they are the people who are met, {file.rewritten(transpose=True)}"
+        )
+    used = np.outer(rows.used, columns.used)
+    at = np.argwhere(used).tolist()
 
     def locate(position: int) -> Place:
-        return sheet.place(lines[position // len(lines)][0])
+        return table.place(grid.lines[at[position][0]])
 
-    wanted = WantedCells(column, np.arange(len(cells)), locate)
-    # A quoted "1,234" is refused unless another cell settles the decimal mark.
-    has_points = sheet.delimiter == "," and not any("," in _text(cell) for cell in cells)
-    style = NumberStyle(None, are_counts=False, comma_separated=has_points)
-    try:
-        (values,) = read_numbers([wanted], style, [])
-    except InputError as error:
-        hint = "write a number in each cell, with one decimal mark for all; for 1.234, write 1.2340 or 1234"
-        raise InputError(error.cause, error.place, hint) from None
-    if (bad := np.flatnonzero(~(values >= 0))).size:
+    numbers = table.numbers([grid.lines[i].cells[j] for i, j in at], locate, file.spec.unit == "commuters")
+    if (bad := np.flatnonzero(~(numbers >= 0))).size:
         position = int(bad[0])
-        fault = "is missing" if np.isnan(values[position]) else f"is {values[position]:g}, which is negative"
+        fault = (
+            "is missing" if np.isnan(numbers[position]) else f"is {numbers[position]:g}, which is negative"
+        )
         hint = "write the daily contacts, or 0 where there are none"
-        raise InputError(f"value {position % len(lines) + 1} of this row {fault}", locate(position), hint)
-    return values.reshape(len(lines), len(lines))
+        raise InputError(f"value {at[position][1] + 1} of this row {fault}", locate(position), hint)
+    values = np.zeros((height, width))
+    values[used] = numbers
+    return _FileMatrix(values, rows, columns)
+
+
+def _of_pairs(pairs: Pairs, groups: Groups, file: ContactFile) -> _FileMatrix:
+    # The order of the rows says nothing, so numbers count the groups, or the ages from the youngest.
+    def in_order(label: Label) -> tuple[float, int]:
+        band, group = read_band(label.text.lstrip("XV")), groups.find(label.text)
+        return band.first if band else np.inf, len(groups) if group is None else group
+
+    origins, targets = (sorted(pairs.labels(x), key=in_order) for x in (pairs.origin, pairs.target))
+    if file.spec.labels and not all(are_positions([x.text for x in own]) for own in (origins, targets)):
+        raise InputError("names the groups of its pairs itself", pairs.table.place, "leave `labels` out")
+    rows, columns = _groupings(origins, targets, (len(origins), len(targets)), groups, file)
+    values = np.zeros((len(origins), len(targets)))
+    positions = [
+        {label.text: index for index, label in enumerate(labels) if own.used[index]}
+        for labels, own in ((origins, rows), (targets, columns))
+    ]
+    found = pairs.matrix(positions[0], positions[1], file.spec)
+    values[: found.shape[0], : found.shape[1]] = found
+    if not (pairs.is_direction_known or file.spec.transpose is not None or np.array_equal(values, values.T)):
+        pairs.warn_of_direction()
+    return _FileMatrix(values, rows, columns)
+
+
+def _groupings(
+    rows: list[Label], columns: list[Label], shape: tuple[int, int], groups: Groups, file: ContactFile
+) -> tuple[Grouping, Grouping]:
+    """Where only one side has labels, the other is in the same order."""
+    counts_from_zero = any(own and own[0].text == "0" for own in (rows, columns))
+    rows, columns = (own if _are_names(own, groups) else [] for own in (rows, columns))
+    is_shared = not (rows and columns) or [x.text for x in rows] == [x.text for x in columns]
+    if is_shared and shape[0] != shape[1]:
+        cause = f"has {shape[0]} rows of values, but {shape[1]} columns"
+        raise InputError(cause, Place(file.path), "give each group one row and one column")
+    if given := file.spec.labels:
+        if len(given) != shape[0]:
+            cause = f"has {shape[0]} rows of values, but {file.address}.labels has {len(given)}"
+            raise InputError(cause, Place(file.path), "give one label for each row")
+        if not is_shared:
+            cause = "labels its rows and its columns differently, so `labels` cannot stand for both"
+            raise InputError(cause, Place(file.path), "leave `labels` out, and correct those in the file")
+        own = grouping([Label(text, Place(file.path)) for text in given], groups, file, are_lower_limits=True)
+        return own, own
+    if not is_shared:
+        return grouping(rows, groups, file), grouping(columns, groups, file)
+    own = grouping(rows or columns or _assumed_labels(shape[0], counts_from_zero, groups, file), groups, file)
+    return own, own
+
+
+def _are_names(labels: list[Label], groups: Groups) -> bool:
+    """Numbers that count from 0 or 1 are no names, unless the groups have those numbers."""
+    texts = [label.text for label in labels]
+    return not are_positions(texts) or len({groups.find(text) for text in texts} - {None}) == len(groups)
+
+
+def _assumed_labels(count: int, counts_from_zero: bool, groups: Groups, file: ContactFile) -> list[Label]:
+    place = Place(file.path)
+    if count == len(groups):
+        return [Label(name, place) for name in groups.names]
+    if groups.bands and count == len(_PREM_AGES):
+        file.warn(
+            "the 16 rows have no labels, and are read as the bands of Prem and others, 0-4 to 70-74 and 75+; "
+            f"to confirm or change their first ages, {file.rewritten(labels=_PREM_AGES)}"
+        )
+        return [Label(str(age), place) for age in _PREM_AGES]
+    if groups.bands and counts_from_zero and count > max(groups.bands).first:
+        file.warn(
+            f"the labels 0 to {count - 1} are read as years of age; if they only count the rows, add `labels`"
+        )
+        return [*(Label(str(age), place) for age in range(count - 1)), Label(f"{count - 1}+", place)]
+    hint = "give each group one row and one column"
+    if count > len(groups):
+        what = "first ages, like 0, 5, 10" if groups.bands else "names"
+        hint = f"{file.rewritten(labels=[CHOOSE])}, where {CHOOSE} is the rows' {count} {what}"
+    raise InputError(f"has {count:,} row(s) without labels, but there are {len(groups)} groups", place, hint)
+
+
+def _row_weights(by_row: Array, rows: Grouping, groups: Groups, sizes: Sizes, file: ContactFile) -> Array:
+    """Groups × the file's rows: the share of the group's people that each row stands for."""
+    if not rows.bands:
+        return rows.members
+    known = sizes.by_age or dict(zip(groups.bands, sizes.shares))
+    people = np.zeros(len(by_row))
+    people[list(rows.bands)] = spread_evenly(list(known), np.array([*known.values()]), [*rows.bands.values()])
+    weights = rows.members * people
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    def rows_in(band: Band) -> Array:
+        return by_row[[position for position, own in rows.bands.items() if own.overlaps(band)]]
+
+    # A weight is assumed where one band of the population holds several rows, and matters if those differ.
+    if assumed := [band for band in known if not np.allclose(rows_in(band), rows_in(band)[0], atol=0)]:
+        widest = max(assumed, key=lambda band: np.ptp(rows_in(band).sum(axis=1)))
+        totals, is_open = rows_in(widest).sum(axis=1), assumed and max(assumed).last == np.inf
+        file.warn(
+            f"to merge the rows within {listing(map(str, assumed), 5)}, each year of age is assumed to have equally "
+            f"many people{', and the oldest band to be as wide as the one before' if is_open else ''}. The rows "
+            f"within {widest} have {totals.min():.3g} to {totals.max():.3g} contacts a day; for the true weights, "
+            "give `sizes` as a population table with ages as fine as the matrix's"
+        )
+    return weights
+
+
+def _shares_of_commuters(commuters: Array, groups: Groups, sizes: Sizes, file: ContactFile) -> Array:
+    """The share of each group that spends the day in each other. Everyone else stays."""
+    if sizes.people is None:
+        cause = "holds commuters, but the groups' sizes are only shares"
+        raise InputError(cause, Place(file.path), "give `sizes` as numbers of people")
+    people = sizes.shares * sizes.people
+    away = commuters - np.diag(commuters.diagonal())
+    for name, leaving, living in zip(groups.names, away.sum(axis=1), people):
+        if leaving > living * (1 + 1e-9):
+            cause = f"has {leaving:,.0f} commuters from {name}, which has only {living:,.0f} people"
+            raise InputError(
+                cause, Place(file.path), "check `sizes`, and that the commuters are those of one day"
+            )
+    shares = away / people[:, None]
+    return shares + np.diag((1 - shares.sum(axis=1)).clip(0))

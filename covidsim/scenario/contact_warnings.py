@@ -44,7 +44,8 @@ def wrong_scale(matrices: Mapping[str, Array]) -> list[str]:
         ]
     return [
         f"{name} gives one person {contacts:,.0f} contacts a day, so it may hold the totals of whole groups; "
-        f"if so, divide each row by its group's size, since {_CONVENTION}"
+        f"if so, divide each row by its group's size, since {_CONVENTION}. For a file of commuters, "
+        "write {source: FILE, unit: commuters}"
         for name, contacts in most.items()
         if contacts > MOST_CONTACTS
     ]

@@ -11,21 +11,30 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, MissingDataError, nearest, shorten, suggest
+from covidsim.inputs import limits
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.files import read_bytes
-from covidsim.inputs.schema import check_range, checked, to_number
+from covidsim.inputs.schema import check_range, checked, to_number, validate
 from covidsim.models.strata import UNNAMED, Axis, Strata
 from covidsim.scenario import contact_warnings
 from covidsim.scenario.age_bands import density_corrected, membership
 from covidsim.scenario.contact_datasets import OLDEST, WEIGHTS, BandedDataset, read_dataset, stand_in
 from covidsim.scenario.contact_files import read_matrix
+from covidsim.scenario.population_tables import read_population
 from covidsim.scenario.strata_sizes import Sizes, read_sizes, sizes_of_provinces
-from covidsim.scenario.strata_spec import AxisSpec
+from covidsim.scenario.strata_spec import (
+    NEEDS_SOURCE,
+    AxisSpec,
+    ContactFileSpec,
+    SizesFileSpec,
+    names_contact_file,
+    names_sizes_file,
+)
+from covidsim.scenario.table_files import Spec, TableFile
 from covidsim.surveillance.sources.locating import contact_dataset
 from covidsim.surveillance.sources.manifest import contact_manifest, is_url, names_contacts, public_name
 
 MOST_CELLS = 1_000
-MATRIX_BYTES = 50_000_000
 PEOPLE_TOLERANCE = 0.001
 _RESERVED = ("day", "date", "scenario")  # the other columns of a table by group
 
@@ -44,7 +53,7 @@ class _Setting:
     """Where the matrix of one setting comes from."""
 
     keys: Keys
-    given: Any  # a dataset's name, a path, or rows
+    given: Any  # a dataset's name, a path, a mapping that describes a file, or rows
 
     @property
     def is_dataset(self) -> bool:
@@ -81,7 +90,7 @@ def _settings_of(axis: str, spec: AxisSpec, document: Document) -> dict[str, _Se
     keys = ("strata", axis, "contacts")
     if spec.contacts is None:
         return {}
-    if not isinstance(spec.contacts, dict):
+    if not isinstance(spec.contacts, dict) or names_contact_file(spec.contacts):
         only = _Setting(keys, spec.contacts)
         return dict.fromkeys(WEIGHTS if only.is_dataset else [UNNAMED], only)
     settings = {name: _Setting((*keys, name), x) for name, x in spec.contacts.items() if x is not None}
@@ -157,7 +166,9 @@ class _Reader:
                 dataset = datasets[setting.given]
                 contacts[label] = density_corrected(dataset.contacts[label], dataset.shares, sizes.shares)
             else:
-                contacts[label] = own[dotted(setting.keys)] = self._own_matrix(spec.groups, setting)
+                contacts[label] = own[dotted(setting.keys)] = self._own_matrix(
+                    spec.groups, sizes, label, setting
+                )
         self.warnings += contact_warnings.wrong_scale(own)
         if spec.sizes is not None or not (datasets and self.missing):  # otherwise the shares are stand-ins
             for address, matrix in own.items():
@@ -183,6 +194,8 @@ class _Reader:
 
     def _sizes(self, axis: str, spec: AxisSpec, datasets: dict[str, BandedDataset]) -> Sizes:
         keys = ("strata", axis, "sizes")
+        if names_sizes_file(spec.sizes):
+            return read_population(self._file(SizesFileSpec, spec.sizes, keys), spec.groups)
         if spec.sizes is not None:
             return read_sizes(spec.sizes, spec.groups, self.document, keys, self.warnings)
         if datasets:
@@ -192,24 +205,37 @@ class _Reader:
             return Sizes(datasets[first].shares)
         if sizes := sizes_of_provinces(spec.groups):
             return sizes
-        hint = "add `sizes:` with each group's number of people or its share"
+        hint = (
+            "add `sizes:` with each group's number of people or its share, or the path of a population table"
+        )
         raise self.document.error(keys, f"{dotted(keys)} is missing", hint)
 
-    def _own_matrix(self, groups: list[str], setting: _Setting) -> Array:
-        if isinstance(setting.given, str):
-            return self._file(groups, setting.given, setting.keys)
-        return self._rows(len(groups), setting.given, setting.keys)
+    def _own_matrix(self, groups: list[str], sizes: Sizes, label: str, setting: _Setting) -> Array:
+        if not isinstance(setting.given, str | dict):
+            return self._rows(len(groups), setting.given, setting.keys)
+        file = self._file(ContactFileSpec, setting.given, setting.keys, label)
+        return read_matrix(file, groups, sizes)
 
-    def _file(self, groups: list[str], source: str, keys: Keys) -> Array:
-        path = self.document.origin(keys).folder / os.path.expanduser(source)
+    def _file(self, kind: type[Spec], given: Any, keys: Keys, setting: str = UNNAMED) -> TableFile[Spec]:
+        """`given` is a path, or a mapping that has one."""
+        written = given if isinstance(given, dict) else {"source": given}
+        inner = {at[len(keys) :]: x for at, x in self.document.origins.items() if at[: len(keys)] == keys}
+        try:
+            spec = validate(kind, Document(written, {(): self.document.origin(keys)} | inner))
+        except InputError as error:
+            raise InputError(f"in {dotted(keys)}, {error.cause}", error.place, error.hint) from None
+        path = self.document.origin((*keys, "source")).folder / os.path.expanduser(spec.source)
         if not os.path.isfile(path):
-            cause = f"{dotted(keys)} is {shorten(public_name(source), 200)}, which is not a file or a dataset"
-            raise self.document.error(keys, cause, _hint_for_source(source))
-        content = read_bytes(path, MATRIX_BYTES)
+            is_matrix = kind is ContactFileSpec and isinstance(given, str)
+            wanted = "a file or a dataset" if is_matrix else "a file"
+            cause = f"{dotted(keys)} is {shorten(public_name(spec.source), 200)}, which is not {wanted}"
+            raise self.document.error(keys, cause, _hint_for_source(spec.source, keys, is_matrix))
+        content = read_bytes(path, limits.DATA_BYTES)
         checksum = hashlib.sha256(content).hexdigest()
         is_free = self.checksums.get(path.name, checksum) == checksum
         self.checksums[path.name if is_free else str(path)] = checksum
-        return read_matrix(content, str(path), groups, self.warnings)
+        name = "" if setting == UNNAMED else setting
+        return TableFile(spec, written, dotted(keys), str(path), content, name, self.warnings)
 
     def _rows(self, count: int, rows: Any, keys: Keys) -> Array:
         hint = "give each group one row and one column, like [[8, 2], [1, 5]]"
@@ -233,9 +259,14 @@ def _to_contacts(value: Any) -> float:
     return check_range(to_number(value), 0, math.inf)
 
 
-def _hint_for_source(source: str) -> str:
+def _hint_for_source(source: str, keys: Keys, may_be_dataset: bool) -> str:
     if is_url(source):
         return "download the file, and give its path"
+    if not may_be_dataset:
+        other = "; numbers go in a list, like [30%, 70%]" if keys[2] == "sizes" else ""
+        return f"check the path, which starts at this file's folder{other}"
+    if len(keys) > 3 and nearest(str(keys[3]), ["source", "sheet"], cutoff=0.8):
+        return NEEDS_SOURCE
     datasets = {name.partition("/")[2]: name for name in contact_manifest()}
     if close := nearest(source.rpartition("/")[2], datasets, cutoff=0.85):
         return f"did you mean {datasets[close]}?"

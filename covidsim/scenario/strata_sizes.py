@@ -1,7 +1,7 @@
 """The sizes of an axis's groups, as people or as shares."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from covidsim.errors import listing, shorten, suggest
 from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.inputs.names import fold
 from covidsim.inputs.schema import checked, to_number
+from covidsim.scenario.age_bands import Band
+from covidsim.scenario.strata_spec import NEEDS_SOURCE, SizesFileSpec
 from covidsim.surveillance.places.populations import bundled_population
 
 SHARES_TOLERANCE = 0.005
@@ -21,6 +23,7 @@ MOST_PEOPLE = 1e12
 class Sizes:
     shares: Array
     people: float | None = None
+    by_age: dict[Band, float] = field(default_factory=dict)  # a population table's own, finer bands
 
 
 def read_sizes(
@@ -55,12 +58,13 @@ def _in_order(given: Any, groups: Sequence[str], document: Document, keys: Keys)
             raise document.error(keys, cause, "give one for each group, and write thousands like 3_100_000")
         return {(*keys, index): text for index, text in enumerate(given)}
     if not isinstance(given, dict):
-        hint = "write it like [30%, 70%], or as {group: people}"
+        hint = "write it like [30%, 70%] or {group: people}, or give the path of a population table"
         raise document.error(keys, f"{dotted(keys)} must be a list or a mapping by group", hint)
     for name, text in given.items():
         if name not in groups and text is not None:
             cause = f"{dotted(keys)} has {shorten(name)}, which is not a group"
-            raise document.error((*keys, name), cause, suggest(name, groups))
+            hint = NEEDS_SOURCE if name in SizesFileSpec.model_fields else suggest(name, groups)
+            raise document.error((*keys, name), cause, hint)
     if absent := [group for group in groups if given.get(group) is None]:
         raise document.error(keys, f"{dotted(keys)} lacks {listing(absent)}", "give each group a size")
     return {(*keys, group): given[group] for group in groups}

@@ -13,7 +13,7 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
 from covidsim.surveillance.sources.manifest import public_name
 
-_TEXT_KEYS = {"name", "about", "regions", "data", "unit", "groups", "group", "order", *REGION_KEYS}
+_TEXT_KEYS = {"name", "about", "regions", "data", "unit", "groups", "group", "order", "sheet", *REGION_KEYS}
 
 
 class _Dumper(yaml.SafeDumper):
