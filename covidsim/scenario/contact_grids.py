@@ -24,14 +24,14 @@ class Grid(NamedTuple):
 def are_positions(texts: Sequence[str]) -> bool:
     """Whether they only count the rows or columns, as 1, 2, 3 or V1, V2, V3 do."""
     numbers = [int(found[1]) if (found := _POSITION.fullmatch(text)) else -1 for text in texts]
-    return bool(texts) and numbers[0] in (0, 1) and all(a + 1 == b for a, b in pairwise(numbers))
+    return len(texts) > 1 and numbers[0] in (0, 1) and all(a + 1 == b for a, b in pairwise(numbers))
 
 
 def read_grid(table: Table, groups: Groups) -> Grid:
     lines = _without_row_numbers(_without_margin(_without_notes(table, groups)))
     header = lines.pop(0) if _is_header(lines, groups) else None
     _check_one_matrix(table, header, lines)
-    has_labels = _has_labels(lines, groups, header is not None)
+    has_labels = _has_labels(lines, groups, header)
     values = [Line(number, cells[has_labels:]) for number, cells in lines]
     rows = [Label(line.text(0), table.place(line)) for line in lines] if has_labels else []
     if header is None:
@@ -104,17 +104,24 @@ def _is_header(lines: list[Line], groups: Groups) -> bool:
         return True
     if height <= len(groups) or height < (width := len(lines[1].cells)):
         return False
-    has_names = not is_number(texts[0]) or any(groups.could_hold(x) and not is_number(x) for x in texts)
+    has_corner = not is_number(texts[0]) and groups.find(texts[0]) is None
+    has_names = has_corner or any(groups.could_hold(x) and not is_number(x) for x in texts[1:])
     return has_names or len(texts) == width - 1 or (height > width and _rise_from_zero(texts))
 
 
-def _has_labels(lines: list[Line], groups: Groups, has_header: bool) -> bool:
+def _has_labels(lines: list[Line], groups: Groups, header: Line | None) -> bool:
     firsts = [line.text(0) for line in lines]
     width = max(len(line.cells) for line in lines)
     if width > len(groups) and all(groups.find(text) is not None for text in firsts):
         return True
-    if width == len(lines) + 1 and (has_header or are_positions(firsts) or _rise_from_zero(firsts)):
-        return width > len(groups) or has_header
+    if header and width == len(lines) + 1:
+        return True
+    if header and len(header.cells) == width > len(groups):
+        corner = header.text(0)
+        if not (groups.could_hold(corner) or _POSITION.fullmatch(corner) or is_number(corner)):
+            return True
+    if width == len(lines) + 1 > len(groups) and (are_positions(firsts) or _rise_from_zero(firsts)):
+        return True
     return 2 * sum(bool(text) and not is_number(text) for text in firsts) > len(firsts)
 
 

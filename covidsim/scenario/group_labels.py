@@ -16,7 +16,7 @@ from covidsim.errors import InputError, Place, listing, shorten, suggest
 from covidsim.inputs.names import fold
 from covidsim.scenario.age_bands import Band, first_gap, read_band, read_bands, subtotals
 from covidsim.scenario.strata_spec import TableFileSpec
-from covidsim.scenario.table_files import TableFile
+from covidsim.scenario.table_files import TableFile, is_number
 from covidsim.surveillance.places import codes
 
 _END_OF_LIFE = 99  # a table that reaches this age leaves out next to nobody
@@ -45,7 +45,8 @@ def sex_of(text: str) -> str | None:
 def _spellings(name: str) -> list[Hashable]:
     """What a name is compared by, from the strictest to the loosest."""
     band = read_band(name)
-    words = None if band and name[:1] in "[(" else (fold(name, " "), *re.findall("[+<>]", name))
+    needs_punctuation = is_number(name) or (band and name[0] in "[(")
+    words = None if needs_punctuation else (fold(name, " "), *re.findall("[+<>≤≥]", name))
     code = re.fullmatch(r"X?0*([0-9]+)(\.0)?", name)  # R puts X before a heading that is a number
     return [name, band, words, code and code[1], sex_of(name)]
 

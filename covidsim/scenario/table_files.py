@@ -29,7 +29,7 @@ SAMPLE = 30  # lines that decide the separator, and among which the header must 
 _MOST_LINES = 1_100_000  # that are kept; 1,000 groups have a million pairs
 # A quoted name, an interval, or anything up to the next space.
 _WORD = re.compile(r'"([^"]*)"|([\[(][-0-9.]+, +[\w.]+[\])]|\S+)')
-_SEVERAL_CELLS = re.compile(r"[;\t|]|^,|,$|[0-9],[0-9]|^[-+0-9.eE]+ +[-+0-9.eE ]+$")
+_SEVERAL_CELLS = re.compile(r"\t|[;|][0-9]|[0-9][;|]|^,|,$|[0-9],[0-9]|^[-+0-9.eE]+ +[-+0-9.eE ]+$")
 
 is_number = lru_cache(maxsize=100_000)(formats.is_number)
 
@@ -166,7 +166,7 @@ def _well_split(lines: list[Line]) -> int:
     def is_several(text: str) -> bool:
         return bool(_SEVERAL_CELLS.search(text)) and not is_number(text) and text[0] not in "[("
 
-    rows = (line.filled for line in lines)
+    rows = (line.filled for line in lines if not line.filled[0].startswith("#"))
     return sum(len(x) > 1 and any(map(is_number, x)) and not any(map(is_several, x)) for x in rows)
 
 
@@ -174,9 +174,12 @@ def _likeliest_reading(file: TableFile[TableFileSpec]) -> tuple[Sheet, list[Line
     """With its first lines. Spaces also stand within labels, so they separate only where little else does."""
     readings = [(sheet, _top(sheet)) for sheet in open_sheets(file.content, file.path, None)]
     sheet, top = max(readings, key=lambda x: (_well_split(x[1]), _numbers_less_words(x[1])))
-    if sheet.delimiter and 2 * _well_split(top) < len(top) and not file.content.startswith(b"\x1f\x8b"):
+    if sheet.delimiter and _well_split(top) < 2 and not file.content.startswith(b"\x1f\x8b"):
         spaced = Sheet(file.path, _words(decode(file.content, file.path)), delimiter=" ")
-        if _well_split(spaced_top := _top(spaced)) > 2 * _well_split(top):
+        spaced_top = _top(spaced)
+        unspaced = {line.number for line in spaced_top if len(line.cells) == 1}
+        has_values = any(is_number(line.filled[-1]) for line in top if line.number in unspaced)
+        if _well_split(spaced_top) > 1 and not has_values:
             return spaced, spaced_top
     return sheet, top
 
