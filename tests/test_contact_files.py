@@ -135,6 +135,7 @@ def test_bands_are_read_beside_each_other(names, bands):
         "5,0 3,0 1,0\n2,0 7,0 1,0\n1,0 2,0 3,0\n",
         '"","group","X65.","X0.19","X20.64"\n"1","20 to 64",1,2,7\n"2","<20",1,5,3\n"3","65+",3,1,2\n',
         "age,0,20,65\n0,5,3,1\n20,2,7,1\n65,1,2,3\n",
+        "0-19,20-64,65+,age,remarks\n5,3,1,0-19,checked\n2,7,1,20-64,\n1,2,3,65+,small sample\n",
         "age,0,20,65\n0,5,3,1\n20,2,7,1\n65,1,2,3\nTotal,8,12,5\n",
         ",0-20,20-65,65+\n0-20,5,3,1\n20-65,2,7,1\n65+,1,2,3\n",
         ",0-19,20-64,65+,Total\n0-19,5,3,1,9\n20-64,2,7,1,10\n65+,1,2,3,6\nTotal,8,12,5,25\n",
@@ -334,6 +335,19 @@ def test_settings_take_their_own_sheet_or_block():
     blocks = [[x, age, *row] for x, own in (("a", np.eye(3)), ("b", MATRIX)) for age, row in zip(AGES, own)]
     question = refusal(axis(save("m.csv", [["setting", "age", *AGES], *blocks])))
     assert contacts(offered(question, setting="b"))[0].tolist() == MATRIX
+    assert contacts({"b": "m.csv"})[0].tolist() == MATRIX
+
+
+@pytest.mark.parametrize("origins", [["[0,20)", "[20,65)", "65+"], [1, 2, 3], ["V1", "V2", "V3"]])
+def test_the_sides_of_a_pair_may_be_written_differently(origins):
+    rows = [[origins[AGES.index(a)], b, value] for a, b, value in pairs()[::-1]]
+    assert contacts(save("m.csv", [["Var1", "contact.age.group", "value"], *rows]))[0].tolist() == MATRIX
+
+
+def test_a_country_among_its_provinces_gets_a_warning():
+    rows = [[name, age, n] for name, n in (("Canada", 30), ("East", 10), ("West", 20)) for age in AGES]
+    file = save("p.csv", [["GEO", "age", "VALUE"], *rows])
+    assert "Canada has as many people as the rest" in people({"source": file, "sum_over": "GEO"})[1][0]
 
 
 def test_absent_pairs_are_asked_about():
@@ -498,7 +512,10 @@ def test_doubts_about_a_population(rows, warning):
     ("rows", "message"),
     [
         ([["age", "n"], *(x for x in enumerate(SINGLE) if x[0] != 37)], "lacks the ages 37"),
-        ([["age", "n"], *([age, 5] for age in range(0, 90, 10))], "60 lies only partly in the group 20-64"),
+        (
+            [["age", "n"], *([age, 5] for age in range(0, 90, 10))],
+            "60-69 lies only partly in the group 20-64",
+        ),
         ([["age", "n"], *BANDED[:-1], ["100+", ""]], "p.csv:22: the value of this row is missing"),
         ([["age", "n"], *BANDED, BANDED[0]], "0-4 is here and on line 2"),
         ([["age", "n"], *zip(AGES, [5, 0, 5])], "gives the group 20-64 0 people"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, listing
-from covidsim.scenario.age_bands import Band, read_band, spread_evenly
+from covidsim.scenario.age_bands import Band, spread_evenly
 from covidsim.scenario.contact_grids import Grid, are_positions, read_grid
 from covidsim.scenario.contact_pairs import Pairs, find_pairs, side_of
 from covidsim.scenario.group_labels import Grouping, Groups, Label, grouping
@@ -74,13 +74,13 @@ def _of_grid(grid: Grid, table: Table, groups: Groups, file: ContactFile) -> _Fi
 
 
 def _of_pairs(pairs: Pairs, groups: Groups, file: ContactFile) -> _FileMatrix:
-    # The order of the rows says nothing, so numbers count the groups, or the ages from the youngest.
-    def in_order(label: Label) -> tuple[float, int]:
-        band, group = read_band(label.text.lstrip("XV")), groups.find(label.text)
-        return band.first if band else np.inf, len(groups) if group is None else group
-
-    origins, targets = (sorted(pairs.labels(x), key=in_order) for x in (pairs.origin, pairs.target))
-    if file.spec.labels and not all(are_positions([x.text for x in own]) for own in (origins, targets)):
+    origins, targets = pairs.labels(pairs.origin, groups), pairs.labels(pairs.target, groups)
+    named = [own for own in (origins, targets) if _are_names(own, groups)]
+    if len(named) == 1 and not groups.bands:
+        file.warn(
+            f"one side of each pair is a number, which is read as counting {listing(x.text for x in named[0])}"
+        )
+    if file.spec.labels and named:
         raise InputError("names the groups of its pairs itself", pairs.table.place, "leave `labels` out")
     rows, columns = _groupings(origins, targets, (len(origins), len(targets)), groups, file)
     values = np.zeros((len(origins), len(targets)))
@@ -164,7 +164,7 @@ def _row_weights(by_row: Array, rows: Grouping, groups: Groups, sizes: Sizes, fi
     # A weight is assumed where one band of the population holds several rows, and matters if those differ.
     if assumed := [band for band in known if not np.allclose(rows_in(band), rows_in(band)[0], atol=0)]:
         widest = max(assumed, key=lambda band: np.ptp(rows_in(band).sum(axis=1)))
-        totals, is_open = rows_in(widest).sum(axis=1), assumed and max(assumed).last == np.inf
+        totals, is_open = rows_in(widest).sum(axis=1), max(assumed).last == np.inf
         file.warn(
             f"to merge the rows within {listing(map(str, assumed), 5)}, each year of age is assumed to have equally "
             f"many people{', and the oldest band to be as wide as the one before' if is_open else ''}. The rows "

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from covidsim.errors import InputError, Place, listing
+from covidsim.errors import InputError, Place
+from covidsim.inputs.names import fold
 from covidsim.scenario.group_labels import Groups, Label
-from covidsim.scenario.table_files import CHOOSE, Line, Table, column_named, is_number, text_of
+from covidsim.scenario.table_files import Line, Table, column_named, is_number, text_of
 from covidsim.surveillance.formats.cells import is_missing
 
 _POSITION = re.compile(r"(?:[xv]|var|col(?:umn)?|row|\[,?|\.\.\.)?[ _]?([0-9]{1,4})(?:,?\])?", re.I)
@@ -21,16 +22,21 @@ class Grid(NamedTuple):
     corner: str  # the heading of the rows' labels
 
 
+def position_in(text: str) -> int | None:
+    """The number of a row or column that is only counted, as by 3, V3 or [,3]."""
+    return int(found[1]) if (found := _POSITION.fullmatch(text)) else None
+
+
 def are_positions(texts: Sequence[str]) -> bool:
-    """Whether they only count the rows or columns, as 1, 2, 3 or V1, V2, V3 do."""
-    numbers = [int(found[1]) if (found := _POSITION.fullmatch(text)) else -1 for text in texts]
-    return len(texts) > 1 and numbers[0] in (0, 1) and all(a + 1 == b for a, b in pairwise(numbers))
+    numbers = list(map(position_in, texts))
+    return len(texts) > 1 and any(numbers == list(range(first, first + len(texts))) for first in (0, 1))
 
 
 def read_grid(table: Table, groups: Groups) -> Grid:
     lines = _without_row_numbers(_without_margin(_without_notes(table, groups)))
     header = lines.pop(0) if _is_header(lines, groups) else None
-    _check_one_matrix(table, header, lines)
+    if header:
+        header, *lines = _without_other_words(table, header, lines, groups)
     has_labels = _has_labels(lines, groups, header)
     values = [Line(number, cells[has_labels:]) for number, cells in lines]
     rows = [Label(line.text(0), table.place(line)) for line in lines] if has_labels else []
@@ -125,21 +131,33 @@ def _has_labels(lines: list[Line], groups: Groups, header: Line | None) -> bool:
     return 2 * sum(bool(text) and not is_number(text) for text in firsts) > len(firsts)
 
 
-def _check_one_matrix(table: Table, header: Line | None, lines: list[Line]) -> None:
-    """Several may stand under one another, with a column that says which is which."""
-    if header is None or not lines:
-        return
-    words = [x for x in range(len(header.cells)) if not any(is_number(row.text(x)) for row in lines)]
-    words = [x for x in words if header.text(x) and not all(is_missing(row.text(x)) for row in lines)]
-    values = {header.text(x): list(dict.fromkeys(row.text(x) for row in lines)) for x in words}
-    others = {name: own for name, own in values.items() if len(own) < len(lines)}
-    if len(words) > 1 and len(others) == len(words):  # the labels repeat too
-        del others[header.text(words[-1])]
-    if len(words) > 1 and others:
-        where = {name: own[0] if len(own) == 1 else CHOOSE for name, own in others.items()}
-        choices = "".join(f"; {name} has {listing(own, 8)}" for name, own in others.items() if own[1:])
-        cause = f"has a column that is no part of a matrix: {listing(others)}"
-        raise InputError(cause, table.place(header), table.file.rewritten(where=where) + choices)
+def _without_other_words(table: Table, header: Line, lines: list[Line], groups: Groups) -> list[Line]:
+    """The header and the rows, with the labels first. Other columns of words may tell several matrices apart."""
+    if not lines or len(header.cells) < len(lines[0].cells):
+        return [header, *lines]
+    every = range(len(header.cells))
+    words = {
+        column: list(dict.fromkeys(row.text(column) for row in lines))
+        for column in every
+        if not groups.could_hold(header.text(column))
+        and not any(is_number(row.text(column)) for row in lines)
+    }
+    labels = next((x for x, texts in words.items() if any(map(groups.could_hold, texts))), None)
+    if labels is None:
+        return [header, *lines]
+    dividing = {x: texts for x, texts in words.items() if x != labels and header.text(x) and len(texts) > 1}
+    if dividing and len(words[labels]) < len(lines):
+        setting = fold(table.file.setting)
+        for column, texts in dividing.items():
+            if setting and setting in map(fold, texts):
+                own = [row for row in lines if fold(row.text(column)) == setting]
+                return _without_other_words(table, header, own, groups)
+        hint = table.file.request_for_rows({header.text(x): texts for x, texts in dividing.items()})
+        raise InputError("holds several matrices", table.place(header), hint)
+    kept = [labels, *(column for column in every if column not in words)]
+    if kept == list(every):
+        return [header, *lines]
+    return [Line(x.number, [*map(x.cell, kept), *x.cells[len(every) :]]) for x in (header, *lines)]
 
 
 def _check_square(table: Table, lines: list[Line], count: int) -> None:

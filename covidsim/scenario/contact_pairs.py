@@ -9,6 +9,8 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, listing
+from covidsim.scenario.age_bands import read_band
+from covidsim.scenario.contact_grids import position_in
 from covidsim.scenario.group_labels import Groups, Label
 from covidsim.scenario.long_tables import LongTable, check_widths, long_table, words_of
 from covidsim.scenario.strata_spec import ContactFileSpec
@@ -46,13 +48,24 @@ class Pairs:
     added: list[int]
     is_direction_known: bool
 
-    def labels(self, column: int) -> list[Label]:
-        """A group may stand on one side only, if pairs of 0 are left out."""
+    def labels(self, column: int, groups: Groups) -> list[Label]:
+        """Sorted, since the order of the rows says nothing. With pairs of 0 left out, one side may lack some."""
+
+        def meaning(label: Label) -> tuple[tuple[float, float], int, str]:
+            number, group = position_in(label.text), groups.find(label.text)
+            band = read_band(label.text) if number is None else (number, number)
+            if band:
+                return band, 0, ""
+            return (np.inf, np.inf), *((len(groups), label.text) if group is None else (group, ""))
+
         own, other = self.table.labels(column), self.table.labels(self.origin + self.target - column)
-        texts = {label.text for label in own}
-        if texts.isdisjoint(label.text for label in other) and len(own) == len(other) > 1:
-            return own  # the sides are written differently
-        return own + [label for label in other if label.text not in texts]
+        if self.is_numbered(self.origin) == self.is_numbered(self.target):
+            known = set(map(meaning, own))
+            own += [label for label in other if meaning(label) not in known]
+        return sorted(own, key=meaning)
+
+    def is_numbered(self, column: int) -> bool:
+        return all(position_in(text) is not None for text in self.table.distinct(column))
 
     def matrix(self, rows: dict[str, int], columns: dict[str, int], spec: ContactFileSpec) -> Array:
         """Of the labels that are given, each at its position."""

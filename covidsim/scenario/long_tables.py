@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.errors import InputError, Place, listing, shorten, suggest
+from covidsim.errors import InputError, Place, shorten, suggest
 from covidsim.inputs.names import fold
 from covidsim.scenario.age_bands import read_band, read_bands, subtotals
 from covidsim.scenario.group_labels import Groups, Label, is_total
-from covidsim.scenario.table_files import CHOOSE, SAMPLE, Line, Table, column_named, is_number, text_of
+from covidsim.scenario.table_files import SAMPLE, Line, Table, column_named, is_number, text_of
 
 
 def words_of(heading: str) -> list[str]:
@@ -111,12 +111,8 @@ class LongTable:
                 dividing, count = [*dividing, column], finer
         if count < len(self.rows):
             return InputError(cause, self.table.place(row), "keep one of the two rows")
-        choices = "; ".join(f"{self.headings[x]} has {listing(self.distinct(x), 8)}" for x in dividing)
-        where = {self.headings[column]: CHOOSE for column in dividing}
-        hint = (
-            f"{self.table.file.rewritten(where=where)}, and fill in each {CHOOSE}: {choices}. "
-            "To add up a column's parts instead, list it under `sum_over`"
-        )
+        request = self.table.file.request_for_rows({self.headings[x]: self.distinct(x) for x in dividing})
+        hint = f"{request}. To add up a column's parts instead, list it under `sum_over`"
         return InputError(cause, self.table.place(row), hint)
 
     def _plainness(self, column: int) -> tuple[int, bool]:

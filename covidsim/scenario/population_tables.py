@@ -49,11 +49,10 @@ def read_population(file: SizesFile, names: list[str]) -> Sizes:
     kept = table.only(lambda row: row.text(group) in positions)
     _check_parts(kept, group, added)
     has_percentages = any(row.text(column).endswith("%") for row in kept.rows for column in values)
-    people = np.bincount(
-        [positions[row.text(group)] for row in kept.rows],
-        sum(kept.values(column, are_counts=not has_percentages) for column in values),
-        len(labels),
-    )
+    by_row = np.sum([kept.values(column, are_counts=not has_percentages) for column in values], axis=0)
+    for name in file.spec.sum_over:
+        _warn_of_named_total(kept, kept.column(name), by_row)
+    people = np.bincount([positions[row.text(group)] for row in kept.rows], by_row, len(labels))
     sizes = found.members @ people
     for name, size in zip(names, sizes):
         if not 0 < size <= MOST_PEOPLE:
@@ -191,6 +190,17 @@ def _check_parts(table: LongTable, group: int, added: list[int]) -> None:
             present = {tuple(map(row.text, added)) for row in table.rows if row.text(group) == label}
             cause = f"has no row for {label} in {', '.join(min(parts - present))}"
             raise InputError(cause, table.place, "add it, with 0 if it has nobody")
+
+
+def _warn_of_named_total(table: LongTable, column: int, by_row: Array) -> None:
+    """Such as a country among its provinces."""
+    parts, codes = np.unique([row.text(column) for row in table.rows], return_inverse=True)
+    people = np.bincount(codes, by_row)
+    if len(parts) > 2 and abs(2 * people.max() - people.sum()) <= SHARES_TOLERANCE * people.max():
+        table.table.file.warn(
+            f"{parts[people.argmax()]} has as many people as the rest of {table.headings[column]} together; "
+            "if it is their total, they are counted twice, so choose it with `where` and leave out `sum_over`"
+        )
 
 
 def _compare_with_total(table: LongTable, group: int, values: list[int], people: Array) -> None:

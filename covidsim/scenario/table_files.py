@@ -71,6 +71,11 @@ class TableFile(Generic[Spec]):
         text = yaml.safe_dump(tree, default_flow_style=True, sort_keys=False, allow_unicode=True, width=10**6)
         return f"set {self.address} to {text.strip()}"
 
+    def request_for_rows(self, choices: dict[str, list[str]]) -> str:
+        """A remedy: to choose one of the values of each of these columns."""
+        values = "; ".join(f"{name} has {listing(own, 8)}" for name, own in choices.items())
+        return f"{self.rewritten(where=dict.fromkeys(choices, CHOOSE))}, and fill in each {CHOOSE}: {values}"
+
 
 @dataclass(frozen=True)
 class Table:
