@@ -352,7 +352,7 @@ def test_a_country_among_its_provinces_gets_a_warning():
 
 def test_absent_pairs_are_asked_about():
     question = refusal(axis(save("m.csv", [["from", "to", "n"], *pairs()[:-1]])))
-    assert "no row for 1 pair(s): 65+ to 65+" in question
+    assert "no row for 1 pair(s): 65+ → 65+" in question
     assert contacts(offered(question))[0].tolist() == [*MATRIX[:2], [1, 2, 0]]
 
 
@@ -362,7 +362,7 @@ def test_absent_pairs_are_asked_about():
         (["65+", "65+", ""], "m.csv:10: the value of this row is missing"),
         (["65+", "65+", -1], "m.csv:10: the value of this row is -1"),
         (["65+", "65+", 3, 5], "m.csv:10: has 4 cells"),
-        (["65+", "0-19", 3], "m.csv:10: 65+ to 0-19 is here and on line 8"),
+        (["65+", "0-19", 3], "m.csv:10: 65+ → 0-19 is here and on line 8"),
         (["65 and over", "65+", 3], "is there twice"),
     ],
 )

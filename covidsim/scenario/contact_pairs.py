@@ -82,7 +82,7 @@ class Pairs:
         np.add.at(counts, at, 1)
         parts = len({tuple(map(row.text, self.added)) for row in table.rows}) or 1
         absent = [
-            f"{origin} to {target}"
+            f"{origin} → {target}"
             for (origin, i), (target, j) in itertools.product(rows.items(), columns.items())
             if counts[i, j] < parts and not (spec.unit == "commuters" and origin == target)
         ]

@@ -184,7 +184,8 @@ def _by_age(
                     labels[positions[band]],
                     listing((str(x.first) for x in sorted(positions)), 25),
                 )
-                cause = f"{band if is_number(label.text) else label.text} lies only partly in the group {name}, and a band cannot be split"
+                shown = band if is_number(label.text) else label.text
+                cause = f"{shown} lies only partly in the group {name}, and a band cannot be split"
                 hint = f"let each group start where a band of the file does ({starts}), or use a finer file"
                 raise InputError(cause, label.place, hint)
             members[index, positions[band]] = 1

@@ -102,7 +102,7 @@ class LongTable:
         firsts: dict[tuple[str, ...], Line] = {}
         row = next(x for x in self.rows if firsts.setdefault(tuple(map(x.text, identity)), x) is not x)
         first = self.table.sheet.name_of(firsts[tuple(map(row.text, identity))].number)
-        cause = f"{' to '.join(shorten(row.text(key)) for key in keys)} is here and on {first}"
+        cause = f"{' → '.join(shorten(row.text(key)) for key in keys)} is here and on {first}"
         dividing: list[int] = []
         count = self._count(identity)
         for column in sorted(others, key=self._plainness):

@@ -53,7 +53,7 @@ class ContactFileSpec(TableFileSpec):
     columns: PairColumns = Field(default_factory=PairColumns)
     """In a table with one row for each pair of groups, which column holds what."""
     labels: Names | None = None
-    """The age bands or groups of the file's rows and columns, in their order. An age band may be its first age."""
+    """The groups, age bands or first ages of the file's rows and columns, in their order."""
     transpose: bool | None = None
     """Whether a column, and not a row, holds the contacts of one person."""
     absent: Annotated[str, one_of("zero")] | None = None
@@ -73,7 +73,7 @@ class SizesFileSpec(TableFileSpec):
     columns: SizeColumns = Field(default_factory=SizeColumns)
     """Which column holds what, where the headings do not make it clear."""
     unit: Annotated[str, one_of("people", "thousands", "shares")] | None = None
-    """Whether the values are `people` or `thousands` of people. With `shares`, only their proportions are used."""
+    """Whether the values are `people`, `thousands` of people, or `shares`, of which only the proportions count."""
 
 
 def names_contact_file(given: Any) -> bool:

@@ -182,8 +182,7 @@ def _likeliest_reading(file: TableFile[TableFileSpec]) -> tuple[Sheet, list[Line
     if sheet.delimiter and _well_split(top) < 2 and not file.content.startswith(b"\x1f\x8b"):
         spaced = Sheet(file.path, _words(decode(file.content, file.path)), delimiter=" ")
         spaced_top = _top(spaced)
-        unspaced = {line.number for line in spaced_top if len(line.cells) == 1}
-        has_values = any(is_number(line.filled[-1]) for line in top if line.number in unspaced)
+        has_values = any(is_number(line.filled[-1]) for line in top if " " not in "".join(line.filled))
         if _well_split(spaced_top) > 1 and not has_values:
             return spaced, spaced_top
     return sheet, top
