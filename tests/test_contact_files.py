@@ -195,7 +195,7 @@ def test_a_known_matrix_is_read_back_from_each_layout(edges, layout, spelling, s
         file = {"source": workbook("m.xlsx", {"There": [[1, 2], [3, 4]], "Here": rows}), "sheet": "here"}
     else:
         file = {"source": save("m.txt", rows, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC)}
-    file |= {"absent": "zero"} if layout == "sparse pairs" else {}
+    file |= {"absent_rows": "zero"} if layout == "sparse pairs" else {}
     population = save("p.csv", [["age", "people"], *zip(labels, sizes)])
     found, _ = contacts(file, population, names([0, *(starts[x] for x in cuts)], *SPELLINGS[0]))
     assert found == pytest.approx(np.array(merged_by_counting(matrix, sizes, cuts)))
@@ -368,12 +368,12 @@ def test_absent_pairs_are_asked_about():
 )
 def test_bad_pairs(last, message):
     file = save("m.csv", [["from", "to", "n"], *pairs()[:-1], last])
-    assert message in refusal(axis({"source": file, "absent": "zero"}))
+    assert message in refusal(axis({"source": file, "absent_rows": "zero"}))
 
 
 def test_commuters_become_shares_of_the_day():
     file = save("m.csv", [["dest", "ori", "amount"], [1003, 1001, 100], [1001, 1003, 600], [1005, 1003, 300]])
-    given = {"source": file, "unit": "commuters", "absent": "zero"}
+    given = {"source": file, "unit": "commuters", "absent_rows": "zero"}
     places = ["01001", "01003", "01005"]
     assert contacts(given, PEOPLE, places)[0] == pytest.approx(
         np.array([[0.95, 0.05, 0], [0.2, 0.7, 0.1], [0, 0, 1]])
@@ -535,7 +535,7 @@ def test_bad_populations(rows, message):
         ({"source": "m.csv", "sheet": "a", "were": "b"}, "did you mean where?"),
         ({"source": "m.csv", "where": {"land": "b"}}, "has no column land"),
         ({"source": "m.csv", "labels": [0, 5]}, "labels has 2"),
-        ({"source": "m.csv", "absent": "zero"}, "one row for each pair"),
+        ({"source": "m.csv", "absent_rows": "zero"}, "one row for each pair"),
         ({"sheet": "Kenya"}, "give the file beside it"),
     ],
 )
@@ -590,3 +590,17 @@ def test_files_serve_every_command_from_any_folder(cli, monkeypatch):
     cli("fit", "in/files.yaml", "--no-plots", "--out", "fit", "--set", "fit.draws=0")
     monkeypatch.chdir("fit")
     cli("simulate", "fitted.yaml", "--no-plots")
+
+
+def test_a_sheet_can_be_set_or_swept(cli):
+    shutil.copy(CASES / "contacts/scenario.yaml", ".")
+    workbook("m.xlsx", {"A": MATRIX, "B": np.eye(3).tolist()})
+    save("a.csv", MATRIX)
+    save("b.csv", np.eye(3).tolist())
+    write("book.yaml", "extends: scenario.yaml\nstrata: {age: {contacts: {source: m.xlsx, sheet: B}}}\n")
+    sheet = ("--set", "strata.age.contacts.sheet=A")
+    cli("check", "scenario.yaml", "--set", "strata.age.contacts=m.xlsx", *sheet)
+    cli("sweep", "book.yaml", *sheet, "--set", "sweep.strata.age.contacts.sheet=[A, B]", "--no-plots")
+    cli("sweep", "scenario.yaml", "--set", "sweep.strata.age.contacts=[a.csv, b.csv]", "--no-plots")
+    peaks = [table(f"results/{x}/sweep/sweep.csv")["peak_day"].tolist() for x in ("book", "scenario")]
+    assert peaks[0] == peaks[1] != peaks[1][::-1]

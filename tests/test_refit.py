@@ -44,6 +44,20 @@ def published(cli):
     return contents("store/latest")
 
 
+def test_an_edited_contact_matrix_is_new(cli):
+    data(60)
+    strata = "{age: {groups: [young, old], sizes: [0.5, 0.5], contacts: m.csv}}"
+    write(
+        "s.yaml",
+        f"model: seird\ndata: cases.csv\nregion: North\nforecast: {{method: trend}}\nstrata: {strata}",
+    )
+    found = []
+    for matrix in ("2,1\n1,2\n", "2,1\n1,2\n", "3,1\n1,2\n"):
+        write("m.csv", matrix)
+        found.append(json.loads(cli(*REFIT, "--json").out)["status"] == "unchanged")
+    assert found == [False, True, False]
+
+
 def test_nothing_new_adds_nothing(cli, published, monkeypatch):
     before = contents("store")
     monkeypatch.setattr(job, "update", None)

@@ -20,10 +20,9 @@ from covidsim.scenario.sources import sources_of, with_populations
 from covidsim.scenario.spec import REGION_KEYS
 
 _LISTS = r"interventions\.[^.]+\.move\.(order|group)"  # each of their values is a list of groups
+_TABLES = r"strata\.[^.]+\.(contacts(\..+)?|sizes(\.(source|sheet|(where|columns)\..+))?)"
 # These change the shape of the problem, so each of their values is a scenario of its own.
-_STRUCTURAL = (
-    rf"model|start|(solver|stochastic|stages)\..*|strata\.[^.]+\.contacts|{_LISTS}|{'|'.join(REGION_KEYS)}"
-)
+_STRUCTURAL = rf"model|start|(solver|stochastic|stages)\..*|{_TABLES}|{_LISTS}|{'|'.join(REGION_KEYS)}"
 _MOST_VARIANTS = 1000
 
 Choice = str | list[str]

@@ -142,9 +142,12 @@ class _Run:
     def fingerprint(self) -> str:
         """Of all that decides the results. Where the data came from does not."""
         data = with_sources(self.described.document.tree.get("data") or {}, lambda keys, source: "")
+        # Contact matrices, sizes and input series. What a YAML file says is in the resolved scenario.
+        read = self.described.document.checksums
+        tables = [checksum for name, checksum in read.items() if not name.endswith((".yaml", ".yml"))]
         parts = [
             resolved(self.described) | {"data": data},
-            sorted(self.dataset.checksums.values()),
+            sorted([*self.dataset.checksums.values(), *tables]),
             __version__,
             self.settings.plots,
             self.preparation.round and self.preparation.round.reference,

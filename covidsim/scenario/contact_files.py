@@ -6,13 +6,14 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, listing
+from covidsim.inputs.choices import CHOOSE
 from covidsim.scenario.age_bands import Band, spread_evenly
 from covidsim.scenario.contact_grids import Grid, are_positions, read_grid
 from covidsim.scenario.contact_pairs import Pairs, find_pairs, side_of
 from covidsim.scenario.group_labels import Grouping, Groups, Label, grouping
 from covidsim.scenario.strata_sizes import Sizes
 from covidsim.scenario.strata_spec import ContactFileSpec
-from covidsim.scenario.table_files import CHOOSE, Table, TableFile, open_table
+from covidsim.scenario.table_files import Table, TableFile, open_table
 
 _PREM_AGES = list(range(0, 80, 5))  # the first of each band; the workbooks do not label them
 
@@ -43,7 +44,7 @@ def read_matrix(file: ContactFile, names: list[str], sizes: Sizes) -> Array:
 
 
 def _of_grid(grid: Grid, table: Table, groups: Groups, file: ContactFile) -> _FileMatrix:
-    for key in ("sum_over", "absent"):
+    for key in ("sum_over", "absent_rows"):
         if getattr(file.spec, key):
             cause = f"holds a matrix, but `{key}` is for a table with one row for each pair"
             raise InputError(cause, Place(file.path), f"leave it out of {file.address}")

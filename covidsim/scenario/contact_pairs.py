@@ -9,12 +9,13 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, listing
+from covidsim.inputs.choices import CHOOSE
 from covidsim.scenario.age_bands import read_band
 from covidsim.scenario.contact_grids import position_in
 from covidsim.scenario.group_labels import Groups, Label
 from covidsim.scenario.long_tables import LongTable, check_widths, long_table, words_of
 from covidsim.scenario.strata_spec import ContactFileSpec
-from covidsim.scenario.table_files import CHOOSE, Line, Table, is_number
+from covidsim.scenario.table_files import Line, Table, is_number
 
 # Words in the heading of the side that has the contacts, and of the side that is met.
 _FROM = re.compile(
@@ -86,10 +87,10 @@ class Pairs:
             for (origin, i), (target, j) in itertools.product(rows.items(), columns.items())
             if counts[i, j] < parts and not (spec.unit == "commuters" and origin == target)
         ]
-        if absent and not spec.absent:
+        if absent and not spec.absent_rows:
             some = f" in some of {listing(table.headings[x] for x in self.added)}" if parts > 1 else ""
             cause = f"has no row{some} for {len(absent):,} pair(s): {listing(absent, 3)}"
-            hint = f"add the rows or, if those pairs are 0, {table.table.file.rewritten(absent='zero')}"
+            hint = f"add the rows or, if those pairs are 0, {table.table.file.rewritten(absent_rows='zero')}"
             raise InputError(cause, table.place, hint)
         return matrix
 

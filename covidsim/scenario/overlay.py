@@ -9,7 +9,7 @@ from typing import Any
 from covidsim.inputs.document import Document, Keys, Origin
 from covidsim.scenario import by_group
 from covidsim.scenario.spec import REGION_KEYS
-from covidsim.scenario.strata_spec import with_contact_sources
+from covidsim.scenario.strata_spec import spelled_out_for, with_contact_sources
 from covidsim.surveillance.places.regions import same_place
 from covidsim.surveillance.sources.locating import anchored
 
@@ -43,7 +43,8 @@ def document_of(settings: Mapping[str, tuple[Any, Origin]], whole: Origin) -> Do
         keys, branch = keys_of(address), tree
         for depth, key in enumerate(keys[:-1], 1):
             origins.setdefault(keys[:depth], origin)
-            if not isinstance(branch.get(key), dict):
+            branch[key] = spelled_out_for(keys[:depth], branch.get(key), {keys[depth]: value})
+            if not isinstance(branch[key], dict):
                 branch[key] = {}
             branch = branch[key]
         if isinstance(value, str) and address in _HAS_SHORT_FORM:  # spelt out, it merges with other settings
@@ -133,8 +134,9 @@ def overlay(base: Document, top: Document, is_file: bool = False, keeps_groups: 
         for key, value in above.items():
             inner = (*keys, key)
             whole = (is_file or "." in key) and re.fullmatch(_REPLACED, ".".join(map(str, inner)))
-            if isinstance(value, dict) and isinstance(below.get(key), dict) and not whole:
-                merged[key] = merge(below[key], value, inner)
+            beneath = spelled_out_for(inner, below.get(key), value)
+            if isinstance(value, dict) and isinstance(beneath, dict) and not whole:
+                merged[key] = merge(beneath, value, inner)
                 continue
             replaced.add(inner)
             merged[key] = value

@@ -8,13 +8,14 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, listing
+from covidsim.inputs.choices import CHOOSE
 from covidsim.inputs.numbers import read_number
 from covidsim.scenario.age_bands import read_band
 from covidsim.scenario.group_labels import Groups, grouping, is_total, sex_of
 from covidsim.scenario.long_tables import LongTable, check_widths, long_table, words_of
 from covidsim.scenario.strata_sizes import MOST_PEOPLE, SHARES_TOLERANCE, Sizes
 from covidsim.scenario.strata_spec import SizesFileSpec
-from covidsim.scenario.table_files import CHOOSE, Line, TableFile, is_number, open_table
+from covidsim.scenario.table_files import Line, TableFile, is_number, open_table
 
 _AGE = re.compile(r"ages?|age(group|grp|band|class)|alter|edad")
 _LOWER_LIMIT = re.compile(r"lower|start|from|min|limit")

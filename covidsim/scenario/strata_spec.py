@@ -56,7 +56,7 @@ class ContactFileSpec(TableFileSpec):
     """The groups, age bands or first ages of the file's rows and columns, in their order."""
     transpose: bool | None = None
     """Whether a column, and not a row, holds the contacts of one person."""
-    absent: Annotated[str, one_of("zero")] | None = None
+    absent_rows: Annotated[str, one_of("zero")] | None = None
     """With `zero`, a pair of groups that has no row has no contacts."""
     unit: Annotated[str, one_of("contacts", "commuters")] = "contacts"
     """Whether a value is one person's daily `contacts`, or the number of `commuters` to another group."""
@@ -91,6 +91,15 @@ def names_sizes_file(given: Any) -> bool:
     except BadValueError:
         return isinstance(source, str)
     return False
+
+
+def spelled_out_for(keys: Keys, given: Any, added: Any) -> Any:
+    """A bare path as {source: path}, if the mapping that is laid over it only says how to read the file."""
+    kinds: dict[str | int, type[TableFileSpec]] = {"contacts": ContactFileSpec, "sizes": SizesFileSpec}
+    kind = kinds.get(keys[2]) if keys[0] == "strata" and len(keys) in (3, 4) else None
+    if kind and isinstance(given, str) and isinstance(added, dict) and added:
+        return {"source": given} if added.keys() <= kind.model_fields.keys() else given
+    return given
 
 
 def with_contact_sources(strata_tree: dict[str, Any], change: Callable[[Keys, str], str]) -> dict[str, Any]:

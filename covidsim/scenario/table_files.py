@@ -13,6 +13,7 @@ import yaml
 
 from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, listing, suggest
+from covidsim.inputs.choices import CHOOSE
 from covidsim.inputs.files import decode
 from covidsim.inputs.names import fold
 from covidsim.inputs.numbers import read_number
@@ -24,7 +25,6 @@ from covidsim.surveillance.formats.sheet import Row, Rows, Sheet
 
 Spec = TypeVar("Spec", bound=TableFileSpec, covariant=True)
 
-CHOOSE = "CHOOSE"  # in a hint, what the user must fill in
 SAMPLE = 30  # lines that decide the separator, and among which the header must be
 _MOST_LINES = 1_100_000  # that are kept; 1,000 groups have a million pairs
 # A quoted name, an interval, or anything up to the next space.

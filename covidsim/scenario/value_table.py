@@ -110,7 +110,9 @@ class ValueTable:
                 f"the strata's sizes add up to {people:,.0f}, but the population is {self.population:,.0f}"
             )
             raise self.document.error(
-                ("strata",), cause, f"write `population: {people:.0f}`, or give the sizes as shares"
+                ("strata",),
+                cause,
+                f"write `population: {people:.0f}`, or give the sizes as shares (for a table, `unit: shares`)",
             )
 
     def check_groups(self, section: Keys, keys: Iterable[str]) -> None:

@@ -13,7 +13,7 @@ from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.writing import resolved, yaml_text
 from covidsim.surveillance.sources.locating import anchored
 
-_SWEPT_FILES = r"model|strata\.[^.]+\.contacts"
+_SWEPT_FILES = r"model|strata\.[^.]+\.(contacts|sizes|.+\.source)"
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from covidsim.scenario.json_schema.values import (
 from covidsim.scenario.priors.intervals import SHARES
 from covidsim.scenario.priors.reading import FORMS
 from covidsim.scenario.ranges import RangeSpec
-from covidsim.scenario.strata_spec import AxisSpec
+from covidsim.scenario.strata_spec import AxisSpec, ContactFileSpec, SizesFileSpec
 from covidsim.surveillance.spec import DataSpec, SeriesSpec
 
 # The fields that a bare value can stand for, by `Section.shorthand` or `overlay.normalised`.
@@ -122,8 +122,12 @@ def _priors(_: Schema) -> Schema:
 
 
 def _contacts(_: Schema) -> Schema:
-    matrix = any_of({"type": "string"}, list_of(list_of(NUMBER)))
+    matrix = any_of({"type": "string"}, list_of(list_of(NUMBER)), section(ContactFileSpec))
     return any_of(matrix, mapping_of(matrix))
+
+
+def _sizes(_: Schema) -> Schema:
+    return any_of(list_of(NUMBER), mapping_of(NUMBER), {"type": "string"}, section(SizesFileSpec))
 
 
 def _model(_: Schema) -> Schema:
@@ -155,10 +159,10 @@ WRITTEN_FORMS: dict[tuple[type[Section], str], Callable[[Schema], Schema]] = {
     (RangeSpec, "low"): lambda _: DAY,
     (RangeSpec, "to"): lambda _: DAY,
     (AxisSpec, "contacts"): _contacts,
-    (AxisSpec, "sizes"): lambda _: any_of(list_of(NUMBER), mapping_of(NUMBER)),
+    (AxisSpec, "sizes"): _sizes,
     (DataSpec, "series"): lambda typed: any_of(typed, TEXT, list_of(TEXT)),
     (ModelSpec, "version"): _version,
 }
 
 # Specs that only the forms above refer to.
-FURTHER_SPECS: tuple[type[Section], ...] = (ModelSpec, InputSpec, RangeSpec)
+FURTHER_SPECS: tuple[type[Section], ...] = (ModelSpec, InputSpec, RangeSpec, ContactFileSpec, SizesFileSpec)
