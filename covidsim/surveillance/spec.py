@@ -74,6 +74,8 @@ class FileSpec(Section):
     """Whether numbered weeks run from Monday (`iso`) or from Sunday (`mmwr`)."""
     period: Annotated[Unit, one_of(*Unit)] | None = None
     """How long each row's period is, where its date does not say."""
+    versions: Annotated[str, one_of("so-far", "increments")] | None = None
+    """Whether each version of a new count gives the count so far, or what is added to it."""
     absent_rows: Annotated[str, one_of("zero", "missing")] | None = None
     """Whether a row that the file lacks stands for 0, or for a value that is not known."""
     incomplete_rows: Annotated[str, one_of("skip", "ask")] | None = None

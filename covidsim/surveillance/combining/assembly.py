@@ -176,6 +176,13 @@ def _continued(own: Series, of_parts: Series, name: str, notes: list[str]) -> Se
     filled = np.where(fillable, theirs, mine)
     both = ~np.isnan(mine + theirs)
     agrees = np.abs(mine - theirs)[both].sum() <= _AGREEMENT * np.abs(mine)[both].sum()
+    present = ~np.isnan(mine)
+    if own.kind is of_parts.kind and present.sum() < fillable.sum() and (2 * mine < theirs)[present].all():
+        notes.append(
+            f"{name} has {own.name} of its own only on {listing(newest_first(dates, present), 3)}, and under half "
+            "the sum of its parts; those rows are left out, as lacking a region"
+        )
+        return of_parts
     if (
         own.kind is Kind.TOTAL and not both.any()
     ):  # with no day in common, the total at least must not jump back

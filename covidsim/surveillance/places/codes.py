@@ -127,6 +127,23 @@ def rival_country(name: str, neighbours: Sequence[str]) -> str | None:
     return rival if sum(rival in own for own in homes) >= for_the_country else None
 
 
+def likelier_home(name: str, code: str, neighbours: Sequence[str]) -> str | None:
+    """Another country with a province of this name, and with more of the neighbours than the known province's has.
+
+    Florida is Uruguay's beside Montevideo.
+    """
+    homes = [{own[:2] for own in _provinces_by_name().get(fold(other), ())} for other in neighbours]
+    countries = [code[:2], *sorted(own[:2] for own in _provinces_by_name().get(fold(name), ()))]
+    likeliest = max(countries, key=lambda country: sum(country in own for own in homes))
+    return None if likeliest == code[:2] else likeliest
+
+
+def provinces_among(names: Sequence[str], country: str) -> list[str]:
+    """Those that are provinces of the country of this name."""
+    whole = meanings(country)
+    return [x for x in names if any(code[:2] in whole for code in _provinces_by_name().get(fold(x), ()))]
+
+
 def meanings(name: str) -> frozenset[str]:
     """All that a name can stand for, with nothing else to go by."""
     return _by_name().get(fold(name), frozenset())

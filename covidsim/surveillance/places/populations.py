@@ -6,6 +6,8 @@ import pathlib
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
 from covidsim.errors import BadValueError, InputError, MissingDataError, listing, nearest, shorten
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, read_bytes
@@ -14,6 +16,7 @@ from covidsim.inputs.names import fold
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.places import codes, regions
 from covidsim.surveillance.places.codes import Path
+from covidsim.surveillance.series import Kind
 from covidsim.surveillance.sources.locating import locate
 from covidsim.surveillance.sources.manifest import POPULATIONS, is_offline
 
@@ -90,17 +93,30 @@ def population_in(observations: Observations, region: Region) -> float:
         return region.population
     if not any(region.path):
         return look_up(region.name)
-    if len(region.path) == 2 and not region.path[0] and not _is_known_province(observations.codes_of(region)):
-        others = [x.path[1] for x in observations.regions if len(x.path) == 2 and x.path != region.path]
-        if rival := codes.rival_country(region.path[1], others):
-            cause = f"is {region.name}, which is a country, but beside {listing(others, 3)} may be "
-            cause += f"a province of {codes.name_of(rival)}"
+    if len(region.path) == 2 and not region.path[0]:
+        others = {x.path[1]: x for x in observations.regions if len(x.path) == 2 and x.path != region.path}
+        if home := _home_of_namesake(region, observations.codes_of(region), others):
+            cause = f"is {region.name}, which beside {listing(others, 3)} may be a province of {home}"
             raise BadValueError(cause, "give its population as `population:`")
     return look_up(region.name, region.path, observations.codes_of(region))
 
 
-def _is_known_province(known_codes: frozenset[str]) -> bool:
-    return len(known_codes) == 1 and "-" in next(iter(known_codes))
+def _home_of_namesake(region: Region, known_codes: frozenset[str], others: dict[str, Region]) -> str | None:
+    """The country of a province that this region may be, though a better-known place has its name."""
+    name, neighbours = region.path[1], list(others)
+    if len(known_codes) == 1 and "-" in (code := next(iter(known_codes))):
+        rival = codes.likelier_home(name, code, neighbours)
+        return rival and codes.name_of(rival)
+    if rival := codes.rival_country(name, neighbours):
+        return codes.name_of(rival)
+    # Mexico has a state of its own name. The country's counts cannot be below those of its other states.
+    if codes.provinces_among([name], name) and (parts := codes.provinces_among(neighbours, name)):
+        for key, own in region.series.items():
+            dates = own.dates[~np.isnan(own.values)]
+            theirs = [others[part].series[key].aligned(dates) for part in parts if key in others[part].series]
+            if own.kind is not Kind.RATE and np.nansum(own.values) < 0.95 * np.nansum(theirs):
+                return name
+    return None
 
 
 def misspelling(name: str, also: list[str]) -> str | None:

@@ -10,14 +10,16 @@ from covidsim.inputs.choices import Choice
 from covidsim.inputs.dates import read_date
 from covidsim.inputs.numbers import read_number
 from covidsim.surveillance.formats.cells import Cell, text_of
+from covidsim.surveillance.formats.sheet import Row
 from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables import calendar, vocabulary
 from covidsim.surveillance.tables.header import Header
+from covidsim.surveillance.tables.increments import Histories
 from covidsim.surveillance.tables.layout import Layout, find_roles
-from covidsim.surveillance.tables.period_labels import read_label
+from covidsim.surveillance.tables.picks import Pick
 from covidsim.surveillance.tables.questions import Settings, UnknownLayoutError, UnsettledError
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.time_columns import period_columns
+from covidsim.surveillance.tables.time_columns import numbered_columns, period_columns
 
 MOST_SERIES = 8
 KINDS = "a kind is new (in each period), total (running), level (such as occupied beds) or rate"
@@ -52,17 +54,30 @@ def unknown_layout(header: Header, request: Request) -> UnknownLayoutError:
     remedy = KINDS
     if len(spread) > 1 and spread[0]:
         settings: Settings = {"columns": {"region": header.names[0]}}
+    elif layout.date is None and numbered_columns(header):
+        hint = "add a column of years, or export the table with both the year and the week or month"
+        return UnknownLayoutError("numbers its columns, but gives no year", header.place, hint)
     elif layout.date is None:
         settings = {"columns": _time_columns(layout)}
         remedy = "name a `date`, a `start` and an `end`, or a `year` with a `week` or a `month`"
     else:
         settings = _for_a_long_table(layout, request)
+        remedy += _others(layout, settings)
     return UnknownLayoutError.asking(cause, header.place, f"say which columns to use; {remedy}", **settings)
 
 
 def ask_for_series(layout: Layout, request: Request, cause: str) -> UnsettledError:
-    remedy = f"say which columns to use; {KINDS}"
-    return UnsettledError.asking(cause, layout.header.place, remedy, **_for_a_long_table(layout, request))
+    settings = _for_a_long_table(layout, request)
+    remedy = f"say which columns to use; {KINDS}{_others(layout, settings)}"
+    return UnsettledError.asking(cause, layout.header.place, remedy, **settings)
+
+
+def _others(layout: Layout, settings: Settings) -> str:
+    """The columns that a full block has no room for."""
+    listed = [given.get("column") for given in settings["series"].values()]
+    others = [name for index in layout.measures() if (name := layout.header.names[index]) not in listed]
+    is_full = len(listed) == MOST_SERIES and others
+    return f". The other columns of numbers are {listing(others, 40)}" if is_full else ""
 
 
 def _time_columns(layout: Layout) -> Settings:
@@ -93,6 +108,8 @@ def _for_a_long_table(layout: Layout, request: Request) -> Settings:
     # A number that never changes within a region describes it, as a code or an area does.
     places = [*keys, *(level for level in layout.levels if level is not None)]
     measures = [x for x in measures if header.distinct([*places, x]) > header.distinct(places)] or measures
+    if len(measures) > MOST_SERIES:  # a sum such as FluNet's INF_ALL follows its many parts
+        measures.sort(key=lambda index: not vocabulary.names_a_sum(header.names[index]))
     covers_periods = layout.time.start not in (None, layout.date)
     series = {
         vocabulary.series_name(name := header.names[index]): {
@@ -125,10 +142,20 @@ def repeated_rows(
     return UnsettledError.asking(cause, place, remedy, **_roles_of(layout, keys, values[0], can_add))
 
 
+def moving_sums(picks: list[Pick], header: Header, cause: str, place: Place) -> UnsettledError:
+    """About new counts whose periods are of one length, and share days."""
+    series = {
+        x.name: {"kind": "rate"} | ({} if x.column is None or x.label else {"column": header.names[x.column]})
+        for x in picks
+    }
+    remedy = "each row is a moving sum, so read it with the kind rate, or keep rows that share no day"
+    return UnsettledError.asking(cause, place, remedy, series=series)
+
+
 def overlapping_rows(layout: Layout, cause: str, place: Place) -> UnsettledError:
     """About new counts whose periods share days, as those of a year and its months do."""
     header = layout.header
-    remedy = "keep the rows of one length with `where`. If each is a moving sum, read it with the kind rate"
+    remedy = "keep the rows of one length with `where`"
     if (index := header.first(vocabulary.RESOLUTIONS, layout.taken)) is None:
         return UnsettledError(cause, place, remedy)
     lengths = Choice(*dict.fromkeys(map(calendar.clean, header.cells(index))))
@@ -174,20 +201,19 @@ def _keys(layout: Layout, spoken_for: list[int], values: list[int] | None = None
 
 def _roles_of(layout: Layout, keys: list[int], value: int, can_add: bool) -> Settings:
     """Each key is the version, the region, a set of groups with a row for all, parts to add, or a choice."""
-    header, has_regions = layout.header, layout.has_regions
+    header = layout.header
     settings: Settings = defaultdict(dict)
     totals = {index: _total_among(layout, keys, index, value) for index in keys}
-    for index in sorted(keys, key=lambda index: totals[index] is not None):
+    region = _region_among(layout, sorted(keys, key=lambda index: totals[index] is not None))
+    for index in keys:
         name, key = header.names[index], header.keys[index]
         labels = dict.fromkeys(map(calendar.clean, header.cells(index)))
         if header.holds_dates(index) and layout.date is not None and layout.version is None:
             settings |= _second_date(layout, keys, index, value, settings)
-        elif not has_regions and key not in (
-            *vocabulary.STRATA,
-            *vocabulary.SUBJECTS,
-            *vocabulary.RESOLUTIONS,
-        ):
-            settings["columns"]["region"], has_regions = name, True
+        elif vocabulary.names_a_delay(name) and _dies_away_with(layout, keys, index, value):
+            settings |= {"sum_over": [*settings.get("sum_over", ()), name], "absent_rows": "zero"}
+        elif index == region:
+            settings["columns"]["region"] = header.names[_named_column(header, index)]
         elif totals[index] is not None:
             settings["where"][name] = totals[index]
         elif (
@@ -199,6 +225,21 @@ def _roles_of(layout: Layout, keys: list[int], value: int, can_add: bool) -> Set
         else:
             settings["where"][name] = Choice(*labels)
     return dict(settings)
+
+
+def _region_among(layout: Layout, keys: list[int]) -> int | None:
+    """The first that is named like a place, or else the first that is not named like something else."""
+    header = layout.header
+    free = [x for x in keys if not (header.holds_dates(x) or vocabulary.names_groups(header.names[x]))]
+    places = [index for index in free if vocabulary.names_a_place(header.names[index])]
+    return None if layout.has_regions else next(iter(places or free), None)
+
+
+def _named_column(header: Header, index: int) -> int:
+    """A column of names that says the same as this one of codes, if there is one."""
+    names = (x for x, key in enumerate(header.keys) if key.endswith(("name", "nom", "naam", "nombre")))
+    count = header.distinct([index])
+    return next((x for x in names if header.distinct([x]) == header.distinct([x, index]) == count), index)
 
 
 def _total_among(layout: Layout, keys: list[int], index: int, value: int) -> str | None:
@@ -223,29 +264,36 @@ def _second_date(layout: Layout, keys: list[int], index: int, value: int, settin
     """The later of two dates is that of the report. Its rows give the count so far, or else what is added to it."""
     header, date = layout.header, layout.date or 0
     rows = [row for row in header.sample if len(row) > max(index, date, value)]
-    if all(_is_within(row[index], row[date]) for row in rows[:100]):
+    if all(calendar.is_within(row[index], row[date]) for row in rows[:100]):
         return {"columns": settings["columns"] | {"date": header.names[index]}}
     days = [[read_date(calendar.clean(row[x])).day_first for x in (date, index)] for row in rows]
     is_earlier = all(other <= own for own, other in days if own and other)
     event, report = (index, date) if is_earlier else (date, index)
-    histories = defaultdict(list)
-    for row, both in sorted(zip(rows, days), key=lambda pair: str(pair[1][not is_earlier])):
-        if all(both):
-            histories[
-                row[event], *(row[x] for x in (*layout.levels, *keys) if x is not None and x != index)
-            ].append(_number(row[value]) or 0.0)
     columns = settings["columns"] | ({"date": header.names[event]} if is_earlier else {})
-    # A count so far ends near its highest value, where additions die away.
-    if 2 * sum(own[-1] for own in histories.values()) >= sum(map(max, histories.values())):
-        return {"columns": columns | {"version": header.names[report]}}
-    return {"columns": columns, "sum_over": [header.names[report]], "absent_rows": "zero"}
+    in_order = [
+        row for row, both in sorted(zip(rows, days), key=lambda x: str(x[1][not is_earlier])) if all(both)
+    ]
+    histories = _histories(in_order, [event, *layout.levels, *(x for x in keys if x != index)], value)
+    found: Settings = {"columns": columns | {"version": header.names[report]}}
+    if histories.falls:
+        found["versions"] = "increments" if histories.die_away else Choice("so-far", "increments")
+    return found
 
 
-def _is_within(day: Cell, period: Cell) -> bool:
-    """Whether a date lies in the week, month or quarter that a label names."""
-    label, dates = read_label(calendar.clean(period)), read_date(calendar.clean(day))
-    spans = (label.days(label.unit, weeks) for weeks in ("iso", "mmwr")) if label and label.unit else ()
-    return any(span and date and span[0] <= date <= span[1] for span in spans for date in dates)
+def _histories(rows: list[Row], keys: list[int | None], value: int) -> Histories:
+    """The rows are in the order of their reports, and those that agree in the keys are reports of one count."""
+    values = defaultdict(list)
+    for row in rows:
+        values[tuple(row[x] for x in keys if x is not None)].append(_number(row[value]))
+    firsts = np.cumsum([0, *map(len, values.values())])[:-1]
+    return Histories(np.array([x for own in values.values() for x in own], float), firsts)
+
+
+def _dies_away_with(layout: Layout, keys: list[int], index: int, value: int) -> bool:
+    """Whether the counts are increments by this column of delays, and so can be added over it."""
+    rows = [row for row in layout.header.sample if len(row) > max(value, *keys, *layout.taken)]
+    rows.sort(key=lambda row: _number(row[index]) or 0.0)
+    return _histories(rows, [layout.date, *layout.levels, *(x for x in keys if x != index)], value).die_away
 
 
 def _is_numbered_line_list(layout: Layout) -> bool:

@@ -14,7 +14,7 @@ from covidsim.inputs.dates import read_date
 from covidsim.surveillance.formats.cells import Cell, text_of
 from covidsim.surveillance.formats.sheet import SPREADSHEET_EPOCH
 from covidsim.surveillance.periods import DAY, WEEK, Unit
-from covidsim.surveillance.tables.period_labels import Numbered, read_label, split_range
+from covidsim.surveillance.tables.period_labels import Numbered, half_years, read_label, split_range
 from covidsim.surveillance.tables.questions import UnsettledError
 
 NOMINAL_DAY_ZERO = date(2000, 1, 1)  # for day numbers, where the scenario has no `start`
@@ -76,6 +76,18 @@ def is_serial(cell: Cell) -> bool:
     return _from_serial(clean(cell), SPREADSHEET_EPOCH) != clean(cell)
 
 
+def is_timestamp(cell: Cell) -> bool:
+    """Whether it is a midnight in milliseconds, which no count is."""
+    return len(clean(cell)) > 10 and is_serial(cell)
+
+
+def is_within(day: Cell, period: Cell) -> bool:
+    """Whether a date lies in the week, month or quarter that a label names."""
+    label, dates = read_label(clean(period)), read_date(clean(day))
+    spans = (label.days(label.unit, weeks) for weeks in ("iso", "mmwr")) if label and label.unit else ()
+    return any(span and date and span[0] <= date <= span[1] for span in spans for date in dates)
+
+
 def could_be_date(cell: Cell) -> bool:
     """In a column whose name says that it holds dates."""
     return is_date(cell) or is_serial(cell) or is_bare_label(cell)
@@ -104,6 +116,8 @@ def read_periods(cells: Sequence[Cell], style: DateStyle, locate: Locate) -> Spa
             unit = Unit.MONTH if re.search("%[mbB]", style.pattern) else Unit.YEAR
             return Spans(unit.after(dates) - DAY, dates)
         return Spans(dates)
+    if not (style.weeks or style.unit is Unit.WEEK):
+        texts = half_years(texts) or texts
     labels = [read_label(text) for text in texts]
     if any(labels) and 2 * labels.count(None) <= len(labels):
         return _read_labels(labels, texts, style, locate)

@@ -18,6 +18,7 @@ from covidsim.surveillance.series import CASE_SERIES, Kind, Revisions, Series
 from covidsim.surveillance.tables import advice, filters, misreads
 from covidsim.surveillance.tables.absent_rows import every_period, until_reporting_stops
 from covidsim.surveillance.tables.gathering import SPREAD, GatheredTable
+from covidsim.surveillance.tables.increments import Histories
 from covidsim.surveillance.tables.keys import combinations, places_of
 from covidsim.surveillance.tables.kinds import settle_kinds, without_constant_rates
 from covidsim.surveillance.tables.layout import Shape
@@ -187,6 +188,8 @@ class Extraction:
         if repeats.any():
             self._check_repeats(pick, cells, np.flatnonzero(repeats))
             cells, groups = cells.take(np.append(~repeats, True)), groups[np.append(~repeats, True)]
+        if cells.versions is not None and pick.kind in (None, Kind.NEW):
+            cells = replace(cells, values=self._counts_so_far(pick, cells, groups))
         self._note_overlap(pick, cells, groups)
         misreads.check_separators(self.table, pick, cells.rows, cells.values, groups)
 
@@ -207,6 +210,20 @@ class Extraction:
                 series = Series(pick.name, Kind.NEW, dates, values, periods=periods)
             places[owner][part_names[part]] = series
         return places
+
+    def _counts_so_far(self, pick: Pick, cells: _Cells, groups: Array) -> Array:
+        """The cells are in order. One date that falls away may be a correction, but most dates are not."""
+        is_first = np.append(True, (groups[1:] != groups[:-1]) | (cells.dates[1:] != cells.dates[:-1]))
+        histories, stated = Histories(cells.values, np.flatnonzero(is_first)), self.request.file.versions
+        if stated or not ((pick.kind or pick.counts_events) and histories.mostly_fall):
+            return histories.so_far() if stated == "increments" else cells.values
+        are_added = histories.die_away and histories.falls > 1
+        self.table.notes.append(
+            f"later versions of {pick.name} are mostly lower, and were read as "
+            f"{'increments to add up' if are_added else 'corrections'}; "
+            "to be sure, set data.versions to so-far or increments"
+        )
+        return histories.so_far() if are_added else cells.values
 
     def _counted(self, pick: Pick, cells: _Cells) -> dict[int, Parts]:
         """A line list has no row for a day without cases, so every place gets every date."""
@@ -250,6 +267,9 @@ class Extraction:
         table, layout = self.table, self.layout
         lines, name = [table.line_of(row) for row in two.rows], self.paths[two.owners[0]][-1]
         cause = f"{two.dates[0]}{f' of {name}' if name else ''} {how} {table.sheet.name_of(lines[0])}"
+        if two.starts is not None and 0 < np.diff(two.dates).astype(int) == np.diff(two.starts).astype(int):
+            moving = [x for x in table.picks if x.name in self._overlaps and x.kind in (None, Kind.NEW)]
+            return advice.moving_sums(moving, layout.header, cause, table.sheet.place(lines[1]))
         sample = self.rows_like(
             set(lines), [index for index in (layout.date, *layout.levels) if index is not None]
         )

@@ -10,7 +10,7 @@ from covidsim.arrays import Array
 from covidsim.errors import InputError, Place, listing
 from covidsim.inputs import limits
 from covidsim.inputs.names import fold
-from covidsim.surveillance.formats.cells import Cell, Labels, Numbers, is_number, text_of
+from covidsim.surveillance.formats.cells import Cell, Labels, Numbers, is_missing, is_number, text_of
 from covidsim.surveillance.formats.sheet import Row, Sheet
 from covidsim.surveillance.tables import calendar, vocabulary
 from covidsim.surveillance.tables.layout import Shape
@@ -71,7 +71,8 @@ class GatheredTable:
             for index, tails in self._tails.items():
                 tails.extend(_tails_of([row[index + 1] if len(row) > index + 1 else "" for row in chunk]))
             for index, blanks in self._blanks.items():
-                blanks.extend([row[index] == "" or row[index] != row[index] for row in chunk])
+                cells = [row[index] for row in chunk]
+                blanks.extend(map({cell: is_missing(cell) for cell in set(cells)}.__getitem__, cells))
             if layout.population is not None:
                 self.populations.extend([row[layout.population] for row in chunk])
             self._check_limits()

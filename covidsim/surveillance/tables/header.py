@@ -17,6 +17,7 @@ class Header:
     sample: list[Row]
     place: Place
     keys: list[str]
+    across: str = ""  # what the columns of a pivot table stand for
 
     @classmethod
     def of(cls, row: Row, sample: list[Row], place: Place) -> "Header":

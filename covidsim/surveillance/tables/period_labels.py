@@ -27,6 +27,7 @@ _LETTERED = [
 ]
 _NAMED_MONTH = [re.compile(rf"(?P<name>[a-z]+) (?:de )?{_YEAR}"), re.compile(rf"{_YEAR} (?P<name>[a-z]+)")]
 _BARE = [re.compile(rf"{_YEAR}[-_ /]?(?P<number>[0-9]{{2}})"), re.compile(rf"{_NUMBER}[-/]{_YEAR}")]
+_WEEK_BEFORE_RANGE = re.compile(rf"^(w|week) ?{_NUMBER} (?=[0-9]{{4}}-)", re.I)  # as DHIS2 names a week
 _RANGE_MARK = re.compile(r"\s+(?:to|au|bis|al?|-)\s+|\s*(?:--|\.\.|[–—/_-])\s*", re.I)
 
 
@@ -84,9 +85,41 @@ def number_in_year(text: str) -> tuple[int, Unit | None] | None:
     return (month, Unit.MONTH) if (month := month_number(words)) else None
 
 
+def weeks_marked_in(text: str) -> str | None:
+    """The calendar that the letters of EW07 or KW07 stand for."""
+    found = re.fullmatch(rf"{_MARK} ?{_NUMBER}", fold(text, " "))
+    return _MARKS[found["mark"]][1] if found else None
+
+
 def split_range(text: str) -> tuple[str, str] | None:
-    """The two dates of 2024-01-01/2024-01-07, or of 1 Jan 2024 to 7 Jan 2024."""
-    if not 13 <= len(text) <= 70:
+    """The two dates of 2024-01-01/2024-01-07, 1 Jan to 7 Jan 2024, or January - March 2024."""
+    if not 12 <= len(text) <= 70:
         return None
-    sides = ((text[: mark.start()], text[mark.end() :]) for mark in _RANGE_MARK.finditer(text))
-    return next((pair for pair in sides if all(any(read_date(side)) for side in pair)), None)
+    text = _WEEK_BEFORE_RANGE.sub("", text)
+    sides = [(text[: mark.start()], text[mark.end() :]) for mark in _RANGE_MARK.finditer(text)]
+    whole = (pair for pair in sides if all(any(read_date(side)) for side in pair))
+    return next(whole, None) or next(filter(None, (_with_shared_year(*pair) for pair in sides)), None)
+
+
+def _with_shared_year(first: str, last: str) -> tuple[str, str] | None:
+    """A start that lacks its year is the latest such day or month up to the end."""
+    if not (re.search("[a-z]{3}", first, re.I) and (ends := _days_of(last))):
+        return None
+    years = ("", f" {ends[1].year}", f" {ends[1].year - 1}")
+    found = (days[0] for year in years if (days := _days_of(first + year)))
+    return next(((str(start), str(ends[1])) for start in found if start <= ends[1]), None)
+
+
+def _days_of(text: str) -> tuple[date, date] | None:
+    """Of a day or a month that is written with the month's name."""
+    if (label := read_label(text)) and label.unit is Unit.MONTH:
+        return label.days(Unit.MONTH, "")
+    day, other = read_date(text)
+    return (day, day) if day and day == other else None
+
+
+def half_years(texts: list[str]) -> list[str] | None:
+    """As ranges. The S of 2023S1 is a semester in DHIS2 and a week in France, where a year has more than two."""
+    found = [re.fullmatch(f"{_YEAR}[-_ ]?S([12])", text, re.I) for text in texts]
+    halves = {"1": "{0}-01-01/{0}-06-30", "2": "{0}-07-01/{0}-12-31"}
+    return [halves[x[2]].format(x["year"]) for x in found if x] if all(found) else None

@@ -121,7 +121,8 @@ def find_table(content: bytes, source: str, request: Request) -> tuple[Sheet, Se
 
 
 def _filled(header: Header) -> int:
-    return sum(map(bool, header.names))
+    """A table's first column need have no name."""
+    return sum(map(bool, header.names)) + (not header.names[0] and all(header.names[1:]))
 
 
 def _candidates(sheet: Sheet, top: list[tuple[int, Row]]) -> Iterator[tuple[int, Header]]:
@@ -129,19 +130,26 @@ def _candidates(sheet: Sheet, top: list[tuple[int, Row]]) -> Iterator[tuple[int,
     for index, (line, row) in enumerate(top[: _TITLE_ROWS if sheet.has_lines else 1]):
         if any(text_of(cell).strip() for cell in row):
             sample = [cells for _, cells in top[index + 1 :] if any(cell != "" for cell in cells)]
-            header = Header.of(
-                _with_corner(row, top[index - 1][1] if index else []), sample, sheet.place(line)
-            )
-            if not (sheet.has_lines and _is_title(header)):
+            above = top[index - 1][1] if index else []
+            header = Header.of(_with_corner(row, above), sample, sheet.place(line))
+            if _names_axes(above, row):
+                header = replace(header, across=text_of(above[1]))
+            if not (sheet.has_lines and (_is_title(header) or (sample and _names_axes(row, sample[0])))):
                 yield index, header
 
 
 def _with_corner(row: Row, above: Row) -> Row:
     """A pivot table names its first column in the row above its dates, or not at all."""
-    if len(row) < 3 or text_of(row[0]).strip() or not could_be_date(row[2]):
+    if len(row) < 3 or text_of(row[0]).strip() or not (could_be_date(row[2]) or _names_axes(above, row)):
         return row
     name = text_of(above[0]).strip() if len(above) > 1 and text_of(above[1]).strip() else ""
     return [name or "first column", *row[1:]]
+
+
+def _names_axes(title: Row, row: Row) -> bool:
+    """Whether two cells say what runs down and what runs across a pivot table, as SurvStat's do."""
+    own, below = ([bool(text_of(cell).strip()) for cell in cells] for cells in (title, row))
+    return own[:2] == [True, True] and sum(own) == 2 and below[:3] == [False, True, True]
 
 
 def _is_title(header: Header) -> bool:

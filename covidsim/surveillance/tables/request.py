@@ -10,6 +10,7 @@ _FILE_SETTINGS = (
     "date_format",
     "weeks",
     "period",
+    "versions",
     "absent_rows",
     "incomplete_rows",
     "decimal",

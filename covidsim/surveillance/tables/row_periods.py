@@ -19,7 +19,7 @@ from covidsim.surveillance.tables.gathering import GatheredTable
 from covidsim.surveillance.tables.implied_periods import ImpliedPeriods, implied_by, tiling
 from covidsim.surveillance.tables.keys import combinations
 from covidsim.surveillance.tables.layout import Shape
-from covidsim.surveillance.tables.period_labels import Numbered, number_in_year, read_label
+from covidsim.surveillance.tables.period_labels import Numbered, number_in_year, read_label, weeks_marked_in
 from covidsim.surveillance.tables.questions import UnsettledError
 from covidsim.surveillance.tables.request import Request
 
@@ -52,7 +52,8 @@ class RowPeriods:
             found = self.of_rows(rows)
             parts = [None if x is None else x[:, None] for x in (found.ends, found.starts)]
         else:
-            found = self._of_columns() if self.time.year is None else self._of_columns_by_year(rows)
+            is_numbered = self.time.year is not None or self.time.within is not None
+            found = self._of_numbered_columns(rows) if is_numbered else self._of_columns()
             parts = [found.ends, found.starts]
         ends, starts = (None if x is None else np.broadcast_to(x, shape) for x in parts)
         assert ends is not None
@@ -63,26 +64,34 @@ class RowPeriods:
         found = calendar.read_periods(names, self._style(""), lambda _: self.header.place)
         return self._completed(found, "")
 
-    def _of_columns_by_year(self, rows: Array) -> Spans:
-        assert self.time.year is not None
-        column, place = self.table.labels[self.time.year], self.header.place
-        numbers, examples = combinations([column], rows)
-        within = [number_in_year(self.header.names[index]) or (0, None) for index in self.table.layout.spread]
-        unit = within[0][1] or self.file.period or (Unit.WEEK if max(x for x, _ in within) > 12 else None)
-        if unit is None:
+    def _of_numbered_columns(self, rows: Array) -> Spans:
+        """The years run down and the weeks or months across, or the other way round."""
+        time, place = self.time, self.header.place
+        (index,) = time.indices
+        numbers, examples = combinations([self.table.labels[index]], rows)
+        across = [self.header.names[x] for x in self.table.layout.spread]
+        down = self.table.labels[index].cells_in(examples)
+        years, marks = (down, across) if time.within is None else (across, list(map(calendar.clean, down)))
+        within = [number_in_year(mark) or (0, None) for mark in marks]
+        unit = time.unit or within[0][1] or self.file.period
+        if not (unit := unit or (Unit.WEEK if max(x for x, _ in within) > 12 else None)):
             cause = "its numbered columns could be months or weeks"
             raise UnsettledError.asking(cause, place, "set data.period", period=Choice("month", "week"))
-        weeks = self._weeks_of(unit, [self.header.names[self.time.year]], place)
+        weeks = self._weeks_of(unit, [self.header.names[index]], marks[0], place)
         # A season's columns run on into the next year.
-        later = np.cumsum(np.diff([number for number, _ in within], prepend=0) < 0).tolist()
-        days = [
+        turns = np.diff([number for number, _ in within], prepend=0) < 0
+        later = np.cumsum(turns & (time.within is None)).tolist()
+        days = np.array(
             [
-                Numbered(year + more, number).days(unit, weeks) or (None, None)
-                for (number, _), more in zip(within, later)
-            ]
-            for year in self._years(column.cells_in(examples), lambda at: self.table.place_of(examples[at]))
-        ]
-        starts, ends = np.moveaxis(np.array(days, "datetime64[D]")[numbers], -1, 0)
+                [
+                    Numbered(year + more, number).days(unit, weeks) or (None, None)
+                    for (number, _), more in zip(within, later)
+                ]
+                for year in self._years(years, lambda at: self.table.place_of(examples[at]))
+            ],
+            "datetime64[D]",
+        )
+        starts, ends = np.moveaxis((days if time.within is None else days.swapaxes(0, 1))[numbers], -1, 0)
         return Spans(ends, starts)
 
     def of_rows(self, rows: Array) -> Spans:
@@ -122,19 +131,24 @@ class RowPeriods:
             return self._completed(Spans(self._from_day_numbers(own, name, locate)), name)
         if time.start not in (None, time.date):
             return self._completed(self._from_start_to_end(cells[time.start or 0], own, style, locate), name)
+        if time.span and (
+            labelled := self._labelled_by(own, cells[time.span[0]], cells[time.span[1]], locate)
+        ):
+            return self._completed(labelled, name)
         found = calendar.read_periods(own, style, locate)
         if found.starts is None and time.week and not self.file.columns.end:
             years = None if time.week[0] is None else cells[time.week[0]]
             found = self._by_the_week_beside(found.ends, years, cells[time.week[1]])
         return self._completed(found, name)
 
-    def _weeks_of(self, unit: Unit, names: Sequence[str], place: Place) -> str:
-        weeks = self.file.weeks or next(filter(None, map(vocabulary.calendar_in, names)), None)
+    def _weeks_of(self, unit: Unit, names: Sequence[str], example: str, place: Place) -> str:
+        shown = (weeks_marked_in(example), *map(vocabulary.calendar_in, names))
+        weeks = self.file.weeks or next(filter(None, shown), None)
         if unit is Unit.WEEK and not weeks:
             raise calendar.ask_for_weeks(place)
         return weeks or ""
 
-    def _years(self, cells: list[Cell], locate: Locate) -> list[int]:
+    def _years(self, cells: Sequence[Cell], locate: Locate) -> list[int]:
         if (
             at := next((at for at, cell in enumerate(cells) if not calendar.is_year(cell)), None)
         ) is not None:
@@ -142,9 +156,8 @@ class RowPeriods:
         return [int(calendar.clean(cell)[:4]) for cell in cells]
 
     def _numbered(self, years: list[Cell], numbers: list[Cell], unit: Unit, locate: Locate) -> Spans:
-        weeks = self._weeks_of(
-            unit, [self.header.names[x] for x in sorted(self.time.indices)], self.header.place
-        )
+        names = [self.header.names[x] for x in sorted(self.time.indices)]
+        weeks = self._weeks_of(unit, names, calendar.clean(numbers[0]), self.header.place)
         periods = []
         for at, (year, cell) in enumerate(zip(self._years(years, locate), numbers)):
             number, _ = (1, None) if unit is Unit.YEAR else number_in_year(calendar.clean(cell)) or (0, None)
@@ -182,6 +195,23 @@ class RowPeriods:
         except InputError as fault:
             self.fault_in_starts = fault
             return calendar.read_periods(lasts, style, locate)
+
+    def _labelled_by(
+        self, days: list[Cell], firsts: list[Cell], lasts: list[Cell], locate: Locate
+    ) -> Spans | None:
+        """The periods, if each has one date. A season, a moving window or a patient's stay is not a row's period."""
+        if self.table.picks[0].counts_rows or len(set(zip(firsts, lasts))) < len(
+            set(zip(firsts, lasts, days))
+        ):
+            return None
+        try:
+            both = calendar.read_periods([*firsts, *lasts], self._style(""), lambda _: locate(0))
+        except InputError:
+            return None
+        starts, ends = np.split(both.ends, 2)
+        lengths, begins = np.unique([(ends - starts).astype(int), starts.astype(int)], axis=1)
+        moves = (np.diff(lengths) == 0) & (np.diff(begins) < lengths[1:])
+        return None if 2 * moves.sum() > len(moves) or lengths[0] < 0 else Spans(ends, starts)
 
     def _by_the_week_beside(self, dates: Array, years: list[Cell] | None, weeks: list[Cell]) -> Spans:
         """If each date is the first day of the week that is numbered beside it, the row is that week's."""

@@ -12,7 +12,12 @@ from covidsim.surveillance.tables.header import Header
 from covidsim.surveillance.tables.layout import Layout, Shape, find_roles
 from covidsim.surveillance.tables.picks import Pick, Selection, pick_of
 from covidsim.surveillance.tables.request import Request
-from covidsim.surveillance.tables.time_columns import TimeColumns, numbered_columns, period_columns
+from covidsim.surveillance.tables.time_columns import (
+    TimeColumns,
+    numbered_columns,
+    period_columns,
+    year_columns,
+)
 from covidsim.surveillance.tables.wide_tables import (
     has_region_columns,
     listed_regions,
@@ -30,8 +35,13 @@ def select(header: Header, request: Request) -> Selection | None:
     selection = Selection(layout)
     picks_rows = any(header.index(name) is not None for x in request.series.values() for name in x.where)
     subject = header.first(vocabulary.SUBJECTS, layout.taken)
-    if layout.date is None and (by_year := numbered_columns(header)):
-        layout.time = TimeColumns(year=header.first(vocabulary.YEARS, set()))
+    year = header.index(request.file.columns.year) if request.file.columns.year else None
+    year = header.first(vocabulary.YEARS, set()) if year is None else year
+    if years_across := year_columns(header):
+        within, unit, layout.spread = years_across
+        layout.time, layout.shape = TimeColumns(unit=unit, within=within), Shape.DATE_COLUMNS
+    elif layout.date is None and year is not None and (by_year := numbered_columns(header)):
+        layout.time = TimeColumns(year=year)
         layout.spread, layout.shape = by_year, Shape.DATE_COLUMNS
     elif layout.date is None and (layout.has_regions or picks_rows or subject is not None):
         layout.spread, layout.shape = period_columns(header, request.file.date_format), Shape.DATE_COLUMNS
@@ -155,12 +165,8 @@ def _case_columns(layout: Layout, request: Request, only_named: bool) -> list[Pi
 def _new_counts_beside(header: Header, pick: Pick) -> int | None:
     if pick.column is None or pick.kind is not Kind.TOTAL:
         return None
-    subject = vocabulary.case_series_of(header.keys[pick.column])
-    alike = (
-        index
-        for index, key in enumerate(header.keys)
-        if subject and vocabulary.case_series_of(key) == subject
-    )
+    subject = vocabulary.counted_in(header.keys[pick.column])
+    alike = (index for index, key in enumerate(header.keys) if vocabulary.counted_in(key) == subject)
     return next(
         (x for x in alike if x != pick.column and vocabulary.kind_of(header.names[x]) is Kind.NEW), None
     )

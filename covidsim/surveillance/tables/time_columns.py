@@ -23,15 +23,26 @@ class TimeColumns:
     year: int | None = None
     month: int | None = None  # if given, `date` holds the day of this month
     unit: Unit | None = None
+    within: int | None = None  # the number of that unit, where each year has a column of its own
     # A week's number, and its year unless the label has it. Beside a date, it shows which week the date stands for.
     week: tuple[int | None, int] | None = None
+    span: tuple[int, int] | None = None  # a start and an end around `date`, which may only label them
     end: int | None = None  # the weeks' last days, to check the calendar that the user has stated
 
     @property
     def indices(self) -> set[int]:
         return {
             x
-            for x in (self.date, self.start, self.year, self.month, self.end, *(self.week or ()))
+            for x in (
+                self.date,
+                self.start,
+                self.year,
+                self.month,
+                self.within,
+                self.end,
+                *(self.week or ()),
+                *(self.span or ()),
+            )
             if x is not None
         }
 
@@ -59,8 +70,10 @@ def find_time_columns(header: Header, request: Request, taken: set[int]) -> Time
         return TimeColumns()
     is_named = date is not None
     date = date if is_named else _date_column(header, stated, free)
-    if pair and (date is None or date in pair or _lies_within(header, date, pair, is_named)):
+    if pair and (date is None or date in pair or not (is_named or _holds_days(header, date))):
         return TimeColumns(pair[1], pair[0])
+    if pair and date is not None and _holds_days(header, date) and _lies_within(header, date, pair):
+        return TimeColumns(date, span=pair)
     if date is None:
         return _from_years(header, year, free)
     for unit, keys in _NUMBERED.items():
@@ -68,14 +81,15 @@ def find_time_columns(header: Header, request: Request, taken: set[int]) -> Time
             return _numbered(header, date, year, unit)
     if _is_day_of_month(header, date):
         return TimeColumns(date, year=header.keys.index("year"), month=header.keys.index("month"))
-    if header.keys[date] in vocabulary.YEARS and all(map(calendar.is_year, header.cells(date))):
+    is_yearly = header.cells(date) and all(map(calendar.is_year, header.cells(date)))
+    if is_yearly and header.keys[date] in (*vocabulary.YEARS, *vocabulary.LONG_PERIODS):
         return TimeColumns(date, year=date, unit=Unit.YEAR)
     if vocabulary.names_a_start(header.names[date]):
         start = date
-    elif (start := header.first(vocabulary.PERIOD_STARTS, taken)) is not None and not header.holds_dates(
-        start, stated
-    ):
-        start = None
+    elif (start := header.first(vocabulary.PERIOD_STARTS, taken)) is not None:
+        # One start for all dates is that of the outbreak, and not of each row.
+        is_shared = header.distinct([start]) == 1 < header.distinct([date])
+        start = start if header.holds_dates(start, stated) and not is_shared else None
     return TimeColumns(date, start, week=_week_beside(header, year, [x for x in free if x != date]))
 
 
@@ -117,10 +131,12 @@ def _start_and_end(header: Header, free: list[int], stated: str | None) -> tuple
     return (starts[0], ends[0]) if starts and ends and starts[0] != ends[0] else None
 
 
-def _lies_within(header: Header, index: int, pair: tuple[int, int], is_named: bool) -> bool:
-    """Whether the column only labels the period from start to end. A date of publication does not."""
-    if not any(any(read_date(calendar.clean(cell))) for cell in header.cells(index)[:10]):
-        return not is_named
+def _holds_days(header: Header, index: int) -> bool:
+    return any(any(read_date(calendar.clean(cell))) for cell in header.cells(index)[:10])
+
+
+def _lies_within(header: Header, index: int, pair: tuple[int, int]) -> bool:
+    """Whether the column could label the period from start to end. A date of publication could not."""
     rows = (
         [read_date(calendar.clean(row[x])) for x in (pair[0], index, pair[1])]
         for row in header.sample[:10]
@@ -144,7 +160,7 @@ def _date_column(header: Header, stated: str | None, free: list[int]) -> int | N
     """By its name if its cells agree, else the only column of dates, else by its name alone."""
     named = [header.keys.index(key) for key in vocabulary.DATES if key in header.keys]
     named = [index for index in named if index in free]
-    dated = [index for index in free if header.holds_dates(index, stated)]
+    dated = [x for x in free if header.holds_dates(x, stated) or _holds_numbered_days(header, x)]
     # A day is more exact than the label of its week, month or quarter.
     days = [index for index in dated if not calendar.names_a_period(header.cells(index)[0])]
     if found := [
@@ -152,8 +168,10 @@ def _date_column(header: Header, stated: str | None, free: list[int]) -> int | N
         for x in named
         if x in dated and (x in days or not days or header.keys[x] not in vocabulary.LONG_PERIODS)
     ]:
-        return found[0]
-    bookkeeping = "|".join([*vocabulary.VERSIONS, "update", "modified", "extract", "download", "release"])
+        return next((x for x in days if _bounds(header, x, found[0])), found[0])
+    bookkeeping = "|".join(
+        [*vocabulary.VERSIONS, "versao", "update", "modified", "extract", "download", "release"]
+    )
     events = [index for index in dated if not re.search(bookkeeping, header.keys[index])]
     date_like = [index for index in free if re.search("^date|(?<!up)(?<!to)date$", header.keys[index])]
     for choices in ([x for x in events if x in date_like], [x for x in events if x in days], events):
@@ -165,6 +183,26 @@ def _date_column(header: Header, stated: str | None, free: list[int]) -> int | N
     labelled = [x for x in free if header.cells(x) and all(map(calendar.is_bare_label, header.cells(x)[:10]))]
     labelled = [x for x in labelled if vocabulary.unit_in(header.names[x]) or not header.holds_numbers(x)]
     return labelled[0] if len(labelled) == 1 and not events else None
+
+
+def _holds_numbered_days(header: Header, index: int) -> bool:
+    """A spreadsheet's numbers for days could be counts, unless the column's name speaks of a week's start."""
+    name, cells = header.names[index], header.cells(index)[:10]
+    starts_weeks = vocabulary.names_a_start(name) and vocabulary.unit_in(name)
+    is_day = calendar.is_serial if starts_weeks else calendar.is_timestamp
+    return bool(cells and (starts_weeks or re.search("dat[aeu]", header.keys[index]))) and all(
+        map(is_day, cells)
+    )
+
+
+def _bounds(header: Header, index: int, label: int) -> bool:
+    """Whether a column gives the first or last days of the weeks that another labels, and so their calendar."""
+    name, rows = header.names[index], [row for row in header.sample[:10] if len(row) > max(index, label)]
+    return (
+        (vocabulary.names_a_start(name) or vocabulary.names_an_end(name))
+        and vocabulary.unit_in(header.names[label]) is Unit.WEEK
+        and all(calendar.is_within(row[index], row[label]) for row in rows)
+    )
 
 
 def period_columns(header: Header, stated: str | None) -> list[int]:
@@ -179,18 +217,33 @@ def period_columns(header: Header, stated: str | None) -> list[int]:
     if not dated:
         return []
     rest = [index for index in range(dated[0], len(header.names)) if header.keys[index]]
-    if len(dated) > 1 and header.keys[rest[-1]] in vocabulary.TOTAL_COLUMNS:
+    while len(dated) > 1 and _is_no_period(header, rest[-1]):
         rest.pop()
     # With a single date, and other cells after it, this is a row of data and no header.
     return rest if len(dated) > 1 or rest == dated else []
 
 
+def _is_no_period(header: Header, index: int) -> bool:
+    """A last column of totals or of remarks."""
+    is_remark = not (re.search("[0-9]", header.names[index]) or header.holds_numbers(index))
+    return is_remark or header.keys[index] in vocabulary.TOTAL_COLUMNS
+
+
+def year_columns(header: Header) -> tuple[int, Unit, list[int]] | None:
+    """Of a table with a row for each week or month, and a column for each year: the first, its unit, and those."""
+    years = [index for index, name in enumerate(header.names) if calendar.is_year(name)]
+    for unit, keys in _NUMBERED.items():
+        index = header.first(keys, set())
+        if years and index is not None and _numbered(header, index, years[0], unit).unit:
+            return index, unit, years
+    return None
+
+
 def numbered_columns(header: Header) -> list[int]:
-    """The columns of a table with a row for each year, and a column for each week or month of it."""
+    """The columns of a table with a column for each week or month, of a year that stands elsewhere."""
     numbers = {index: found[0] for index, name in enumerate(header.names) if (found := number_in_year(name))}
     in_order = all((later - earlier) in (1, -51, -52, -11) for earlier, later in pairwise(numbers.values()))
-    has_years = header.first(vocabulary.YEARS, set()) is not None
-    return list(numbers) if has_years and len(numbers) > 2 and in_order else []
+    return list(numbers) if len(numbers) > 2 and in_order else []
 
 
 def _serial_dates(header: Header) -> list[int]:

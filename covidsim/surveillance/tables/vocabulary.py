@@ -28,7 +28,7 @@ PERIOD_STARTS = ["start", "periodstart"]  # beside a column that is just called 
 VERSIONS = ["asof", "asofdate", "version", "issue", "issuedate", "vintage"]
 COUNTRIES = [
     "countryregion", "country", "countryname", "countriesandterritories", "entity", "nation", "pays", "adm0name",
-    "countryareaterritory",
+    "countryareaterritory", "countryareaorterritory",
 ]  # fmt: skip
 PROVINCES = [
     "provincestate", "province", "state", "prname", "provinceterritory", "region", "regionname", "location",
@@ -53,7 +53,7 @@ _IDENTIFIER = re.compile(
     r"(\w* )*(u?id|pruid|code3?|fips|zip|lat|latitude|long?|longitude|year|month|week|day|age|sex|update|lag|no)"
 )
 _EVERYONE = re.compile(
-    r"totals?|all( ?(ages?|age groups|sexes|persons))?|overall|both( sexes)?|gesamt|0+(\+|-1[0-9]{2})"
+    r"totals?|all( ?(ages?|age groups|sexes|persons))?|overall|both( sexes)?|gesamt|tous( [âa]ges)?|0+(\+|-1[0-9]{2})"
 )
 TOTAL_ROW = re.compile(".*totals?|total.*|sum|overall|all(provinces|states|regions|counties)?|national")
 
@@ -85,7 +85,7 @@ _MEASURES_IN_FILE_NAMES = {
 _KIND_WORDS = (
     (
         Kind.RATE,
-        r"rates?|prop|proportion|percent|percentage|pct|positivity|share|ratio|inzidenz|wastewater|"
+        r"rates?|prop|proportion|percent|percentage|pct|positivity|share|ratio|taux|inzidenz|wastewater|"
         r"conc|concentration|copies|load|per ?(100|10|1|million|thousand|capita)\w*|"
         "per (ml|l|liter|litre)",
     ),
@@ -128,6 +128,11 @@ def case_series_of(key: str) -> str | None:
     return PHAC_TOTALS.get(key) or next(named, None)
 
 
+def counted_in(key: str) -> str:
+    """What a column counts, whether anew or in total."""
+    return case_series_of(key) or re.sub(f"{_TOTAL}|{_NEW}", "", key)
+
+
 def kind_of(header: str) -> Kind | None:
     """What a name says outright. "Cases" and "daily total" could be new counts or a running total."""
     key = key_of(header)
@@ -150,7 +155,8 @@ def unit_in(header: str) -> Unit | None:
 
 
 def calendar_in(header: str) -> str | None:
-    return next((system for system in ("iso", "mmwr") if key_of(header).startswith(system)), None)
+    words = _words(header).split()
+    return next((x for x in ("iso", "mmwr") if key_of(header).startswith(x) or x in words), None)
 
 
 def names_a_start(header: str) -> bool:
@@ -163,6 +169,30 @@ def names_an_end(header: str) -> bool:
     return bool(
         re.search(words, _words(header)) or re.search("enddate|(week|period|month)end", key_of(header))
     )
+
+
+def names_a_place(header: str) -> bool:
+    words = r"\b(dep|reg|uf|site|plant|rwzi|wwtp)\b"
+    stems = (
+        "regio|provinc|state|territor|district|count(y|ry)|depart|munici|commune|kreis|bundesland|org.*unit|"
+        "sewershed"
+    )
+    return bool(re.search(words, _words(header)) or re.search(stems, key_of(header)))
+
+
+def names_a_delay(header: str) -> bool:
+    return bool(re.search(r"\b(delay|lag)\b", _words(header)))
+
+
+def names_groups(header: str) -> bool:
+    """Whether a column divides the rows by something that is plainly no place."""
+    words = r"\b(age|sex|category|variant|serotype|subtype|source|definition)\b"
+    is_listed = key_of(header) in (*STRATA, *SUBJECTS, *RESOLUTIONS)
+    return is_listed or names_a_delay(header) or bool(re.search(words, _words(header)))
+
+
+def names_a_sum(header: str) -> bool:
+    return bool(re.search(r"\b(all|total|tot)\b", _words(header)))
 
 
 def is_identifier(header: str) -> bool:

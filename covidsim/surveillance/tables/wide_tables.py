@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from covidsim.errors import InputError
+from covidsim.inputs.choices import Choice
 from covidsim.inputs.numbers import read_number
 from covidsim.surveillance.formats.cells import text_of
 from covidsim.surveillance.places import codes
@@ -38,6 +39,8 @@ def has_region_columns(layout: Layout, request: Request) -> bool:
     header, columns = layout.header, layout.measures()
     if layout.has_regions or len(columns) < 2 or any(given.column for given in request.series.values()):
         return False
+    if vocabulary.names_a_place(header.across):
+        return True
     if 2 * sum(codes.is_known(header.names[index]) for index in columns) > len(columns):
         return True
     totals = [index for index in columns if vocabulary.TOTAL_ROW.fullmatch(header.keys[index])]
@@ -75,7 +78,9 @@ def spread_series(selection: Selection, request: Request) -> list[Pick]:
     if layout.shape is Shape.DATE_COLUMNS:
         remedy = "put confirmed, deaths or recovered in its name, or name the series as you like"
         cause = "has a column for each date, but does not say what it counts"
-        raise UnsettledError.asking(cause, header.place, remedy, series={"count": {}})
+        raise UnsettledError.asking(
+            cause, header.place, remedy, series={"count": {"kind": Choice(*(x.value for x in Kind))}}
+        )
     selection.notes.append(
         "does not say what it counts, so that is taken as confirmed; to call it something else, "
         "name it under data.series"
