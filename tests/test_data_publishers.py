@@ -70,6 +70,7 @@ def test_a_delay_is_no_region(cli):
         ("week_start,week_end", lambda day: "2024-02-27,2024-03-04"),
         ("rt_window_start,rt_window_end", lambda day: f"{day - timedelta(6)},{day}"),
         ("start", lambda day: "2020-03-01"),
+        ("week,2020", lambda day: "9,31"),
     ],
 )
 def test_a_daily_date_stands_beside_a_longer_period(cli, header, cells):
@@ -160,6 +161,23 @@ def test_a_row_of_data_is_not_offered_as_the_header(cli):
     assert long(cli, pasted(export(cli, file, code=2), "new")) == {("all", "P", "new"): COUNTS}
 
 
+def test_a_file_without_a_header_gets_no_block(cli):
+    file = lines("a.csv", *(f"{day},Nord,{count},3" for day, count in zip(DAYS, COUNTS)))
+    refusal = export(cli, file, code=2).err
+    assert "has no header" in refusal and "data:" not in refusal
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["date,week_start,new_cases", "2024-03-01", "2024-03-01"],
+        ["start,end,new_cases,T_res", "2023-01-01,2023-12-31,90,", "2023-01-01,2023-01-31,9,"],
+    ],
+)
+def test_an_empty_column_does_not_break_a_hint(cli, rows):
+    assert "also on line" in export(cli, lines("a.csv", *rows), code=2).err
+
+
 def test_the_hint_takes_the_names_of_places_as_the_region(cli):
     rows = (
         f"{disease},{day},{code},{name},{count * size}"
@@ -191,6 +209,12 @@ def test_a_stray_row_without_a_province_is_not_the_country(cli):
     file = lines("a.csv", "date,country,region,new_cases", *rows, f"{DAYS[1]},France,,1")
     assert list(dated(cli, file, flags=["--region", "France"]).values()) == [80, 130, 100, 144]
     assert "left out" in export(cli, file, flags=["--region", "France"]).err
+
+
+def test_a_share_that_never_changes_may_have_a_blank(cli):
+    rows = (f"{day},{share},{count}" for day, share, count in zip(DAYS, ("", 1, 1, 1), COUNTS))
+    file = lines("a.csv", "date,Percentage_in_region,RNA_per_ml", *rows)
+    assert long(cli, file) == {("all", "RNA_per_ml", "rate"): COUNTS}
 
 
 def population_of(name, **counts):

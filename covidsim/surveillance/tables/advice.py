@@ -9,7 +9,7 @@ from covidsim.errors import Place, listing, shorten
 from covidsim.inputs.choices import Choice
 from covidsim.inputs.dates import read_date
 from covidsim.inputs.numbers import read_number
-from covidsim.surveillance.formats.cells import Cell, text_of
+from covidsim.surveillance.formats.cells import Cell, is_number, text_of
 from covidsim.surveillance.formats.sheet import Row
 from covidsim.surveillance.series import Kind
 from covidsim.surveillance.tables import calendar, vocabulary
@@ -43,10 +43,11 @@ def kind_to_suggest(name: str, values: Iterable[float | None], covers_periods: b
 
 
 def unknown_layout(header: Header, request: Request) -> UnknownLayoutError:
+    no_header = UnknownLayoutError(
+        "has no header", header.place, "put the names of the columns above the rows"
+    )
     if not any(header.names):
-        return UnknownLayoutError(
-            "has no header", header.place, "put the names of the columns above the rows"
-        )
+        return no_header
     layout = find_roles(header, request)
     lacking = "date column" if layout.date is None else "column of values"
     cause = f"no {lacking} was recognised in: {shorten(listing(header.names), 200)}"
@@ -57,6 +58,8 @@ def unknown_layout(header: Header, request: Request) -> UnknownLayoutError:
     elif layout.date is None and numbered_columns(header):
         hint = "add a column of years, or export the table with both the year and the week or month"
         return UnknownLayoutError("numbers its columns, but gives no year", header.place, hint)
+    elif layout.date is None and _is_a_row_of_data(header):
+        return no_header
     elif layout.date is None:
         settings = {"columns": _time_columns(layout)}
         remedy = "name a `date`, a `start` and an `end`, or a `year` with a `week` or a `month`"
@@ -70,6 +73,12 @@ def ask_for_series(layout: Layout, request: Request, cause: str) -> UnsettledErr
     settings = _for_a_long_table(layout, request)
     remedy = f"say which columns to use; {KINDS}{_others(layout, settings)}"
     return UnsettledError.asking(cause, layout.header.place, remedy, **settings)
+
+
+def _is_a_row_of_data(header: Header) -> bool:
+    """A block that took it for the header would lose it."""
+    dates, numbers = (sum(map(test, header.names)) for test in (calendar.is_date, is_number))
+    return bool(numbers) and (dates == 1 or numbers == sum(map(bool, header.names)))
 
 
 def _others(layout: Layout, settings: Settings) -> str:
@@ -156,7 +165,7 @@ def overlapping_rows(layout: Layout, cause: str, place: Place) -> UnsettledError
     """About new counts whose periods share days, as those of a year and its months do."""
     header = layout.header
     remedy = "keep the rows of one length with `where`"
-    if (index := header.first(vocabulary.RESOLUTIONS, layout.taken)) is None:
+    if (index := header.first(vocabulary.RESOLUTIONS, layout.taken)) is None or not header.cells(index):
         return UnsettledError(cause, place, remedy)
     lengths = Choice(*dict.fromkeys(map(calendar.clean, header.cells(index))))
     return UnsettledError.asking(cause, place, remedy, where={header.names[index]: lengths})
@@ -178,9 +187,8 @@ def _keys(layout: Layout, spoken_for: list[int], values: list[int] | None = None
     aside = {layout.population, layout.time.start} - {layout.date}
     used = [index for index in sorted({*layout.taken, *spoken_for}) if index not in aside]
     counts = {*(values or measures[-1:]), *layout.spread}
-    most_on_a_date = (
-        max(Counter(header.cells(layout.date)).values()) if layout.date is not None else len(header.sample)
-    )
+    dates: list[Cell] = [""] * len(header.sample) if layout.date is None else header.cells(layout.date)
+    most_on_a_date = max(Counter(dates).values(), default=0)
     keys: list[int] = []
     for index, name in enumerate(header.names):
         if not name or index in layout.taken or index in (*used, *counts) or header.numbers_its_rows(index):
@@ -223,7 +231,7 @@ def _roles_of(layout: Layout, keys: list[int], value: int, can_add: bool) -> Set
         ):
             settings["sum_over"] = [*settings.get("sum_over", ()), name]
         else:
-            settings["where"][name] = Choice(*labels)
+            settings["where"][name] = Choice(*(labels or [""]))
     return dict(settings)
 
 

@@ -142,7 +142,8 @@ def without_constant_rates(
         pick.name
         for pick, kind, own in zip(picks, kinds, every)
         if kind is Kind.RATE and pick.column is not None and pick.label is None and not request.series
-        if any(len(x.dates) > 2 for x in own) and all(len(np.unique(x.values)) == 1 for x in own)
+        if any(x and len(x.dates) > 2 for x in own)
+        and all(len(np.unique(x.values[~np.isnan(x.values)])) <= 1 for x in own)
     ]
     others = [index for index in table.layout.measures() if index not in {pick.column for pick in picks}]
     kept = [None if pick.name in constant else kind for pick, kind in zip(picks, kinds)]

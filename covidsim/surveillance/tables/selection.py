@@ -37,7 +37,8 @@ def select(header: Header, request: Request) -> Selection | None:
     subject = header.first(vocabulary.SUBJECTS, layout.taken)
     year = header.index(request.file.columns.year) if request.file.columns.year else None
     year = header.first(vocabulary.YEARS, set()) if year is None else year
-    if years_across := year_columns(header):
+    years_across = year_columns(header) if year is None else None
+    if years_across and layout.date in (None, years_across[0]):
         within, unit, layout.spread = years_across
         layout.time, layout.shape = TimeColumns(unit=unit, within=within), Shape.DATE_COLUMNS
     elif layout.date is None and year is not None and (by_year := numbered_columns(header)):
