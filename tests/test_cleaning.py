@@ -140,7 +140,7 @@ def test_a_total_that_stands_still_is_frozen():
 
 def test_a_lone_zero_week_is_missing():
     series, notes = cleaned_series([*WEEKS, 0, 290], Kind.NEW, 7)
-    assert np.isnan(series.values[-2]) and series.values[-1] == 290 and "lone 0" in notes
+    assert np.isnan(series.values[-2]) and series.values[-1] == 290 and "never caught up" in notes
 
 
 @pytest.mark.parametrize("unchanged_days", [0, 2, 6, 9, 15])

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from covidsim.arrays import Array
 from covidsim.forecasting.history import LEVELS, MEDIAN, History, Method, Quantiles, View, is_case_count
+from covidsim.forecasting.methods.steady import DAMPED_METHODS, with_room_for_trend
 from covidsim.surveillance.periods import WEEK
 from covidsim.surveillance.series import Kind, Series
 
@@ -53,6 +54,8 @@ def from_reference(name: str, history: History, week_ends: Array | None = None) 
             logs = np.log1p(np.sort(np.maximum(quantiles, 0.0), axis=1))[known - 1]
             widening = np.sqrt(np.maximum(ahead, 1) / known)[:, None]
             values = np.expm1(logs[:, [MEDIAN]] + (logs - logs[:, [MEDIAN]]) * widening)
+            if name in DAMPED_METHODS:
+                values = with_room_for_trend(values, view.history, seen_as, ends)
             if (past := ahead < 1).any():
                 values[past] = _after_revision(history, series, ends[past]) * view.scale
             result[series] = np.round(np.maximum(values, 0.0), 3) / view.scale

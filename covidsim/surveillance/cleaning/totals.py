@@ -9,7 +9,7 @@ from covidsim.surveillance.periods import WEEK
 
 _LONGEST_SILENCE = 13  # days without a change that can still be a pause in reporting
 _IMPLAUSIBLE_SILENCE = 8.0  # events expected in a pause, for "none happened" to be unlikely
-_LONGEST_FREEZE = 34  # days; after that, a total that stands still is taken at its word
+LONGEST_FREEZE = 34  # days; after that, a total that stands still is taken at its word
 _FROZEN_RATE = 10.0  # events a day before a long standstill, for it not to be the epidemic's end
 _FEWEST_TO_VANISH = 5  # a smaller total that drops to 0 has been retracted
 _TINY_FALL = 0.05  # of the last rise
@@ -18,10 +18,21 @@ _BACKLOG_RATIO = 4.0
 _BACKLOG_SIZE = 100.0
 
 
+def _longest_pauses(firsts: Array, ends: Array, lengths: Array) -> Array:
+    """How many days each standstill may last and be a pause. Among monthly reports, as many as those beside it."""
+    one_report_apart = firsts[1:] == ends[:-1] + 1
+    before, after = (
+        np.append(0, lengths[:-1] * one_report_apart),
+        np.append(lengths[1:] * one_report_apart, 0),
+    )
+    beside = np.maximum(before, after)
+    return np.where(beside > _LONGEST_SILENCE, np.minimum(beside + WEEK, LONGEST_FREEZE), _LONGEST_SILENCE)
+
+
 class TotalsCleaner:
-    def __init__(self, dates: Array, values: Array, findings: Findings, days: Array | None = None) -> None:
+    def __init__(self, dates: Array, values: Array, findings: Findings, days: Array) -> None:
         self.dates, self.original, self.findings = dates, values, findings
-        self.days = dates.astype(float) if days is None else days
+        self.days = days
         self.values = values.copy()
         self.rows = np.flatnonzero(~np.isnan(values))  # those still taken as real reports
 
@@ -110,16 +121,16 @@ class TotalsCleaner:
         flat = np.diff(totals, prepend=np.nan) <= _TINY_RISE * np.append(0.0, usual[:-1])
         edges = np.flatnonzero(np.diff(flat, prepend=False, append=False))
         silent, frozen = np.zeros(len(totals), bool), 0
-        for first, end in zip(edges[::2], edges[1::2]):
-            began, length = days[first - 1], days[end - 1] - days[first - 1]
+        firsts, ends = edges[::2], edges[1::2]
+        lengths = days[ends - 1] - days[firsts - 1]
+        for first, end, length, longest in zip(firsts, ends, lengths, _longest_pauses(firsts, ends, lengths)):
+            began = days[first - 1]
             rate = (totals[first] - np.interp(began - 14, days, totals)) / max(min(14, began - days[0]), 1)
             if end < len(totals):
                 catching_up = (totals[end] - totals[first]) / (days[end] - began)
                 rate = catching_up if began == days[0] else min(rate, 2 * catching_up)
             # Sparse counts cluster, so at a low daily rate even a long silence may be real.
-            silent[first:end] = (
-                length <= _LONGEST_SILENCE and rate >= 2 and rate * length >= _IMPLAUSIBLE_SILENCE
-            )
+            silent[first:end] = length <= longest and rate >= 2 and rate * length >= _IMPLAUSIBLE_SILENCE
             if end == len(totals) and self._has_frozen(flat, first):
                 silent[first:] = False
                 frozen = self._freeze(first, length, rate)
@@ -141,7 +152,7 @@ class TotalsCleaner:
         """Note that the total has stood still from this row on. Returns how many rows to set aside."""
         since, last = self.dates[self.rows[first - 1]], self.dates[self.rows[-1]]
         found = f"looks frozen: it has had nothing new since {since}, after about {rate:,.0f} a day"
-        if length > _LONGEST_FREEZE:
+        if length > LONGEST_FREEZE:
             self.findings.doubt(
                 last, found, "check that it is still reported; after so long it is taken as 0"
             )

@@ -1,0 +1,134 @@
+"""Counts that were written as 0 and never caught up. Unlike a pause, no later report covers them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from covidsim.arrays import Array
+from covidsim.surveillance.cleaning.collapse import FEWEST_EXPECTED
+from covidsim.surveillance.cleaning.totals import LONGEST_FREEZE
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.series import Kind, RunningTotal, Series
+
+_PAST_WEEKS = 5  # a weekday that had no count in most of them has none by habit
+_SURPRISE = 2.5  # standard deviations
+_FEWEST_LOST = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesWithLosses(Series):
+    """Its lost rows are blank. Only its running total has estimates of them, and marks those as not known."""
+
+    lost_dates: Array
+    lost_counts: Array
+
+    @cached_property
+    def running_total(self) -> RunningTotal:
+        lost = np.isin(self.dates, self.lost_dates)
+        as_written = np.fmax.accumulate(self.values) if self.kind is Kind.TOTAL else 0.0
+        values = np.where(lost, as_written, self.values)
+        estimated = ~(self.real | (lost & (self.dates < self.dates[self.real][-1:])))
+        total = Series(self.name, self.kind, self.dates, values, estimated, None, self.periods).running_total
+        added = np.append(0.0, self.lost_counts.cumsum())[
+            np.searchsorted(self.lost_dates, total.dates, "right")
+        ]
+        return RunningTotal(total.dates, total.totals + added, total.known & (np.diff(added) == 0))
+
+
+def lost_counts(series: Series) -> Array:
+    """For each row, an estimate of what it should have counted if it is lost, and otherwise NaN."""
+    lost = np.full(len(series.dates), np.nan)
+    rows = np.flatnonzero(~np.isnan(series.values))
+    counts = series.values[rows]
+    if series.kind is Kind.TOTAL:
+        counts = np.diff(np.where(counts > 0, counts, np.nan), prepend=np.nan)
+    if not ((counts[1:] == 0) & (counts[:-1] > 0)).any():
+        return lost
+    days = (series.dates[rows] - series.dates[rows[0]]).astype(int)
+    if series.period >= WEEK:
+        lengths = series.days_covered if series.kind is Kind.NEW else np.diff(days, prepend=-series.period)
+        lost[rows] = _lost_periods(counts, lengths)
+    else:
+        daily = np.zeros(days[-1] + 1)
+        daily[days] = counts
+        lost[rows] = np.where(counts == 0, _lost_days(daily)[days], np.nan)
+    return np.round(lost)
+
+
+def _runs_of_zeros(counts: Array) -> tuple[Array, Array]:
+    """The first row of each that lies between two counts, and the row after its last."""
+    first, end = np.flatnonzero(np.diff(counts == 0, prepend=False, append=False)).reshape(-1, 2).T
+    padded = np.append(counts, np.nan)
+    between = (padded[first - 1] > 0) & (padded[end] > 0)
+    return first[between], end[between]
+
+
+def _lost_periods(counts: Array, lengths: Array) -> Array:
+    """Of a week or longer. They are lost unless the next count makes up for half of them."""
+    lost, daily = np.full(len(counts), np.nan), counts / lengths
+    for first, end in zip(*_runs_of_zeros(counts)):
+        is_brief = end - first == 1 or lengths[first:end].sum() <= LONGEST_FREEZE
+        if not is_brief or min(counts[first - 1], counts[end]) < FEWEST_EXPECTED:
+            continue
+        recent = daily[max(first - 4, 0) : first]
+        growths = recent[1:] / recent[:-1] if len(recent) == 4 and (recent > 0).all() else np.ones(1)
+        steady_growth = np.clip(1.0, growths.min(), growths.max())
+        expected = (
+            daily[first - 1] * steady_growth ** np.arange(1, end - first + 2) * lengths[first : end + 1]
+        )
+        if counts[end] < expected[-1] + expected[:-1].sum() / 2:
+            between = np.linspace(daily[first - 1], daily[end], end - first + 2)[1:-1]
+            lost[first:end] = between * lengths[first:end]
+    return lost
+
+
+def _lost_days(counts: Array) -> Array:
+    """A day is expected to have what its weekday usually has, at the level of the week before the zeros."""
+    lost = np.full(len(counts), np.nan)
+    usual = _median(_before(counts, _PAST_WEEKS * WEEK)[:, ::WEEK])
+    ratios = np.where((counts > 0) & (usual > 0), counts, np.nan) / np.where(usual > 0, usual, np.nan)
+    first, end = _runs_of_zeros(counts)
+    level = _median(_before(ratios, WEEK)[first])
+    # From the steps between one report and the next, which a trend hardly changes.
+    steps, known = np.full(len(counts), np.nan), ~np.isnan(ratios)
+    steps[known] = np.abs(np.diff(np.log(ratios[known]), prepend=np.nan))
+    scatter = 1.4826 * _median(_before(steps, _PAST_WEEKS * WEEK)[first]) / np.sqrt(2)
+
+    def variance(expected: Array) -> Array:
+        return np.maximum(scatter * expected, np.sqrt(np.abs(expected))) ** 2
+
+    so_far = np.append(0.0, np.nancumsum(usual))
+    missing = level * (so_far[end] - so_far[first])
+    week_after = np.minimum(end + np.arange(WEEK)[:, None], len(counts))  # (day, run)
+    expected = level * np.append(usual, np.nan)[week_after]
+    came_early = counts[first - 1] - level * usual[first - 1]
+    came_early = np.where(came_early > missing / 2, came_early, 0.0)
+    surplus = came_early + np.cumsum(np.append(counts, np.nan)[week_after] - expected, axis=0)
+    # An error in the level is the same on every day, so it grows faster than the days' own.
+    noise = np.sqrt(variance(expected).cumsum(axis=0) + variance(expected.cumsum(axis=0)) / 4)
+    is_lost = (
+        (missing >= _FEWEST_LOST)
+        & (end - first <= LONGEST_FREEZE)
+        & (counts[end] > expected[0] / 2)  # or else the counts have really fallen
+        & (missing - surplus[0] > np.maximum(missing / 2, _SURPRISE * np.sqrt(2 * variance(expected[0]))))
+        & (missing - surplus[0] > _SURPRISE * np.sqrt(variance(missing)))
+        & ~(surplus > np.maximum(missing / 2, _SURPRISE * noise)).any(axis=0)
+    )
+    for start, stop, scale in zip(first[is_lost], end[is_lost], level[is_lost]):
+        # Days that are silent by habit belong to the report after them, whether that is lost or not.
+        stop = start + np.flatnonzero(usual[start:stop] > 0)[-1] + 1
+        lost[start:stop] = scale * np.maximum(usual[start:stop], 0)
+    return lost
+
+
+def _before(values: Array, days: int) -> Array:
+    """(day, earlier day), with NaN before the first."""
+    return sliding_window_view(np.append(np.full(days, np.nan), values[:-1]), days)
+
+
+def _median(rows: Array) -> Array:
+    """As np.nanmedian of each row, which is many times slower and warns of an empty one."""
+    ordered, count, each = np.sort(rows), (~np.isnan(rows)).sum(axis=1), np.arange(len(rows))
+    return (ordered[each, (count - 1) // 2] + ordered[each, count // 2]) / 2
