@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from covidsim.arrays import Array
-from covidsim.forecasting.history import LEVELS, History
+from covidsim.forecasting.history import LEVELS, MEDIAN, History
+from covidsim.forecasting.scoring import level_index
 from covidsim.surveillance.periods import WEEK
 
 DAMPED_METHODS = ("ensemble", "trend", "compartment", "pooled")
 _STEPS = 4  # from one week to the next, all in one direction, that make a trend steady
-_EDGE = 0.95  # the quantile that must reach a continued rise, so that the 95% interval holds it with room
+_MARGIN = 0.2  # of the distance from the median to the interval's edge, for the noise about a continued trend
 
 
 def with_room_for_trend(values: Array, history: History, series: str, week_ends: Array) -> Array:
@@ -34,7 +35,8 @@ def with_room_for_trend(values: Array, history: History, series: str, week_ends:
     days_ahead = (week_ends - dates[-1]).astype(int) + (step - WEEK) / 2
     continued = np.log1p(weekly[-1] * np.exp(growth * days_ahead / step))
     logs = np.log1p(np.maximum(values, 0.0))
-    edge = logs[:, np.abs(LEVELS - (0.5 + sign * (_EDGE - 0.5))).argmin()]
-    shortfall = np.maximum(sign * (continued - edge), 0.0)
-    tail = np.clip(sign * ndtri(LEVELS) / ndtri(_EDGE), 0.0, None)
-    return np.expm1(logs + sign * shortfall[:, None] * np.minimum(tail, tail**2))
+    edge = logs[:, level_index(0.975 if sign > 0 else 0.025)]
+    shortfall = np.maximum(sign * (continued - edge) + _MARGIN * np.abs(edge - logs[:, MEDIAN]), 0.0)
+    # The edge moves all the way, and the quartile hardly at all.
+    shares = np.clip(sign * ndtri(LEVELS) / ndtri(0.975), 0.0, 1.0) ** 4
+    return np.expm1(logs + sign * shortfall[:, None] * shares)

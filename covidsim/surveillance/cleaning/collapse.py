@@ -62,9 +62,10 @@ class _Reports:
         return np.maximum(self._earlier(0 * self.cycles), 0.0)
 
     def _usual(self, skipped_cycles: int) -> Array:
-        """The lower of two earlier cycles, since either may hold a backlog. The older keeps the growth it had."""
-        one, two, three = (self._earlier((skipped_cycles + n) * self.cycles) for n in (1, 2, 3))
-        growth = np.fmax(two / np.where(three > 0, three, np.nan), 1.0)
+        """The lower of two earlier cycles, as either may hold a backlog. The older is raised by steady growth."""
+        one, two, three, four = (self._earlier((skipped_cycles + n) * self.cycles) for n in (1, 2, 3, 4))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = np.nan_to_num(np.minimum(two / three, three / four), posinf=1.0).clip(1.0)
         return np.fmin(one, two * growth)
 
     @cached_property
@@ -128,13 +129,12 @@ class _Reports:
 
     def _lacks_a_large_report(self, first: int, expected: Array) -> bool:
         """Ordinary reports after a weak one do not mend the week, if a quarter of it is still missing."""
-        missing = min(expected[0] - self.amounts[first], expected.sum() - self.amounts[first:].sum())
+        if not self.series.kind.accumulates:
+            return False
+        by_habit = min(self._earlier(n * self.cycles)[first] for n in (1, 2, 3))
+        missing = min(by_habit - self.amounts[first], expected.sum() - self.amounts[first:].sum())
         week = np.diff(self.series.on(self.starts[first] - np.array([WEEK, 0]) * DAY)).item()
-        return (
-            self.series.kind.accumulates
-            and missing > week / 4
-            and self._is_too_low(first, self.amounts[first], expected[0])
-        )
+        return missing > week / 4 and self._is_too_low(first, self.amounts[first], expected[0])
 
     def _stays_down(self, first: int, expected: Array, later: Array) -> bool:
         """In a second cycle a real fall goes on. One that stops dead is still doubted, if it is deep."""

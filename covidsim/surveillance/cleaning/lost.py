@@ -13,7 +13,8 @@ from covidsim.surveillance.periods import WEEK
 from covidsim.surveillance.series import Kind, RunningTotal, Series
 
 _PAST_WEEKS = 5  # a weekday that had no count in most of them has none by habit
-_SURPRISE = 2.5  # standard deviations
+_CATCH_UP_DAYS = 15  # at most; it is the week after the zeros, or the next three reports if they take longer
+_SURPRISE = 2.0  # standard deviations
 _FEWEST_LOST = 10.0
 
 
@@ -87,40 +88,54 @@ def _lost_periods(counts: Array, lengths: Array) -> Array:
 def _lost_days(counts: Array) -> Array:
     """A day is expected to have what its weekday usually has, at the level of the week before the zeros."""
     lost = np.full(len(counts), np.nan)
-    usual = _median(_before(counts, _PAST_WEEKS * WEEK)[:, ::WEEK])
-    ratios = np.where((counts > 0) & (usual > 0), counts, np.nan) / np.where(usual > 0, usual, np.nan)
+    usual = np.maximum(_median(_before(counts, _PAST_WEEKS * WEEK)[:, ::WEEK]), 0)
     first, end = _runs_of_zeros(counts)
+    so_far = np.append(0.0, np.nancumsum(usual))
+    usual_in_run = so_far[end] - so_far[first]
+    ratios = np.where((counts > 0) & (usual > 0), counts, np.nan) / np.where(usual > 0, usual, np.nan)
+    ratios[end[usual_in_run > 0]] = np.nan  # these may be catching up
     level = _median(_before(ratios, WEEK)[first])
     # From the steps between one report and the next, which a trend hardly changes.
     steps, known = np.full(len(counts), np.nan), ~np.isnan(ratios)
     steps[known] = np.abs(np.diff(np.log(ratios[known]), prepend=np.nan))
     scatter = 1.4826 * _median(_before(steps, _PAST_WEEKS * WEEK)[first]) / np.sqrt(2)
 
-    def variance(expected: Array) -> Array:
-        return np.maximum(scatter * expected, np.sqrt(np.abs(expected))) ** 2
-
-    so_far = np.append(0.0, np.nancumsum(usual))
-    missing = level * (so_far[end] - so_far[first])
-    week_after = np.minimum(end + np.arange(WEEK)[:, None], len(counts))  # (day, run)
-    expected = level * np.append(usual, np.nan)[week_after]
-    came_early = counts[first - 1] - level * usual[first - 1]
-    came_early = np.where(came_early > missing / 2, came_early, 0.0)
-    surplus = came_early + np.cumsum(np.append(counts, np.nan)[week_after] - expected, axis=0)
-    # An error in the level is the same on every day, so it grows faster than the days' own.
-    noise = np.sqrt(variance(expected).cumsum(axis=0) + variance(expected.cumsum(axis=0)) / 4)
+    missing = level * usual_in_run
+    following = np.minimum(end + np.arange(_CATCH_UP_DAYS)[:, None], len(counts))  # (day, run)
+    reported, expected = np.append(counts, np.nan)[following], level * np.append(usual, np.nan)[following]
     is_lost = (
         (missing >= _FEWEST_LOST)
         & (end - first <= LONGEST_FREEZE)
-        & (counts[end] > expected[0] / 2)  # or else the counts have really fallen
-        & (missing - surplus[0] > np.maximum(missing / 2, _SURPRISE * np.sqrt(2 * variance(expected[0]))))
-        & (missing - surplus[0] > _SURPRISE * np.sqrt(variance(missing)))
-        & ~(surplus > np.maximum(missing / 2, _SURPRISE * noise)).any(axis=0)
+        & (reported[0] > expected[0] / 2)  # or else the counts have really fallen
+        & (counts[first - 1] - level * usual[first - 1] < missing / 2)  # or else they came early
+        & ~_may_be_caught_up(missing, reported, expected, scatter)
     )
     for start, stop, scale in zip(first[is_lost], end[is_lost], level[is_lost]):
         # Days that are silent by habit belong to the report after them, whether that is lost or not.
         stop = start + np.flatnonzero(usual[start:stop] > 0)[-1] + 1
-        lost[start:stop] = scale * np.maximum(usual[start:stop], 0)
+        lost[start:stop] = scale * usual[start:stop]
     return lost
+
+
+def _may_be_caught_up(missing: Array, reported: Array, expected: Array, scatter: Array) -> Array:
+    """For each run of zeros. `reported` and `expected` are shaped (day after it, run)."""
+
+    def variance(counts: Array) -> Array:
+        return np.maximum((scatter * counts) ** 2, counts)
+
+    def makes_up(surplus: Array, noise: Array) -> Array:
+        return surplus > np.maximum(missing / 2, _SURPRISE * np.sqrt(noise))
+
+    surplus = reported - expected
+    doubt = _SURPRISE * np.sqrt(variance(missing) + variance(expected[0]))
+    next_falls_short = missing - surplus[0] > np.maximum(missing / 2, doubt)
+    soon = (np.arange(len(surplus))[:, None] < WEEK) | (np.cumsum(reported > 0, axis=0) <= 3)
+    # An error in the level is the same on every day, so it adds up faster than the days' own.
+    noise = variance(expected).cumsum(axis=0) + variance(expected.cumsum(axis=0)) / 4
+    by_degrees = makes_up(surplus.cumsum(axis=0), noise)
+    # A report that follows more zeros makes up for those first.
+    at_once = makes_up(surplus, 2 * variance(expected)) & (np.cumsum(surplus * (reported == 0), axis=0) == 0)
+    return ~next_falls_short | (soon & (at_once | by_degrees)).any(axis=0)
 
 
 def _before(values: Array, days: int) -> Array:

@@ -10,6 +10,7 @@ from covidsim.surveillance.periods import WEEK
 _LONGEST_SILENCE = 13  # days without a change that can still be a pause in reporting
 _IMPLAUSIBLE_SILENCE = 8.0  # events expected in a pause, for "none happened" to be unlikely
 LONGEST_FREEZE = 34  # days; after that, a total that stands still is taken at its word
+_LONGEST_MONTH = 31
 _FROZEN_RATE = 10.0  # events a day before a long standstill, for it not to be the epidemic's end
 _FEWEST_TO_VANISH = 5  # a smaller total that drops to 0 has been retracted
 _TINY_FALL = 0.05  # of the last rise
@@ -26,7 +27,7 @@ def _longest_pauses(firsts: Array, ends: Array, lengths: Array) -> Array:
         np.append(lengths[1:] * one_report_apart, 0),
     )
     beside = np.maximum(before, after)
-    return np.where(beside > _LONGEST_SILENCE, np.minimum(beside + WEEK, LONGEST_FREEZE), _LONGEST_SILENCE)
+    return np.where(beside > _LONGEST_SILENCE, np.minimum(beside, _LONGEST_MONTH) + WEEK, _LONGEST_SILENCE)
 
 
 class TotalsCleaner:
@@ -131,22 +132,23 @@ class TotalsCleaner:
                 rate = catching_up if began == days[0] else min(rate, 2 * catching_up)
             # Sparse counts cluster, so at a low daily rate even a long silence may be real.
             silent[first:end] = length <= longest and rate >= 2 and rate * length >= _IMPLAUSIBLE_SILENCE
-            if end == len(totals) and self._has_frozen(flat, first):
+            cycle = WEEK if longest == _LONGEST_SILENCE else longest - WEEK + 1  # days between usual reports
+            if end == len(totals) and self._has_frozen(flat, first, cycle):
                 silent[first:] = False
-                frozen = self._freeze(first, length, rate)
+                frozen = self._freeze(first, length - (cycle - WEEK), rate * min(14 / cycle, 1))
         self.discard(
             silent, "days without a report share the next report's count, which is spread evenly over them"
         )
         self.rows = self.rows[: len(self.rows) - frozen]
 
-    def _has_frozen(self, flat: Array, first: int) -> bool:
+    def _has_frozen(self, flat: Array, first: int, cycle: float) -> bool:
         """Whether standing still from this row on is neither a usual pause nor the end of an outbreak."""
         totals, days = self.values[self.rows], self.days[self.rows]
         began = days[first - 1]
-        # Both weeks before must be busy: one may hold a lone backlog, or the last of a wave.
-        weeks = np.diff(np.interp(began - WEEK * np.array([2, 1, 0]), days, totals))
+        # Both cycles before must be busy: one may hold a lone backlog, or the last of a wave.
+        counts = np.diff(np.interp(began - cycle * np.array([2, 1, 0]), days, totals))
         longest_pause = np.diff(days[:first][~flat[:first]][-4:]).max(initial=0)
-        return bool(weeks.min() >= WEEK * _FROZEN_RATE and days[-1] - began >= max(WEEK, longest_pause))
+        return bool(counts.min() >= cycle * _FROZEN_RATE and days[-1] - began >= max(WEEK, longest_pause))
 
     def _freeze(self, first: int, length: float, rate: float) -> int:
         """Note that the total has stood still from this row on. Returns how many rows to set aside."""
