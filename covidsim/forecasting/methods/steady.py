@@ -30,8 +30,8 @@ def with_room_for_trend(values: Array, history: History, series: str, week_ends:
     if not ((growths > 0).all() or (growths < 0).all()):
         return values
     sign = np.sign(growths[0])
-    # A trend that is already slowing goes on at its newer pace.
-    growth = sign * min(abs(growths.mean()), abs(growths[-2:].mean()))
+    is_slowing = (sign * np.diff(growths) < 0).all()
+    growth = growths[-2:].mean() if is_slowing else growths.mean()
     days_ahead = (week_ends - dates[-1]).astype(int) + (step - WEEK) / 2
     continued = np.log1p(weekly[-1] * np.exp(growth * days_ahead / step))
     logs = np.log1p(np.maximum(values, 0.0))

@@ -89,27 +89,24 @@ class _Reports:
         if later.any():
             is_collapse = self._stays_down(first, expected, later)
         else:
-            is_collapse = self._is_too_low(first, reported, due) or self._lacks_a_large_report(
-                first, expected
-            )
+            is_collapse = self._is_too_low(first, reported, due) or self._leaves_a_hole(first, expected)
         if not is_collapse or self._came_early(first, due - reported):
             return None
         shared_by = 1 if kind.accumulates else len(amounts)
         return Collapse(self.ends[first], reported / shared_by, due / shared_by)
 
-    def _cycle_before(self, report: int) -> Array:
-        """The reports in it, newest first."""
-        return np.flatnonzero(self.ends[:report] > self.starts[report] - self.cycles[report] * 3 // 4)[::-1]
-
     def _trend_before(self, report: int) -> float:
         """The share of the usual that the reports just before had, if they were falling.
 
-        They are three of this one's size, or all in the cycle before, so that no small report decides alone.
+        They make up a third of a cycle, and about as much as this report, so that no small one decides alone.
         """
-        before = self._cycle_before(report)
-        if self.series.kind.accumulates and self.usual[before].sum() < self.usual[report]:
-            before = np.flatnonzero(self.ends[:report] >= self.ends[report] - self.cycles[report])[::-1]
-        before = before[: np.searchsorted(self.usual[before].cumsum(), 2.5 * self.usual[report]) + 1]
+        before = np.flatnonzero(self.ends[:report] >= self.ends[report] - self.cycles[report] * 11 // 10)[
+            ::-1
+        ]
+        before = before if len(before) else np.arange(report)[-1:]
+        so_far = self.usual[before].cumsum()
+        enough = max(0.8 * self.usual[report], so_far.max(initial=0) / 3)
+        before = before[: np.searchsorted(so_far, enough) + 1]
         usual = self.usual[before].sum()
         shares = [1.0, self.amounts[before].sum() / usual if usual > 0 else 1.0]
         if (cycle := self.cycles[report]) >= _MONTH * DAY:  # a season may end as abruptly every year
@@ -127,14 +124,16 @@ class _Reports:
         chance = 0.0 if self.series.kind is Kind.RATE else math.sqrt(2 / expected)
         return bool(reported / expected + 0.01 < min(0.5, math.exp(-_SURPRISE * max(scatter, chance))))
 
-    def _lacks_a_large_report(self, first: int, expected: Array) -> bool:
-        """Ordinary reports after a weak one do not mend the week, if a quarter of it is still missing."""
+    def _leaves_a_hole(self, first: int, expected: Array) -> bool:
+        """Ordinary reports after weak ones do not mend the week, if a quarter of it is still missing."""
         if not self.series.kind.accumulates:
             return False
-        by_habit = min(self._earlier(n * self.cycles)[first] for n in (1, 2, 3))
-        missing = min(by_habit - self.amounts[first], expected.sum() - self.amounts[first:].sum())
+        amounts = self.amounts[first:]
+        weak = np.logical_and.accumulate(amounts < expected / 2)
+        by_habit = min(self._earlier(n * self.cycles)[first:][weak].sum() for n in (1, 2, 3))
+        missing = min(by_habit - amounts[weak].sum(), expected.sum() - amounts.sum())
         week = np.diff(self.series.on(self.starts[first] - np.array([WEEK, 0]) * DAY)).item()
-        return missing > week / 4 and self._is_too_low(first, self.amounts[first], expected[0])
+        return missing > week / 4 and self._is_too_low(first, amounts[weak].sum(), expected[weak].sum())
 
     def _stays_down(self, first: int, expected: Array, later: Array) -> bool:
         """In a second cycle a real fall goes on. One that stops dead is still doubted, if it is deep."""

@@ -88,7 +88,8 @@ def _lost_periods(counts: Array, lengths: Array) -> Array:
 def _lost_days(counts: Array) -> Array:
     """A day is expected to have what its weekday usually has, at the level of the week before the zeros."""
     lost = np.full(len(counts), np.nan)
-    usual = np.maximum(_median(_before(counts, _PAST_WEEKS * WEEK)[:, ::WEEK]), 0)
+    past = _before(counts, _PAST_WEEKS * WEEK)[:, ::WEEK]
+    usual = np.where(_median(past) <= 0, 0.0, _median(np.where(past > 0, past, np.nan)))
     first, end = _runs_of_zeros(counts)
     so_far = np.append(0.0, np.nancumsum(usual))
     usual_in_run = so_far[end] - so_far[first]
@@ -108,13 +109,26 @@ def _lost_days(counts: Array) -> Array:
         & (end - first <= LONGEST_FREEZE)
         & (reported[0] > expected[0] / 2)  # or else the counts have really fallen
         & (counts[first - 1] - level * usual[first - 1] < missing / 2)  # or else they came early
+        & ~_outdoes_last_week(counts, first, end)
         & ~_may_be_caught_up(missing, reported, expected, scatter)
     )
-    for start, stop, scale in zip(first[is_lost], end[is_lost], level[is_lost]):
+    # What the next report has to spare is not lost.
+    scales = level * (1 - np.maximum(reported[0] - expected[0], 0) / np.maximum(missing, _FEWEST_LOST))
+    for start, stop, scale in zip(first[is_lost], end[is_lost], scales[is_lost]):
         # Days that are silent by habit belong to the report after them, whether that is lost or not.
         stop = start + np.flatnonzero(usual[start:stop] > 0)[-1] + 1
         lost[start:stop] = scale * usual[start:stop]
     return lost
+
+
+def _outdoes_last_week(counts: Array, first: Array, end: Array) -> Array:
+    """Whether the next report catches up by the measure of last week alone, in case the rhythm is changing."""
+    last_week = _before(counts, WEEK)[:, 0]
+    ratios = np.where(counts > 0, counts, np.nan) / np.where(last_week > 0, last_week, np.nan)
+    growth = np.fmax(_median(_before(ratios, WEEK)[first]), 1.0)
+    so_far = np.append(0.0, np.nancumsum(last_week))
+    missing = so_far[end] - so_far[first]
+    return (np.minimum(missing, last_week[end]) > 0) & (counts[end] > growth * (last_week[end] + missing / 2))
 
 
 def _may_be_caught_up(missing: Array, reported: Array, expected: Array, scatter: Array) -> Array:

@@ -27,7 +27,7 @@ def _longest_pauses(firsts: Array, ends: Array, lengths: Array) -> Array:
         np.append(lengths[1:] * one_report_apart, 0),
     )
     beside = np.maximum(before, after)
-    return np.where(beside > _LONGEST_SILENCE, np.minimum(beside, _LONGEST_MONTH) + WEEK, _LONGEST_SILENCE)
+    return np.where(beside >= _LONGEST_SILENCE, np.minimum(beside, _LONGEST_MONTH) + WEEK, _LONGEST_SILENCE)
 
 
 class TotalsCleaner:
