@@ -35,8 +35,12 @@ def newest_collapse(series: Series) -> Collapse | None:
     if len(dates) < FEWEST_REPORTS + 3:
         return None
     reports = _Reports(series, dates[:-1], dates[1:])
-    halved = reports.amounts < reports.usual / 2
-    for first in np.flatnonzero(halved & (reports.ends[-1] - reports.ends < 2 * reports.cycles)):
+    suspect = (reports.amounts < reports.usual / 2) & (
+        reports.ends[-1] - reports.ends < 2 * reports.cycles[-1]
+    )
+    if series.kind.accumulates:
+        suspect &= series.running_total.known
+    for first in np.flatnonzero(suspect):
         if collapse := reports.collapse_from(first):
             return collapse
     return None
@@ -73,7 +77,7 @@ class _Reports:
         return self._usual(0)
 
     def collapse_from(self, first: int) -> Collapse | None:
-        cycle, kind = self.cycles[first], self.series.kind
+        cycle, kind = self.cycles[first:].min(), self.series.kind
         # A tenth of a cycle allows for a short month.
         cycles_later = (self.ends[first:] - self.ends[first] + cycle // 10) // cycle
         later = cycles_later > 0

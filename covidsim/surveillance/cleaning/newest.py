@@ -20,7 +20,9 @@ _FEWEST_VERSIONS = 3
 _NOTICEABLE_REVISION = 0.02
 _LARGEST_CORRECTION = 5.0
 
-_MOST_COLLAPSES = 3  # one after another, as where each report is less complete than the one before
+# One collapse may hide another, where each report is less complete than the one before.
+_MOST_COLLAPSES = 3
+_OLDEST_COLLAPSE = 21  # days before the newest report; a forecast needs a recent one to start from
 _FROZEN_REPEATS = 2
 _COINCIDENCE = 0.005  # repeats that are likelier than this are left alone
 
@@ -69,8 +71,11 @@ def _amounts(series: Series) -> Series:
 def without_doubtful_reports(series: Series, findings: Findings) -> Series:
     """Set aside the last reports if they look frozen or incomplete. A forecast then starts from before them."""
     series = _without_repeats(series, findings)
+    dates = series.reports()[0]
     for _ in range(_MOST_COLLAPSES):
         if not (collapse := newest_collapse(series)):
+            break
+        if collapse.first <= dates[-1] - _OLDEST_COLLAPSE * DAY:
             break
         first, last = collapse.first, series.reports()[0][-1]
         what = f"the report of {last}" if first == last else f"the period from {first} to {last}"
