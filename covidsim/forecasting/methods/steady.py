@@ -13,8 +13,8 @@ from covidsim.forecasting.scoring import level_index
 from covidsim.surveillance.periods import WEEK
 
 DAMPED_METHODS = ("ensemble", "trend", "compartment", "pooled")
-# A trend is steady if the logarithms of so many weeks scatter so little about a line, apart from Poisson noise.
-_STEADY_WITHIN = {7: 0.1, 5: 0.05}
+# A trend is steady if the logarithms of so many weeks scatter so little about a line.
+_STEADY_WITHIN = {7: 0.12, 5: 0.05}
 _MARGIN = 0.2  # of the distance from the median to the interval's edge, for the noise about a continued trend
 
 
@@ -39,7 +39,7 @@ def _steady_line(daily: Array, step: int, periods: int, tolerance: float) -> tup
     times, logs = np.arange(1 - periods, 1), np.log(counts * WEEK / step)
     growth, level = np.polyfit(times, logs, 1)
     variance = np.sum((logs - level - growth * times) ** 2) / (periods - 2)
-    return (level, growth) if variance < tolerance**2 + np.mean(1 / counts) else None
+    return (level, growth) if variance < tolerance**2 else None
 
 
 def _reaching(values: Array, continued: Array, sign: float) -> Array:

@@ -40,7 +40,7 @@ def newest_collapse(series: Series) -> Collapse | None:
     )
     if series.kind.accumulates:
         suspect &= series.running_total.known
-    for first in np.flatnonzero(suspect):
+    for first in np.flatnonzero(suspect).tolist():
         if collapse := reports.collapse_from(first):
             return collapse
     return None
