@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import CASES, table, write
 
 import covidsim
@@ -172,6 +174,19 @@ def test_zeros_are_lost_unless_they_are_caught_up(rhythm, kind, reports_later):
     assert ("caught up" in notes) == (not series.running_total.known.all()) == (not reports_later)
     assert means[-28:].sum() + added == pytest.approx(true_total, rel=0.06)
     assert np.nanmax(series.as_totals().values) == raw.as_totals().values[-1]  # no estimate is exported
+
+
+@pytest.mark.parametrize("kind", COUNTS)
+@given(
+    st.dictionaries(st.integers(0, 69), st.sampled_from([0, 0, 0, 3, 200, -150, 5000, np.nan]), max_size=30),
+    st.sampled_from([1, 3, 7, 30]),
+)
+def test_any_mix_of_faults_leaves_a_total_that_never_falls(kind, faults, step):
+    counts = np.full(70, 100.0)
+    counts[list(faults)] = list(faults.values())
+    raw = Series("x", Kind.NEW, MONDAY + step * DAY * np.arange(70), counts)
+    series, _ = cleaned(raw if kind is Kind.NEW else raw.as_totals())
+    assert (np.diff(series.running_total.totals) >= 0).all()
 
 
 def test_days_that_never_have_a_count_are_not_lost():

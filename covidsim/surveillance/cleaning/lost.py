@@ -30,12 +30,12 @@ class SeriesWithLosses(Series):
         lost = np.isin(self.dates, self.lost_dates)
         as_written = np.fmax.accumulate(self.values) if self.kind is Kind.TOTAL else 0.0
         values = np.where(lost, as_written, self.values)
-        estimated = ~(self.real | (lost & (self.dates < self.dates[self.real][-1:])))
+        is_reported_later = np.logical_or.accumulate(self.real[::-1])[::-1]
+        estimated = ~(self.real | (lost & is_reported_later))
         total = Series(self.name, self.kind, self.dates, values, estimated, None, self.periods).running_total
-        added = np.append(0.0, self.lost_counts.cumsum())[
-            np.searchsorted(self.lost_dates, total.dates, "right")
-        ]
-        return RunningTotal(total.dates, total.totals + added, total.known & (np.diff(added) == 0))
+        lost_so_far = np.searchsorted(self.lost_dates, total.dates, "right")
+        added = np.append(0.0, self.lost_counts.cumsum())[lost_so_far]
+        return RunningTotal(total.dates, total.totals + added, total.known & (np.diff(lost_so_far) == 0))
 
 
 def lost_counts(series: Series) -> Array:
