@@ -65,7 +65,7 @@ def forecast_of(cli, name):
 def test_a_weak_last_week_is_not_believed(cli):
     weeks, rt, warnings = forecast_of(cli, "weak-last-week")
     assert "2023-05-16 to 2023-05-19 looks incomplete: 755" in warnings
-    assert weeks.loc[1, 0.1] < 7000 < weeks.loc[1, 0.9] and rt == pytest.approx(1, abs=0.1)
+    assert weeks.loc[1, 0.25] < 7000 < weeks.loc[1, 0.75] and rt == pytest.approx(1, abs=0.1)
 
 
 def test_lost_days_do_not_lower_the_forecast(cli):

@@ -1,6 +1,7 @@
 """A weighted geometric mean of other methods' quantiles. benchmarks/tune_forecasts.py chooses the weights."""
 
 import json
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -26,10 +27,21 @@ def combine(members: Array, weights: Array) -> Array:
     )
 
 
+def _member(name: str, history: History) -> Quantiles:
+    """The baseline uses the counts as reported, but as a member it must not believe those that are in doubt."""
+    cleaned = history.cases.region
+    doubted = {x.series: cleaned.series[x.series] for x in cleaned.adjustments if x.doubt}
+    if name != "baseline" or not doubted:
+        return answer(name, history)
+    reported = replace(history.reported, series=history.reported.series | doubted)
+    return answer(name, replace(history, reported=reported, answers={}))
+
+
 def forecast(history: History) -> Quantiles:
+    answers = {name: _member(name, history) for name in _weights()}
     result = {}
     for series in history.daily:
-        names = [name for name in _weights() if series in answer(name, history)]
-        members = np.array([answer(name, history)[series] for name in names])
+        names = [name for name in answers if series in answers[name]]
+        members = np.array([answers[name][series] for name in names])
         result[series] = combine(members, np.array([_weights()[name] for name in names]))
     return result

@@ -35,9 +35,8 @@ def newest_collapse(series: Series) -> Collapse | None:
     if len(dates) < FEWEST_REPORTS + 3:
         return None
     reports = _Reports(series, dates[:-1], dates[1:])
-    suspect = (reports.amounts < reports.usual / 2) & (
-        reports.ends[-1] - reports.ends < 2 * reports.cycles[-1]
-    )
+    is_recent = reports.ends[-1] - reports.ends < 2 * reports.cycles[-1]
+    suspect = is_recent & (reports.amounts < reports.usual / 2)
     if series.kind.accumulates:
         suspect &= series.running_total.known
     for first in np.flatnonzero(suspect).tolist():
@@ -104,9 +103,8 @@ class _Reports:
 
         They make up a third of a cycle, and about as much as this report, so that no small one decides alone.
         """
-        before = np.flatnonzero(self.ends[:report] >= self.ends[report] - self.cycles[report] * 11 // 10)[
-            ::-1
-        ]
+        cycle_began = self.ends[report] - self.cycles[report] * 11 // 10
+        before = np.flatnonzero(self.ends[:report] >= cycle_began)[::-1]
         before = before if len(before) else np.arange(report)[-1:]
         so_far = self.usual[before].cumsum()
         enough = max(0.8 * self.usual[report], so_far.max(initial=0) / 3)
