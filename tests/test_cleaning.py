@@ -140,7 +140,7 @@ def test_a_total_that_stands_still_is_frozen():
 
 def test_a_lone_zero_week_is_missing():
     series, notes = cleaned_series([*WEEKS, 0, 290], Kind.NEW, 7)
-    assert np.isnan(series.values[-2]) and series.values[-1] == 290 and "lone 0" in notes
+    assert np.isnan(series.values[-2]) and series.values[-1] == 290 and "never caught up" in notes
 
 
 @pytest.mark.parametrize("unchanged_days", [0, 2, 6, 9, 15])
@@ -160,3 +160,12 @@ def test_coarse_values_may_repeat_by_chance(kind, unit):
     values = unit * np.array([38, 41, 43, 45, 47, 50, 53, 54, 55, 55, 55])
     assert not cleaned_series(values, kind, 7)[1]
     assert "frozen" in cleaned_series([*values, *values[-3:]], kind, 7)[1]
+
+
+def test_a_wave_within_one_month_of_a_total_is_no_backlog():
+    dates = (np.arange("2022-02", "2024-02", dtype="datetime64[M]")).astype("datetime64[D]") - np.timedelta64(
+        1, "D"
+    )
+    totals = np.cumsum([100 + month for month in range(14)] + [1500] + [110] * 9).astype(float)
+    region = Region("Here", ("Here",), {"confirmed": Series("confirmed", Kind.TOTAL, dates, totals)})
+    assert clean(region, ends_now=False).series["confirmed"].values.tolist() == totals.tolist()

@@ -263,7 +263,7 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
     fraction = scenario.values.get(f"reporting.{series.name}.fraction")
     if fraction and series.kind is not Kind.RATE:
         checked(scenario.document, fraction.keys, check_range, fraction.number, 0.0, 1.0)
-    unreported = np.append(0, np.cumsum(~series.running_total.known)) if series.kind is Kind.NEW else None
+    unreported = np.append(0, np.cumsum(~series.running_total.known)) if series.kind.accumulates else None
     noise, stated = given.noise or usual, None
     if series.needs_starts:  # plain days and weeks are fitted alike, however the file writes them
         stated = np.nan_to_num(series.with_values(row_lengths(series) * 1.0).aligned(dates)).astype(int)
