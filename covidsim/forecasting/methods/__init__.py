@@ -12,7 +12,6 @@ from covidsim.arrays import Array
 from covidsim.forecasting.history import LEVELS, MEDIAN, History, Method, Quantiles, View, is_case_count
 from covidsim.forecasting.methods.steady import DAMPED_METHODS, with_room_for_trend
 from covidsim.surveillance.months import calendar_unit
-from covidsim.surveillance.periods import WEEK
 from covidsim.surveillance.series import Kind, Series
 
 METHODS_FOR_MONTHS = ("ensemble", "baseline", "fit")  # the others were made for days and weeks
