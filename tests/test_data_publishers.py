@@ -235,6 +235,6 @@ def test_a_province_does_not_get_the_population_of_its_namesake(name, counts, ho
         population_of(name, **counts)
 
 
-def test_the_better_known_place_keeps_its_population():
+def test_the_better_known_place_keeps_its_population(real_data):
     assert population_of("Florida", Florida=5, Texas=4) > 20e6
     assert population_of("Mexico", Mexico=20, Jalisco=6, Puebla=5) > 100e6
