@@ -282,3 +282,9 @@ def test_a_countrys_months_are_not_filled_in_with_its_provinces_weeks():
     ]
     file = lines("d.csv", "adm_0_name,adm_1_name,start_date,end_date,new_cases", *rows)
     assert periods(file, "Peru") == [("2022-01-01", "2022-01-31", 500)]
+
+
+def test_a_start_and_an_end_do_not_make_beds_new_counts(cli):
+    rows = ["2024-01-01,2024-01-07,50", "2024-01-08,2024-01-14,40"]
+    ran = export(cli, lines("h.csv", "start,end,hosp", *rows), code=2)
+    assert long(cli, pasted(ran, "level")) == {("all", "hosp", "level"): [50, 40]}

@@ -36,8 +36,8 @@ def kind_to_suggest(name: str, values: Iterable[float | None], covers_periods: b
         return Choice("rate", "level", "new")
     if vocabulary.counts_events(name):
         return Choice("new", "total")
-    # Whole numbers that rise and fall, each with its own start and end, are counts in those periods.
-    if covers_periods and (np.diff(numbers) < 0).any():
+    # A tally that rises and falls, with a start and an end to each row, is of those periods. `hosp` may be beds.
+    if covers_periods and vocabulary.names_a_tally(name) and (np.diff(numbers) < 0).any():
         return Kind.NEW.value
     return Choice(*(kind.value for kind in Kind))
 

@@ -148,6 +148,11 @@ def counts_events(header: str) -> bool:
     return bool(case_series_of(key_of(header)) or re.search(rf"\b({_EVENTS})\b", _words(header)))
 
 
+def names_a_tally(header: str) -> bool:
+    """As `dengue_total` does, or FluNet's `INF_A`, without saying over what time."""
+    return bool(re.search(r"\b(total|sum|count|inf|spec|specimens?|tests?|positives?)\b", _words(header)))
+
+
 def unit_in(header: str) -> Unit | None:
     """The period that a column's name speaks of. `year_week` holds weeks."""
     words = _words(header)
