@@ -17,7 +17,7 @@ from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.draws import rounded, with_estimates
 from covidsim.scenario.fitted_past import Quantity, with_fitted_past
 from covidsim.scenario.midway import midway_start, start_after_reports
-from covidsim.scenario.r0_checks import r0_as_rate_warnings, r0_warnings
+from covidsim.scenario.r0_checks import reported_r0_warnings
 from covidsim.scenario.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.shared_totals import partly_replaced_totals
@@ -113,8 +113,7 @@ def fit_cases(
         record["midway_start"] = midway
     warnings += found.warnings
     if "r0" in found.tables["fit_summary"]["quantity"]:
-        runs = Runs(fitted)
-        warnings += dict.fromkeys(r0_warnings(runs) + r0_as_rate_warnings(runs))
+        warnings += reported_r0_warnings(Runs(fitted))
     return Fit(
         scenario, found.tables, warnings, texts, record, fitted, found.estimates, title=cases.region.title
     )

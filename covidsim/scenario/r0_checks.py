@@ -79,7 +79,12 @@ def _matched_in_two_states(runs: Runs, numbers: Numbers, constants: Mapping[str,
     ]
 
 
-def r0_warnings(runs: Runs) -> list[str]:
+def reported_r0_warnings(runs: Runs) -> list[str]:
+    """All that goes with an R0 in a table. Both lists name an unmarked infection, which is said once."""
+    return list(dict.fromkeys(_limits_of_r0(runs) + r0_as_rate_warnings(runs)))
+
+
+def _limits_of_r0(runs: Runs) -> list[str]:
     """What a reported R0 leaves out, and why it may not describe the scenario's first weeks."""
     model, numbers = runs.model, runs.numbers({})
     constants = runs.constants(numbers)

@@ -33,7 +33,7 @@ from covidsim.scenario.midway import midway_start
 from covidsim.scenario.numbers import PerRun
 from covidsim.scenario.population_warnings import population_warnings
 from covidsim.scenario.priors.predictive import with_prior_draws
-from covidsim.scenario.r0_checks import r0_as_rate_warnings, r0_warnings
+from covidsim.scenario.r0_checks import reported_r0_warnings
 from covidsim.scenario.runs import R0_TOLERANCE, Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.shared_totals import partly_replaced_totals
@@ -86,7 +86,6 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
     check_run(scenario)
     runs, model = Runs(scenario), scenario.model
     constants = runs.constants(runs.numbers({}))
-    overall = runs.as_one_group(runs.numbers({}))
     warnings += scenario.attached.warnings
     base = invasion_under(runs, {})
     if not math.isfinite(value := float(base.r0[0])):
@@ -111,49 +110,8 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
     if draws := read_draws(scenario, (), warnings):
         rows |= {name: float(x) for name, x in spread("r0", r0_under(runs, draws)).items()}
     warnings += _caveats(runs, base, [])
-    for name, given in scenario.spec.interventions.items():
-        if given.move:
-            warnings.append(
-                f"r_effective.{name} leaves out its move: it shows the effect on the rates only, "
-                "and not that of the people who are moved"
-            )
-        if within_bounds(model, constants_under(runs, {}, [name]))[0]:
-            state = invasion_under(runs, {}, [name])
-            rows[f"r_effective.{name}"] = float(state.r0[0])
-            warnings += _caveats(runs, state, [name])
-        else:
-            rows[f"r_effective.{name}"] = math.nan
-            warnings.append(
-                f"r_effective.{name} is empty: without the other interventions, "
-                f"{name} would take a parameter out of its bounds"
-            )
-    if (
-        scenario.spec.changes
-        or scenario.attached.inputs
-        or "t" in model.depends_on(flow.rate for flow in model.flows)
-    ):
-        warnings.append(
-            "the rates change over time; these results are for `parameters` on day 0, without `changes`"
-        )
-    if start := midway_start(scenario):
-        warnings.append(
-            f"this model was fitted to recent days, so r0 is the reproduction number on {start}, "
-            "with the measures and the immunity of that time"
-        )
-    explained = r0_warnings(runs)
-    warnings += explained + [x for x in r0_as_rate_warnings(runs) if x not in explained]
-    warnings += slips(model, overall) + population_warnings(runs, overall) + partly_replaced_totals(scenario)
-    groups = groups_of(model)
-    if unplaced := [
-        name
-        for name, origins in groups.origins.items()
-        if len(origins) > 1 and set(origins) != groups.main.keys()
-        if overall[name] > _NOTICEABLE_SHARE * constants["N"]
-    ]:
-        warnings.append(
-            f"those who start in {listing(unplaced)} could be of several groups, and R0 has to assume which; "
-            "to say so yourself, start them in their groups' susceptible compartments"
-        )
+    rows |= _under_each_intervention(runs, warnings)
+    warnings += _scenario_warnings(runs)
     curves = []
     for address in thresholds:
         threshold = find_threshold(scenario, address, warnings)
@@ -180,9 +138,67 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
     if with_formula:
         from covidsim.analysis.r0.formula import r0_formula
 
+        overall = runs.as_one_group(runs.numbers({}))
         result.formula = result.record["formula"] = r0_formula(
             model, {name: overall[name] for name in constants}, value
         )
+
+
+def _under_each_intervention(runs: Runs, warnings: list[str]) -> dict[str, float]:
+    """The rows `r_effective.NAME`: the reproduction number with that intervention alone in force."""
+    scenario, model = runs.scenario, runs.model
+    rows: dict[str, float] = {}
+    for name, given in scenario.spec.interventions.items():
+        if given.move:
+            warnings.append(
+                f"r_effective.{name} leaves out its move: it shows the effect on the rates only, "
+                "and not that of the people who are moved"
+            )
+        if within_bounds(model, constants_under(runs, {}, [name]))[0]:
+            state = invasion_under(runs, {}, [name])
+            rows[f"r_effective.{name}"] = float(state.r0[0])
+            warnings += _caveats(runs, state, [name])
+        else:
+            rows[f"r_effective.{name}"] = math.nan
+            warnings.append(
+                f"r_effective.{name} is empty: without the other interventions, "
+                f"{name} would take a parameter out of its bounds"
+            )
+    return rows
+
+
+def _scenario_warnings(runs: Runs) -> list[str]:
+    """What a reader of R0 should know about the scenario's rates and its starting state."""
+    scenario, model, numbers = runs.scenario, runs.model, runs.numbers({})
+    constants, overall = runs.constants(numbers), runs.as_one_group(numbers)
+    warnings: list[str] = []
+    if (
+        scenario.spec.changes
+        or scenario.attached.inputs
+        or "t" in model.depends_on(flow.rate for flow in model.flows)
+    ):
+        warnings.append(
+            "the rates change over time; these results are for `parameters` on day 0, without `changes`"
+        )
+    if start := midway_start(scenario):
+        warnings.append(
+            f"this model was fitted to recent days, so r0 is the reproduction number on {start}, "
+            "with the measures and the immunity of that time"
+        )
+    warnings += reported_r0_warnings(runs)
+    warnings += slips(model, overall) + population_warnings(runs, overall) + partly_replaced_totals(scenario)
+    groups = groups_of(model)
+    if unplaced := [
+        name
+        for name, origins in groups.origins.items()
+        if len(origins) > 1 and set(origins) != groups.main.keys()
+        if overall[name] > _NOTICEABLE_SHARE * constants["N"]
+    ]:
+        warnings.append(
+            f"those who start in {listing(unplaced)} could be of several groups, and R0 has to assume which; "
+            "to say so yourself, start them in their groups' susceptible compartments"
+        )
+    return warnings
 
 
 def _without_r0(runs: Runs, base: Invasion) -> InputError:
