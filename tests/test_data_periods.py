@@ -212,7 +212,55 @@ def test_periods_that_overlap_or_run_backwards_are_refused(cli):
     assert "moving sum" in export(cli, lines("m.csv", "start,end,new_cases", *moving), code=2).err
     assert long(cli, lines("m.csv", "start,end,rate", *moving)) == {("all", "rate", "rate"): [70, 77]}
     backwards = lines("b.csv", "start,end,new_cases", "2023-01-01,2023-01-07,1", "2023-01-18,2023-01-14,1")
-    assert "b.csv:3: this period begins on 2023-01-18" in export(cli, backwards, code=2).err
+    stated = export(cli, backwards, "columns={start: start, end: end}", code=2)
+    assert "b.csv:3: this period begins on 2023-01-18" in stated.err
+
+
+@pytest.mark.parametrize(
+    "header, starts",
+    [
+        ("start,date", ["2023-01-01", "2023-01-02", "2023-01-03"]),
+        ("start,date", ["2022-10-01", "2022-10-01", "2023-01-15"]),
+        ("season_start,week_end", ["2022-10-01", "2022-10-01", "2022-10-01"]),
+        ("start,end", ["2023-01-01", "2023-01-18", "2023-01-15"]),
+        ("start,end", ["2023-01-01", "2023-13-45", "2023-01-15"]),
+    ],
+)
+def test_a_start_that_nobody_named_cannot_refuse_what_its_ends_alone_say(cli, header, starts):
+    ends = ["2023-01-07", "2023-01-14", "2023-01-21"]
+    file = lines(
+        "a.csv", f"{header},new_cases", *(f"{a},{b},{n}" for a, b, n in zip(starts, ends, (5, 9, 7)))
+    )
+    assert periods(file) == [
+        ("2023-01-01", ends[0], 5),
+        ("2023-01-08", ends[1], 9),
+        ("2023-01-15", ends[2], 7),
+    ]
+    assert "was not taken as the first day of each count" in export(cli, file).err
+
+
+@pytest.mark.parametrize("clash", ["2023-01-01,2023-12-31", "2023-01-01,2023-02-28", "2023-02-01,2023-02-28"])
+def test_days_counted_twice_refuse_only_their_own_region(cli, clash):
+    months = ["2023-01-01,2023-01-31,8", "2023-02-01,2023-02-28,7"]
+    places = ["Peru,Lima", "Peru,Cusco", "Chile,Maule"]
+    rows = [f"{place},{month}" for place in places for month in months]
+    file = lines("a.csv", "country,province,start,end,new_cases", *rows, f"Peru,Cusco,{clash},90")
+    for region in ("Chile", "CL", "Maule", "Lima"):
+        assert list(long(cli, file, flags=["--region", region]).values()) == [[8, 7]]
+    assert "left out Cusco" in export(cli, file, flags=["--region", "Chile"]).err
+    for region in ("Cusco", "Peru", "PE", "all"):
+        assert "of Cusco is" in export(cli, file, flags=["--region", region], code=2).err
+    sound = covidsim.load_scenario({"data": str(file), "region": "Chile"})
+    assert sound.dataset.find("Chile")
+    with pytest.raises(covidsim.InputError, match="of Cusco is"):
+        _ = sound.with_values({"region": "Peru"}).dataset
+
+
+@pytest.mark.parametrize("name", ["ward_total", "patient_count", "dengue_total"])
+def test_a_start_and_an_end_do_not_make_a_tally_new(cli, name):
+    weeks = ["2023-01-01,2023-01-07,40", "2023-01-08,2023-01-14,55", "2023-01-15,2023-01-21,48"]
+    for rows in (weeks, ["2022-01-01,2022-12-31,50", *weeks]):
+        assert "kind: CHOOSE" in export(cli, lines("a.csv", f"start,end,{name}", *rows), code=2).err
 
 
 def test_a_line_list_by_month():

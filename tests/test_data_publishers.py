@@ -47,6 +47,15 @@ def test_reports_that_fall_a_little_could_be_either(cli):
     assert list(dated(cli, pasted(asked, "so-far")).values()) == [40, 40, 50, 10]
 
 
+@pytest.mark.parametrize("reports", [[10, 20, 30], [5, 40, 90], [0, 3, 8]])
+def test_reports_that_keep_rising_could_be_either(cli, reports):
+    file = triangle("reference_date,report_date,new_cases", reports)
+    asked = export(cli, file, code=2)
+    assert dated(cli, pasted(asked, "increments"))["2023-12-24"] == sum(reports)
+    assert dated(cli, pasted(asked, "so-far"))["2023-12-24"] == reports[-1]
+    assert "keep rising" in export(cli, file, "columns={date: reference_date, version: report_date}").err
+
+
 def test_one_large_correction_is_no_increment(cli):
     file = lines("a.csv", "date,as_of,new_cases", "2024-01-06,2024-01-10,1000", "2024-01-06,2024-01-17,100")
     assert dated(cli, file) == {"2024-01-06": 100}

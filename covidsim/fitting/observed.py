@@ -191,7 +191,8 @@ def read_series(
             warnings += _guessed_totals(own)
         observed = _on_day_numbers(scenario, spec, series, given)
         kept = _from_day(observed, np.datetime64(first), exactly=bool(spec.last))
-        is_worth_telling = name not in CASE_SERIES or bool(series.periods and observed.values[1:2].any())
+        is_over_a_day = bool(series.periods) or series.period > 1
+        is_worth_telling = name not in CASE_SERIES or (is_over_a_day and observed.values[1:2].any())
         is_first_count_lost = is_worth_telling and series.kind is Kind.NEW and not kept[0]
         if not (spec.since or spec.last) and (np.any(observed.values[~kept]) or is_first_count_lost):
             warnings.append(

@@ -28,8 +28,11 @@ class _Reading:
     observations: Observations
     data: DataSpec | None
     as_of: date | None
+    regions: tuple[str, ...]
 
     def serves(self, spec: ScenarioSpec) -> bool:
+        if not (self.observations.has_every_region or set() < set(_named_regions(spec)) <= set(self.regions)):
+            return False
         same_dates = self.observations.day_zero in (None, spec.start or NOMINAL_DAY_ZERO)
         return self.data == spec.data and self.as_of == spec.as_of and same_dates
 
@@ -44,7 +47,9 @@ class Sources:
         spec = scenario.spec
         reading = self._last
         if reading is None or not reading.serves(spec):
-            reading = self._last = _Reading(_read_observations(scenario), spec.data, spec.as_of)
+            reading = self._last = _Reading(
+                _read_observations(scenario), spec.data, spec.as_of, _named_regions(spec)
+            )
         return reading.observations
 
     def population(self, scenario: Scenario) -> float:
@@ -146,6 +151,12 @@ def check_hub(scenario: Scenario) -> None:
         raise scenario.error(("forecast", "hub"), cause, hint)
 
 
+def _named_regions(spec: ScenarioSpec) -> tuple[str, ...]:
+    """Empty if the scenario is about every region, or names none."""
+    names = tuple(filter(None, [*(spec.regions or ()), spec.region, spec.province, spec.country]))
+    return () if "all" in map(str.casefold, names) else names
+
+
 def _read_observations(scenario: Scenario) -> Observations:
     spec = scenario.spec
     if spec.data is None:
@@ -156,7 +167,7 @@ def _read_observations(scenario: Scenario) -> Observations:
     try:
         if is_hub(spec.data.source):
             return load_hub(spec.data, spec.as_of)
-        return load_observations(spec.data, spec.as_of, spec.start)
+        return load_observations(spec.data, spec.as_of, spec.start, _named_regions(spec))
     except InputError as error:
         place = error.place or scenario.document.origin(("data", "source")).place
         raise type(error)(error.cause, place, error.hint) from None

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -80,13 +80,17 @@ def _check_present(files: dict[Path, FileContent]) -> None:
 
 
 def load_observations(
-    spec: DataSpec, as_of: date | None = None, day_zero: date | None = None
+    spec: DataSpec, as_of: date | None = None, day_zero: date | None = None, wanted: tuple[str, ...] = ()
 ) -> Observations:
-    """With `as_of`, the data as they were known on that day. `day_zero` dates a file's day numbers."""
+    """With `as_of`, the data as they were known on that day. `day_zero` dates a file's day numbers.
+
+    If only some regions are `wanted`, another whose rows contradict each other is left out, and refuses nothing.
+    """
     loader = _Loader(as_of, day_zero)
     files: list[tuple[Path, FileContent]] = []
     for request in requests_of(spec):
-        files += with_regions_from_names(merge_versions(loader.read(request), as_of)).items()
+        read = loader.read(replace(request, regions=wanted))
+        files += with_regions_from_names(merge_versions(read, as_of)).items()
     contents = [content for _, content in files]
     notes = list(dict.fromkeys([*loader.notes, *(note for content in contents for note in content.notes)]))
     if not (regions := assemble([(str(path), content) for path, content in files], notes)):
@@ -99,6 +103,7 @@ def load_observations(
         unterminated=[path.name for path, content in files if not content.ends_cleanly],
         unfinished=[path.name for path, content in files if content.is_unfinished],
         unread_columns=[name for content in contents for name in content.unread_columns],
+        has_every_region=all(content.has_every_region for content in contents),
         day_zero=next((content.day_zero for content in contents if content.day_zero), None),
     )
 

@@ -103,6 +103,7 @@ class Observations:
     unterminated: list[str] = field(default_factory=list)  # its last line has no line break
     unfinished: list[str] = field(default_factory=list)  # its newest day lacks the rows that come last
     unread_columns: list[str] = field(default_factory=list)
+    has_every_region: bool = True  # false if one that nobody asked for was left out, for a fault in its rows
     day_zero: date | None = None  # set if the dates were day numbers
 
     @cached_property

@@ -83,6 +83,14 @@ def choose(query: str, paths: Sequence[Path], names: Sequence[str], codes_of: Co
     raise BadValueError(f"is {shorten(query)}, which is not in the data", hint)
 
 
+def within_any(queries: Sequence[str], paths: Sequence[Path]) -> list[bool]:
+    """For each place, whether it or a place that holds it could be meant by one of the queries."""
+    every = sorted({path[:depth] for path in paths for depth in range(1, len(path) + 1) if any(path[:depth])})
+    names, codes_of = labels(every), codes.in_context(every).__getitem__
+    meant = {every[index] for query in queries for index in matches(query, every, names, codes_of)}
+    return [not any(path) or any(path[: len(x)] == x for x in meant) for path in paths]
+
+
 def known_names() -> list[str]:
     """The provinces of Canada and every country, for suggestions where there is no case file."""
     import pycountry

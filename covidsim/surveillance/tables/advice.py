@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from covidsim.arrays import Array
 from covidsim.errors import Place, listing, shorten
 from covidsim.inputs.choices import Choice
 from covidsim.inputs.dates import read_date
@@ -26,20 +27,47 @@ KINDS = "a kind is new (in each period), total (running), level (such as occupie
 _COUNTED_ROWS = {"confirmed": {"count": "rows"}}
 
 
-def kind_to_suggest(name: str, values: Iterable[float | None], covers_periods: bool = False) -> str | Choice:
-    """What the name says, or else the kinds that the values allow."""
+def kind_to_suggest(name: str, values: Iterable[float | None], lengths: Array | None = None) -> str | Choice:
+    """What the name says, or else the kinds that the values allow.
+
+    `lengths` are the days that each value covers, if the table has a start and an end to each row.
+    """
     if kind := vocabulary.kind_of(name):
         return kind.value
     numbers = np.array(list(values), float)
-    numbers = numbers[np.abs(numbers) > 0]  # a total may have 0 for a missing value
+    is_filled = np.abs(numbers) > 0  # a total may have 0 for a missing value
+    numbers = numbers[is_filled]
     if (numbers % 1).any():
         return Choice("rate", "level", "new")
     if vocabulary.counts_events(name):
         return Choice("new", "total")
-    # A tally that rises and falls, with a start and an end to each row, is of those periods. `hosp` may be beds.
-    if covers_periods and vocabulary.names_a_tally(name) and (np.diff(numbers) < 0).any():
+    if (
+        lengths is not None
+        and (np.diff(numbers) < 0).any()  # so it is no running total
+        and (vocabulary.counts_tests(name) or _grow_with_length(numbers, lengths[is_filled]))
+    ):
         return Kind.NEW.value
     return Choice(*(kind.value for kind in Kind))
+
+
+def _grow_with_length(counts: Array, days: Array) -> bool:
+    """A year has more new cases than a week, but no more occupied beds. Months do not differ enough to tell."""
+    if not (counts.min() > 0 and days.max() >= 2 * days.min() > 0):
+        return False
+    return bool(np.log(counts / days).std() < np.log(counts).std())
+
+
+def _values_and_lengths(layout: Layout, index: int) -> tuple[list[float | None], Array | None]:
+    """The sample's numbers in a column, and the days that each covers if the table has a start and an end."""
+    header, columns = layout.header, (layout.time.start or 0, layout.date or 0)
+    if layout.time.start in (None, layout.date):
+        return list(map(_number, header.cells(index))), None
+    rows = [row for row in header.sample if len(row) > max(index, *columns)]
+    starts, ends = (
+        np.array([read_date(calendar.clean(row[x])).day_first for row in rows], "datetime64[D]")
+        for x in columns
+    )
+    return [_number(row[index]) for row in rows], np.where(starts <= ends, (ends - starts).astype(int) + 1, 0)
 
 
 def unknown_layout(header: Header, request: Request) -> UnknownLayoutError:
@@ -119,11 +147,10 @@ def _for_a_long_table(layout: Layout, request: Request) -> Settings:
     measures = [x for x in measures if header.distinct([*places, x]) > header.distinct(places)] or measures
     if len(measures) > MOST_SERIES:  # a sum such as FluNet's INF_ALL follows its many parts
         measures.sort(key=lambda index: not vocabulary.names_a_sum(header.names[index]))
-    covers_periods = layout.time.start not in (None, layout.date)
     series = {
         vocabulary.series_name(name := header.names[index]): {
             "column": name,
-            "kind": kind_to_suggest(name, map(_number, header.cells(index)), covers_periods),
+            "kind": kind_to_suggest(name, *_values_and_lengths(layout, index)),
         }
         for index in measures[:MOST_SERIES]
     }
@@ -283,7 +310,7 @@ def _second_date(layout: Layout, keys: list[int], index: int, value: int, settin
     ]
     histories = _histories(in_order, [event, *layout.levels, *(x for x in keys if x != index)], value)
     found: Settings = {"columns": columns | {"version": header.names[report]}}
-    if histories.falls:
+    if histories.falls or not histories.settle:
         found["versions"] = "increments" if histories.die_away else Choice("so-far", "increments")
     return found
 

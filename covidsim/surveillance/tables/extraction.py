@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -15,8 +15,9 @@ from covidsim.surveillance.formats.sheet import Row
 from covidsim.surveillance.periods import Periods
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import CASE_SERIES, Kind, Revisions, Series
-from covidsim.surveillance.tables import advice, filters, misreads
+from covidsim.surveillance.tables import filters, misreads
 from covidsim.surveillance.tables.absent_rows import every_period, until_reporting_stops
+from covidsim.surveillance.tables.clashes import Cells, Clashes
 from covidsim.surveillance.tables.gathering import SPREAD, GatheredTable
 from covidsim.surveillance.tables.increments import Histories
 from covidsim.surveillance.tables.keys import combinations, places_of
@@ -30,24 +31,6 @@ from covidsim.surveillance.tables.row_periods import RowPeriods
 from covidsim.surveillance.tables.row_populations import populations_of
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """The values of one series, with an entry in each array for each value."""
-
-    rows: Array
-    owners: Array
-    dates: Array
-    versions: Array | None
-    values: Array
-    starts: Array | None  # of the periods that end on `dates`
-
-    def take(self, chosen: Array) -> "_Cells":
-        versions, starts = (None if x is None else x[chosen] for x in (self.versions, self.starts))
-        return _Cells(
-            self.rows[chosen], self.owners[chosen], self.dates[chosen], versions, self.values[chosen], starts
-        )
-
-
 class Extraction:
     def __init__(
         self,
@@ -59,6 +42,7 @@ class Extraction:
     ) -> None:
         self.table, self.layout, self.request = table, table.layout, request
         self.as_of, self.rows_like = as_of, rows_like
+        self.has_every_region = True
         self.times = RowPeriods(table, request, day_zero)
         self.absent: dict[str, InputError] = {}
         self.reports: list[Report] = []
@@ -66,7 +50,6 @@ class Extraction:
         self.all_dates: Array = np.empty(0, "datetime64[D]")
         self.first_version: date | None = None
         self.is_unfinished = False
-        self._overlaps: dict[str, _Cells] = {}  # by series, two rows whose periods share a day
         if chosen := filters.rows_of_each(table, request, self.absent):
             self._extract([pick for pick, _ in chosen], [rows for _, rows in chosen])
 
@@ -75,6 +58,7 @@ class Extraction:
         self.all_dates = np.unique(np.concatenate([np.unique(x.dates) for x in cells]))
         if versions := [x.versions.min().item() for x in cells if x.versions is not None]:
             self.first_version = min(versions)
+        self.clashes = Clashes(self.table, self.request, self.times, self.paths, self.rows_like)
         if self.as_of:
             limit = np.datetime64(self.as_of)
             cells = [
@@ -90,9 +74,20 @@ class Extraction:
         kinds = without_constant_rates(
             self.table, self.request, picks, settle_kinds(self.table, self.request, picks, every), every
         )
+        new_counts = [pick for pick, kind in zip(picks, kinds) if kind is Kind.NEW and not pick.counts_rows]
+        if new_counts and (doubt := self.clashes.doubt_in_starts(new_counts)):
+            self.table.notes.append(doubt)
+            self.times.doubts_starts, self.times.fault_in_starts = True, None
+            self._extract(picks, rows)
+            return
+        for pick in new_counts:
+            self.clashes.check_periods(pick)
         for pick, kind, places in zip(picks, kinds, found):
-            if kind is not None and places:
-                self.reports += self._reports(pick, kind, places)
+            if kind is not None and (
+                kept := {x: places[x] for x in places if x not in self.clashes.left_out}
+            ):
+                self.reports += self._reports(pick, kind, kept)
+        self.has_every_region = not self.clashes.left_out
         self._note_blanks([pick for pick, kind, own in zip(picks, kinds, every) if kind or not any(own)])
         for pick, own in zip(picks, cells):
             for owner, size in populations_of(
@@ -100,7 +95,7 @@ class Extraction:
             ).items():
                 self.populations[self.paths[owner]] = max(size, self.populations.get(self.paths[owner], 0.0))
 
-    def _cells(self, picks: list[Pick], rows: list[Array]) -> list[_Cells]:
+    def _cells(self, picks: list[Pick], rows: list[Array]) -> list[Cells]:
         """Places, dates and numbers are each decided once, from all the rows that are wanted."""
         table, layout = self.table, self.layout
         wanted = np.zeros(len(table), bool)
@@ -122,7 +117,7 @@ class Extraction:
                 misreads.note_separators_in_spread(table, own, values)
             each = position[own].repeat(width)
             column = np.tile(np.arange(width), len(own)) if layout.spread else each
-            found = _Cells(
+            found = Cells(
                 rows=own.repeat(width),
                 owners=column if layout.shape is Shape.REGION_COLUMNS else owners[each],
                 dates=periods.ends[position[own]].ravel(),
@@ -133,7 +128,7 @@ class Extraction:
             cells.append(self._in_weeks_that_exist(found))
         return cells
 
-    def _in_weeks_that_exist(self, cells: _Cells) -> _Cells:
+    def _in_weeks_that_exist(self, cells: Cells) -> Cells:
         """A table with a column for each week has one for week 53 in every year."""
         if not (is_unreal := np.isnat(cells.dates)).any():
             return cells
@@ -144,7 +139,7 @@ class Extraction:
             )
         return cells.take(~is_unreal)
 
-    def _dated_by_publication(self, cells: list[_Cells]) -> list[_Cells]:
+    def _dated_by_publication(self, cells: list[Cells]) -> list[Cells]:
         filled = (x.take(~np.isnan(x.values)) for x in cells if x.versions is not None)
         rows = [(x.versions, x.dates) for x in filled if x.versions is not None]
         if not (rows and (delay := delay_of(self.table.sheet.source, rows))):
@@ -168,7 +163,7 @@ class Extraction:
         numbers = iter(read_numbers(wanted, style, table.notes) if wanted else ())
         return [np.ones(len(own)) if pick.counts_rows else next(numbers) for pick, own in zip(picks, rows)]
 
-    def _by_place(self, pick: Pick, cells: _Cells) -> dict[int, Parts]:
+    def _by_place(self, pick: Pick, cells: Cells) -> dict[int, Parts]:
         if not len(cells.rows):
             return {}
         if pick.counts_rows:
@@ -186,11 +181,11 @@ class Extraction:
         if cells.versions is not None:
             repeats &= cells.versions[1:] == cells.versions[:-1]
         if repeats.any():
-            self._check_repeats(pick, cells, np.flatnonzero(repeats))
+            self.clashes.check_repeats(pick, cells, np.flatnonzero(repeats))
             cells, groups = cells.take(np.append(~repeats, True)), groups[np.append(~repeats, True)]
         if cells.versions is not None and pick.kind in (None, Kind.NEW):
             cells = replace(cells, values=self._counts_so_far(pick, cells, groups))
-        self._note_overlap(pick, cells, groups)
+        self.clashes.note_overlap(pick, cells, groups)
         misreads.check_separators(self.table, pick, cells.rows, cells.values, groups)
 
         places: dict[int, Parts] = defaultdict(dict)
@@ -211,12 +206,19 @@ class Extraction:
             places[owner][part_names[part]] = series
         return places
 
-    def _counts_so_far(self, pick: Pick, cells: _Cells, groups: Array) -> Array:
+    def _counts_so_far(self, pick: Pick, cells: Cells, groups: Array) -> Array:
         """The cells are in order. One date that falls away may be a correction, but most dates are not."""
         is_first = np.append(True, (groups[1:] != groups[:-1]) | (cells.dates[1:] != cells.dates[:-1]))
         histories, stated = Histories(cells.values, np.flatnonzero(is_first)), self.request.file.versions
-        if stated or not ((pick.kind or pick.counts_events) and histories.mostly_fall):
+        if stated or not (pick.kind or pick.counts_events):
             return histories.so_far() if stated == "increments" else cells.values
+        if not histories.mostly_fall:
+            if not histories.settle:
+                self.table.notes.append(
+                    f"later versions of {pick.name} keep rising, and were read as the counts so far; "
+                    "to be sure, set data.versions to so-far or increments"
+                )
+            return cells.values
         are_added = histories.die_away and histories.falls > 1
         self.table.notes.append(
             f"later versions of {pick.name} are mostly lower, and were read as "
@@ -225,7 +227,7 @@ class Extraction:
         )
         return histories.so_far() if are_added else cells.values
 
-    def _counted(self, pick: Pick, cells: _Cells) -> dict[int, Parts]:
+    def _counted(self, pick: Pick, cells: Cells) -> dict[int, Parts]:
         """A line list has no row for a day without cases, so every place gets every date."""
         is_labelled = self.layout.time.start in (
             None,
@@ -246,53 +248,14 @@ class Extraction:
             for owner, own in zip(owners, counts)
         }
 
-    def _check_repeats(self, pick: Pick, cells: _Cells, repeats: Array) -> None:
-        """Equal totals say the same thing twice. Equal new counts could be two groups of people."""
-        first, second = cells.values[repeats], cells.values[repeats + 1]
-        same = (first == second) | (np.isnan(first) & np.isnan(second))
-        if pick.kind is Kind.TOTAL and same.all():
-            self.table.notes.append("some rows are repeated exactly; each is counted only once")
-            return
-        raise self._clash(cells.take(repeats[same.argmin()] + np.arange(2)), "is also on")
-
-    def _note_overlap(self, pick: Pick, cells: _Cells, groups: Array) -> None:
-        """The cells are in order. Only new counts must not overlap, and the kind is not settled yet."""
-        if cells.starts is not None and not self.times.implied:
-            later = (groups[1:] == groups[:-1]) & (cells.dates[1:] > cells.dates[:-1])
-            if (shared := np.flatnonzero(later & (cells.starts[1:] <= cells.dates[:-1]))).size:
-                self._overlaps[pick.name] = cells.take(shared[0] + np.arange(2))
-
-    def _clash(self, two: _Cells, how: str) -> InputError:
-        """Two rows that count the same day of one place."""
-        table, layout = self.table, self.layout
-        lines, name = [table.line_of(row) for row in two.rows], self.paths[two.owners[0]][-1]
-        cause = f"{two.dates[0]}{f' of {name}' if name else ''} {how} {table.sheet.name_of(lines[0])}"
-        if two.starts is not None and 0 < np.diff(two.dates).astype(int) == np.diff(two.starts).astype(int):
-            moving = [x for x in table.picks if x.name in self._overlaps and x.kind in (None, Kind.NEW)]
-            return advice.moving_sums(moving, layout.header, cause, table.sheet.place(lines[1]))
-        sample = self.rows_like(
-            set(lines), [index for index in (layout.date, *layout.levels) if index is not None]
-        )
-        wider = replace(layout, header=replace(layout.header, sample=sample))
-        if two.starts is not None and (two.starts[0] != two.starts[1] or two.dates[0] != two.dates[1]):
-            return advice.overlapping_rows(wider, cause, table.sheet.place(lines[1]))
-        values = [x.column for x in table.picks if x.column is not None] or layout.spread
-        can_add = all(x.kind is not Kind.RATE and not x.by_label for x in table.picks)
-        return advice.repeated_rows(wider, self.request, values, can_add, cause, table.sheet.place(lines[1]))
-
     def _reports(self, pick: Pick, kind: Kind, found: dict[int, Parts]) -> list[Report]:
         places = {
             self.paths[owner]: {name: replace(series, kind=kind) for name, series in parts.items()}
             for owner, parts in found.items()
         }
-        if kind is Kind.NEW and not pick.counts_rows:
-            if self.times.fault_in_starts:
-                raise self.times.fault_in_starts
-            if pick.name in self._overlaps:
-                raise self._clash(self._overlaps[pick.name], "is counted here, and also on")
-            if implied := self.times.implied:
-                self.table.notes += [implied.note] if implied.note else []
-                places = with_implied_periods(places, implied, self.as_of)
+        if kind is Kind.NEW and not pick.counts_rows and (implied := self.times.implied):
+            self.table.notes += [implied.note] if implied.note else []
+            places = with_implied_periods(places, implied, self.as_of)
         return reports_of(places, self.request.file.absent_rows, self.layout.header.place)
 
     def _note_blanks(self, picks: list[Pick]) -> None:

@@ -40,6 +40,14 @@ class Histories:
         ends, peaks = self._ends_and_peaks()
         return bool(2 * (2 * ends < peaks).sum() > (peaks > 0).sum())
 
+    @property
+    def settle(self) -> bool:
+        """Taken as counts so far, whether no more than half of the dates end on the largest step yet."""
+        steps = np.diff(self.values, prepend=0.0)
+        steps[self.firsts] = self.values[self.firsts]
+        ends, peaks = Histories(steps, self.firsts)._ends_and_peaks()
+        return bool(2 * ((ends == peaks) & (peaks > 0)).sum() <= (peaks > 0).sum())
+
     def so_far(self) -> Array:
         """Taken as increments. After a blank one, the count is not known."""
 

@@ -172,8 +172,9 @@ def _suggested(
         if regions and len(suggested) < advice.MOST_SERIES:
             own_column = pick.column is not None and pick.label is None
             entry = {"column": table.layout.header.names[pick.column or 0]} if own_column else {}
-            values = max((series.values for series in regions), key=np.nansum)
+            largest = max(regions, key=lambda series: np.nansum(series.values))
+            lengths = (largest.dates - largest.starts).astype(int) + 1 if has_periods else None
             suggested[pick.name] = entry | {
-                "kind": kind.value if kind else advice.kind_to_suggest(pick.name, values, has_periods)
+                "kind": kind.value if kind else advice.kind_to_suggest(pick.name, largest.values, lengths)
             }
     return suggested

@@ -6,6 +6,7 @@ leads back to the same refusal. What the file does not settle stays a marked cho
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import yaml
@@ -76,7 +77,7 @@ def _next_question(
         data = DataSpec.model_validate(_each_choice(block, lambda choice: choice.options[0]))
         for trial in requests_of(data):
             if trial.source == request.source:
-                read(trial)
+                read(replace(trial, regions=request.regions))
     except UnsettledError as question:
         return question
     except (InputError, ValueError):

@@ -41,6 +41,7 @@ class FileContent:
     day_zero: date | None = None
     ends_cleanly: bool = True
     is_unfinished: bool = False
+    has_every_region: bool = True
 
     @property
     def span(self) -> tuple[date, date] | None:
@@ -95,6 +96,7 @@ def _read(
         day_zero=found.times.day_zero,
         ends_cleanly=sheet.ends_cleanly,
         is_unfinished=found.is_unfinished,
+        has_every_region=found.has_every_region,
     )
 
 

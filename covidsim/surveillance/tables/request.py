@@ -25,6 +25,7 @@ class Request:
     series: dict[str, SeriesSpec] = field(default_factory=dict)  # if empty, whatever the file holds
     # Columns that were named for the main source, and that a series' own source need not have.
     optional: frozenset[str] = frozenset()
+    regions: tuple[str, ...] = ()  # those that the user asked for, as typed. Empty stands for all
 
     @property
     def source(self) -> str:

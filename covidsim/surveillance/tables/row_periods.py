@@ -36,6 +36,7 @@ class RowPeriods:
         self.day_zero: date | None = None  # set if the dates are day numbers
         self.implied: ImpliedPeriods | None = None
         self.fault_in_starts: InputError | None = None  # which only new counts have to care about
+        self.doubts_starts = False  # set to read the table as if it had no column of starts
 
     def _style(self, name: str) -> DateStyle:
         layout, file = self.table.layout, self.file
@@ -129,7 +130,7 @@ class RowPeriods:
             return self._completed(self._numbered(cells[time.year], own, time.unit, locate), name)
         if not style.pattern and all(map(calendar.is_day_number, own)):
             return self._completed(Spans(self._from_day_numbers(own, name, locate)), name)
-        if time.start not in (None, time.date):
+        if time.start not in (None, time.date) and not self.doubts_starts:
             return self._completed(self._from_start_to_end(cells[time.start or 0], own, style, locate), name)
         if time.span and (
             labelled := self._labelled_by(own, cells[time.span[0]], cells[time.span[1]], locate)

@@ -148,9 +148,9 @@ def counts_events(header: str) -> bool:
     return bool(case_series_of(key_of(header)) or re.search(rf"\b({_EVENTS})\b", _words(header)))
 
 
-def names_a_tally(header: str) -> bool:
-    """As `dengue_total` does, or FluNet's `INF_A`, without saying over what time."""
-    return bool(re.search(r"\b(total|sum|count|inf|spec|specimens?|tests?|positives?)\b", _words(header)))
+def counts_tests(header: str) -> bool:
+    """As FluNet's `INF_A` and `SPEC_PROCESSED_NB` do, without saying over what time."""
+    return bool(re.search(r"\b(inf|spec|specimens?|tests?|positives?)\b", _words(header)))
 
 
 def unit_in(header: str) -> Unit | None:
