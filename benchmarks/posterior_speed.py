@@ -18,7 +18,7 @@ from covidsim.analysis.cases import read_cases
 from covidsim.fitting.posterior.summary import sample_posterior
 from covidsim.fitting.preparation import prepare
 from covidsim.fitting.search import find_optimum
-from covidsim.scenario.sources import with_populations
+from covidsim.scenario.reading.sources import with_populations
 
 TURNS = 3
 

@@ -16,7 +16,7 @@ from scipy.integrate import odeint
 from workload import ACCURACY, error
 
 import covidsim
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.solver.kernel import cache, launch, machine
 
 POPULATION, SEED, DAYS = 1e7, 100, 365

@@ -11,12 +11,12 @@ from covidsim.analysis.sweep_design import Design
 from covidsim.errors import MissingDataError
 from covidsim.fitting.preparation import check_fit, prepare
 from covidsim.forecasting.preparation import checked_for_forecast
-from covidsim.scenario.checks import check_run, oddities
-from covidsim.scenario.draws import read_draws
-from covidsim.scenario.fitted_past import altered_past
-from covidsim.scenario.priors.predictive import with_prior_draws
+from covidsim.scenario.checks.before_running import check_run, scenario_warnings
+from covidsim.scenario.checks.fitted_past import altered_past
+from covidsim.scenario.reading.sources import observations_of, with_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import observations_of, pass_on, with_populations
+from covidsim.scenario.variation.fitted_draws import read_draws
+from covidsim.scenario.variation.priors.predictive import with_prior_draws
 
 _ANY_POPULATION = 1e9  # stands in for those of `regions` when the data are absent
 
@@ -77,10 +77,9 @@ def _check_runs(scenario: Scenario, cases: Cases | None, warnings: list[str]) ->
         if cases:
             prepared = prepare(scenario, cases, warnings)
             warnings += prepared.target.prior.warnings if prepared.target else []
-            pass_on(scenario, prepared.scenario)
             scenario = prepared.scenario
     check_run(scenario)
-    warnings += oddities(scenario, start_is_fitted=spec.fit is not None)
+    warnings += scenario_warnings(scenario, start_is_fitted=spec.fit is not None)
     read_draws(scenario, (), warnings)
     warnings += altered_past(scenario)
     if not spec.data:

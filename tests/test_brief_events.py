@@ -9,7 +9,7 @@ from small_models import MODELS, case, scenario
 from support import table
 
 import covidsim
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.runs.runs import Runs
 
 ENGINES = ["scipy", "kernel"]
 

@@ -8,7 +8,7 @@ import pytest
 from support import contents, dask_cluster, table, write
 
 import covidsim
-from covidsim.analysis import chance_runs, distributions
+from covidsim.analysis import distributions, stochastic_runs
 
 HOME = """
     model: sir
@@ -110,7 +110,7 @@ def test_a_cluster_gives_the_same_runs(tmp_path):
 
 
 def test_the_bands_of_very_many_runs_are_those_of_the_first(monkeypatch):
-    monkeypatch.setattr(chance_runs, "_VALUES_KEPT", 151 * 4 * 500)
+    monkeypatch.setattr(stochastic_runs, "_VALUES_KEPT", 151 * 4 * 500)
     many = covidsim.simulate(home())
     assert many.record["stochastic"]["runs_in_bands"] == 500 and len(many["runs"]) == 2000
     assert many["bands"].equals(covidsim.simulate(home(**{"stochastic.runs": 500}))["bands"])

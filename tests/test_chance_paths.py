@@ -9,8 +9,8 @@ from random_scenarios import random_scenario
 from scipy import stats
 
 import covidsim
-from covidsim.scenario.chance import RUN
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
+from covidsim.scenario.runs.stochastic import RUN
 from covidsim.solver.jumps.philox import philox
 from covidsim.solver.kernel import machine
 from covidsim.solver.kernel.emitter import ENTRY, Emitter

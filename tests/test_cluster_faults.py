@@ -14,7 +14,7 @@ from distributed import Client
 from support import ROOT
 
 from covidsim.analysis import cluster
-from covidsim.analysis.executor import open_executor
+from covidsim.analysis.workers import open_executor
 from covidsim.errors import InputError
 from covidsim.scenario.loading import load_scenario
 

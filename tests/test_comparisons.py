@@ -10,7 +10,7 @@ from test_solver import BOTH_PATHS
 from test_solver import measured as measured_with_fallback
 
 import covidsim
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
 
 
 def measured(scenario, compiled):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import CASES, table, write
 from test_contacts import read, refusal
 
-from covidsim.scenario.age_bands import read_band, read_bands
+from covidsim.scenario.strata.age_bands import read_band, read_bands
 
 MATRIX = [[5, 3, 1], [2, 7, 1], [1, 2, 3]]
 AGES = ["0-19", "20-64", "65+"]

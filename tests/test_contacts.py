@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from covidsim.errors import InputError, MissingDataError
 from covidsim.inputs.document import parse_document
 from covidsim.models.strata import UNNAMED
-from covidsim.scenario.age_bands import density_corrected, membership, merged
-from covidsim.scenario.contact_datasets import WEIGHTS
-from covidsim.scenario.strata_reader import read_strata
-from covidsim.scenario.strata_spec import AxisSpec, with_contact_sources
+from covidsim.scenario.schema.strata_spec import AxisSpec, with_contact_sources
+from covidsim.scenario.strata.age_bands import density_corrected, membership, merged
+from covidsim.scenario.strata.axes import read_strata
+from covidsim.scenario.strata.contact_datasets import WEIGHTS
 from covidsim.surveillance.sources.manifest import RemoteFile, contact_manifest
 
 BANDS = "groups: [0-19, 20–64, 65+]"

@@ -13,7 +13,7 @@ from covidsim.analysis.discrete_sir import Outbreak, project, ridge_filter
 from covidsim.forecasting.history import LEVELS
 from covidsim.forecasting.scoring import weighted_interval_score
 from covidsim.forecasting.serial_interval import serial_weights
-from covidsim.scenario.forecast_spec import METHODS_FROM_DATA, FilterSpec
+from covidsim.scenario.schema.forecast_spec import METHODS_FROM_DATA, FilterSpec
 
 WAVE = np.random.default_rng(0).poisson(2000 * np.exp(np.sin(np.arange(150) / 25)))
 

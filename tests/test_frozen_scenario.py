@@ -13,9 +13,9 @@ from support import long_table, write
 
 import covidsim
 from covidsim.fitting import preparation
-from covidsim.scenario import reader, sources
-from covidsim.scenario.edits import holds_a_number
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.reading import documents, sources
+from covidsim.scenario.runs.metrics import Measure
+from covidsim.scenario.schema.edits import holds_a_number
 from covidsim.scenario.writing import scenario_text
 from covidsim.surveillance.places import populations
 
@@ -194,7 +194,7 @@ def test_a_command_reads_its_data_once_and_through_the_reader(cli, monkeypatch, 
 def test_fits_and_plans_parse_nothing(monkeypatch, case_files):
     regions = covidsim.load_scenario("regions.yaml")
     one = covidsim.load_scenario("one.yaml")
-    parsed = calls_of(monkeypatch, reader, "scenario_of")
+    parsed = calls_of(monkeypatch, documents, "scenario_of")
     prepared = calls_of(monkeypatch, preparation, "Objective")
     assert not covidsim.fit_regions(regions).failed
     covidsim.plan(one)

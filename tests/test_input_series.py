@@ -5,7 +5,7 @@ import pytest
 
 from covidsim.errors import InputError, MissingDataError
 from covidsim.inputs.document import parse_document
-from covidsim.scenario.input_series import InputSpec, read_input
+from covidsim.scenario.reading.input_series import InputSpec, read_input
 
 PLACES = (
     "date,province,x\n2020-03-01,Ontario,1\n2020-03-01,Québec,2\n2020-03-02,Ontario,3\n2020-03-02,Québec,4\n"

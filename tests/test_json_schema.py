@@ -20,7 +20,7 @@ from covidsim.scenario.json_schema import SCHEMA_FILE
 from covidsim.scenario.json_schema.forms import SHORT_FORMS
 from covidsim.scenario.json_schema.generation import schema_text
 from covidsim.scenario.loading import load_scenario, read_scenario
-from covidsim.scenario.spec import ScenarioSpec
+from covidsim.scenario.schema.spec import ScenarioSpec
 
 SCHEMA = json.loads(SCHEMA_FILE.read_text())
 VALIDATOR = Draft7Validator(SCHEMA)

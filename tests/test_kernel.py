@@ -17,7 +17,7 @@ from test_solver import measured
 
 import covidsim
 from covidsim.inputs.locations import MODELS
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.solver import methods
 from covidsim.solver.kernel import cache, machine
 from covidsim.solver.kernel.launch import Launcher, blueprint_of

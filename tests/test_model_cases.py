@@ -17,9 +17,9 @@ from covidsim.inputs import limits
 from covidsim.inputs.document import parse_document
 from covidsim.inputs.schema import Section, checked, validate
 from covidsim.models.roles import deaths, infectious
-from covidsim.scenario import bounds
 from covidsim.scenario.loading import model_in, read_scenario
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.runs import bounds
+from covidsim.scenario.runs.runs import Runs
 from covidsim.solver.schedule import Schedule
 
 

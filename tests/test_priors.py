@@ -10,9 +10,9 @@ from scipy import stats
 from support import table, write
 
 import covidsim
-from covidsim.scenario.priors import families
-from covidsim.scenario.priors.intervals import FROM_QUANTILES, Quantiles
-from covidsim.scenario.priors.reading import read_priors
+from covidsim.scenario.variation.priors import families
+from covidsim.scenario.variation.priors.intervals import FROM_QUANTILES, Quantiles
+from covidsim.scenario.variation.priors.reading import read_priors
 
 SHARES = np.array([0.025, 0.5, 0.975])
 SIR = {"model": "sir", "population": 10_000, "days": 300, "initial": {"I": 10}, "parameters": {"alpha": 0.2}}

@@ -10,7 +10,7 @@ from support import long_table, table, write
 from covidsim.analysis.discrete_sir import Outbreak, project
 from covidsim.analysis.ridge_filters import Candidates, Training, best_training
 from covidsim.papers.ghosh_forecasts import day_ahead
-from covidsim.scenario.forecast_spec import FilterSpec
+from covidsim.scenario.schema.forecast_spec import FilterSpec
 from covidsim.surveillance.periods import DAY
 
 ORDER = 3

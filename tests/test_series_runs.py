@@ -15,7 +15,7 @@ from support import CASES, long_table, table, write
 
 import covidsim
 from covidsim.forecasting.history import LEVELS
-from covidsim.scenario.forecast_spec import METHODS_FROM_DATA
+from covidsim.scenario.schema.forecast_spec import METHODS_FROM_DATA
 
 START = date(2024, 1, 6)
 TRUTH = {

@@ -5,8 +5,8 @@ import re
 import pytest
 from support import table, write
 
+from covidsim.scenario.checks.shared_totals import partly_replaced_totals
 from covidsim.scenario.loading import read_scenario, with_settings
-from covidsim.scenario.shared_totals import partly_replaced_totals
 
 BASE = """\
 model: sir

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import covidsim
 from covidsim.inputs.locations import bundled_models
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.solver.methods import METHODS
 
 BOTH_PATHS = pytest.mark.parametrize("compiled", [False, True], ids=["scipy", "kernel"])

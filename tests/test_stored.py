@@ -11,7 +11,7 @@ import pytest
 from like_windows import like_windows
 from support import ROOT, contents, synthetic_outbreak, table, write
 
-from covidsim.refit.records import RegionState
+from covidsim.refit.json_records import RegionState
 
 STORED = ROOT / "tests" / "stored"
 RUN = "store/runs/000001-2020-05-20"  # not `latest`, which git on Windows checks out as a text file

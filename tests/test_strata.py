@@ -16,7 +16,7 @@ from test_solver import BOTH_PATHS
 
 import covidsim
 from covidsim.inputs.locations import bundled_models
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.solver.kernel.launch import blueprint_of
 from covidsim.solver.kernel.program import emit_kernel
 

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from typing import Any
 
 from covidsim.errors import shorten
+from covidsim.scenario.reading.sources import observations_of
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import observations_of
 from covidsim.surveillance.cleaning import clean
 from covidsim.surveillance.months import calendar_unit, is_under_way
 from covidsim.surveillance.observations import Observations, Region

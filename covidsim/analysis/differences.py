@@ -82,9 +82,9 @@ def _difference(first: Simulation, other: Simulation, name: str, is_paired: bool
     base, own = (
         table[name] if table else np.array([run.metrics[name]]) for table, run in zip(tables, (first, other))
     )
-    by_chance = ["runs" in run.tables for run in (first, other)]
+    is_stochastic = ["runs" in run.tables for run in (first, other)]
     # Run 7 takes the same draw in both, and so does draw 7 of a scenario without chance.
-    sizes = [len(values) for values, own_luck in zip((base, own), by_chance) if own_luck]
+    sizes = [len(values) for values, own_luck in zip((base, own), is_stochastic) if own_luck]
     members = np.arange(min(sizes, default=max(len(base), len(own))))
     shifts = np.zeros((1, 1), int) if is_paired else np.arange(1, _UNPAIRED_ROUNDS + 1)[:, None]
     gaps = (own[(members + shifts) % len(own)] - base[members % len(base)]).ravel()
@@ -96,8 +96,8 @@ def _difference(first: Simulation, other: Simulation, name: str, is_paired: bool
         "paired": is_paired,
     }
     row["share_below_zero"] = float(mean_of(np.where(np.isnan(gaps), np.nan, gaps < 0)))
-    if any(by_chance):
-        row["error"] = _standard_error([x for x, own_luck in zip((base, own), by_chance) if own_luck])
+    if any(is_stochastic):
+        row["error"] = _standard_error([x for x, own_luck in zip((base, own), is_stochastic) if own_luck])
     return row
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from covidsim.analysis.ridge_filters import Candidates, Training, best_training, continued
 from covidsim.analysis.ridge_filters import ridge_filter as ridge_filter
 from covidsim.arrays import Array, Table
-from covidsim.scenario.forecast_spec import FilterSpec
+from covidsim.scenario.schema.forecast_spec import FilterSpec
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import DAY
 

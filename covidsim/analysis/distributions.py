@@ -7,7 +7,7 @@ import numpy as np
 
 from covidsim.analysis.result import spread
 from covidsim.arrays import Array, Table, joined, labelled
-from covidsim.scenario.metrics import Metric
+from covidsim.scenario.runs.metrics import Metric
 
 OUTBREAK_SIZE = "outbreak size"
 _MOST_BINS = 40

@@ -3,16 +3,16 @@
 import numpy as np
 
 from covidsim.analysis.distributions import mean_of
+from covidsim.analysis.ensemble import Ensemble, ensemble_of
 from covidsim.analysis.executor import Executor
 from covidsim.arrays import Array, Table, joined, length
 from covidsim.errors import suggest
 from covidsim.inputs.document import Keys
 from covidsim.inputs.schema import checked
-from covidsim.scenario.ensemble import Ensemble, ensemble_of
-from covidsim.scenario.metrics import Measure
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.spec import PlanSpec
-from covidsim.scenario.values import counts_people, refuse_percentage
+from covidsim.scenario.schema.spec import PlanSpec
+from covidsim.scenario.values.value import counts_people, refuse_percentage
 
 FAILED = 1e30  # the excess of a policy that cannot be run
 _CLOSE_CALLS = 4  # draws near the limit that SciPy solves again
@@ -32,7 +32,7 @@ class Judge:
         self._check_names()
         self._check_limits()
         self.ensemble = ensemble_of(scenario, spec.vary, warnings)
-        self.by_chance = scenario.spec.stochastic is not None
+        self.is_stochastic = scenario.spec.stochastic is not None
         if spec.confidence and not self.ensemble:
             hint = "plan from the fitted.yaml that `fit` writes, add priors or `stochastic`, or remove `confidence`"
             cause = "confidence needs the draws of a fit, or runs by chance"
@@ -42,7 +42,7 @@ class Judge:
         self.on_means = [
             name
             for name in spec.subject_to
-            if self.by_chance
+            if self.is_stochastic
             and (not spec.confidence or (name in self.metrics and self.metrics[name].is_yes_or_no))
         ]
         self.on_runs = [name for name in spec.subject_to if name not in self.on_means]
@@ -128,7 +128,7 @@ class Judge:
     def judged(self, policies: Table, ensemble: Ensemble | None = None) -> Table:
         """One value of each quantity for each policy, as the search sees it."""
         members = ensemble or self.ensemble
-        if members is None or not (self.spec.confidence or self.by_chance):
+        if members is None or not (self.spec.confidence or self.is_stochastic):
             return policies | self.outcomes(policies, self.compiled)
 
         def judge(rows: slice) -> Table:
@@ -152,7 +152,9 @@ class Judge:
                     name, 1 - confidence if self.spec.subject_to[name].max is None else confidence
                 )
             else:
-                found[name] = mean_of(self._limited(values, name)) if self.by_chance else quantile(name, 0.5)
+                found[name] = (
+                    mean_of(self._limited(values, name)) if self.is_stochastic else quantile(name, 0.5)
+                )
         found["excess"] = quantile("excess", confidence)
         if self.on_means:
             found["excess"] = np.maximum(found["excess"], self._excess(found, self.on_means))
@@ -160,7 +162,7 @@ class Judge:
 
     def confirms(self, policy: Table) -> bool:
         """On the SciPy path. By chance it is on fresh runs, since the search favours a policy whose runs were lucky."""
-        if self.ensemble and self.by_chance:
+        if self.ensemble and self.is_stochastic:
             return bool(self.judged(policy, self.ensemble.fresh())["excess"][0] <= 0)
         if not (self.ensemble and self.spec.confidence):
             return bool(self.outcomes(policy, False)["excess"][0] <= 0)
@@ -174,4 +176,4 @@ class Judge:
 
     def typical(self, policy: Table) -> Table:
         """The run of the fit's estimate, or what runs by chance give."""
-        return self.judged(policy) if self.by_chance else self.outcomes(policy, self.compiled)
+        return self.judged(policy) if self.is_stochastic else self.outcomes(policy, self.compiled)

@@ -8,20 +8,21 @@ from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from covidsim.analysis.distributions import probability_error
-from covidsim.analysis.executor import Executor, open_executor
+from covidsim.analysis.executor import Executor
 from covidsim.analysis.plan_descent import TrustRegion, Visit, best_of, slsqp
 from covidsim.analysis.plan_limits import FAILED, Judge
 from covidsim.analysis.result import Progress, Result, begin_stage, silently
 from covidsim.analysis.simulation import simulate
 from covidsim.analysis.trajectory import Simulation
+from covidsim.analysis.workers import open_executor
 from covidsim.arrays import Array, Row, Table, chosen, joined, rows_of, table_of
 from covidsim.errors import ComputationError
 from covidsim.inputs import limits
-from covidsim.scenario.checks import check_run
-from covidsim.scenario.priors.predictive import with_prior_draws
-from covidsim.scenario.ranges import opened, read_range, read_variations
+from covidsim.scenario.checks.before_running import check_run
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import with_populations
+from covidsim.scenario.variation.priors.predictive import with_prior_draws
+from covidsim.scenario.variation.ranges import read_range, read_variations, with_varied_addresses
 from covidsim.scenario.writing import scenario_text
 
 _MOST_EVOLVED = 16  # values for which the effort grows; with more, the local search does the work
@@ -63,7 +64,7 @@ class Planner:
         self.warnings: list[str] = []
         scenario = with_prior_draws(scenario, spec.vary, self.warnings)
         variations = read_variations(scenario, ("plan", "vary"), spec.vary)
-        scenario = opened(scenario, variations)
+        scenario = with_varied_addresses(scenario, variations)
         self.scenario = scenario
         self.spec = spec
         self.ranges = [read_range(scenario, variation, False) for variation in variations]
@@ -95,7 +96,7 @@ class Planner:
     def attempt(self, unit: Array) -> Table:
         policies = self.policies(unit)
         self.tried.append(
-            self._judged_once(policies) if self.judge.by_chance else self.judge.judged(policies)
+            self._judged_once(policies) if self.judge.is_stochastic else self.judge.judged(policies)
         )
         return self.tried[-1]
 
@@ -112,7 +113,7 @@ class Planner:
     def effort(self) -> _Effort:
         """Less where each policy takes many runs. With chance, a finer search would only fit the runs' luck."""
         count = min(len(self.ranges), _MOST_EVOLVED)
-        if self.judge.by_chance:
+        if self.judge.is_stochastic:
             return _Effort(2 ** min(5 + count, 8), 8 + 8 * count, 10 + 10 * count, 2e-3, 1, 2e-3, 2e-2)
         if self.spec.confidence:
             return _Effort(2 ** min(7 + count, 9), 16 + 16 * count, 120, 1e-5, min(count, 4), 1e-5, 1e-3)
@@ -183,7 +184,9 @@ class Planner:
         ends: list[Visit] = []
         at_rest: list[Visit] = []
         for done, start in enumerate(starts[: 3 * effort.starts], 1):
-            end, has_stopped = region.descend(start if self.judge.by_chance else slsqp(between_steps, start))
+            end, has_stopped = region.descend(
+                start if self.judge.is_stochastic else slsqp(between_steps, start)
+            )
             ends.append(end)
             at_rest += [end] * has_stopped
             progress(min(done, effort.starts), effort.starts)
@@ -256,9 +259,9 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
         simulation = simulate(planned, jobs=jobs)
         row: Table = policy | simulation.tables["summary"]
         judged = {name: float(values[0]) for name, values in planner.judge.judged(policy).items()}
-        if (ensemble := planner.judge.ensemble) and (planner.judge.on_runs or not ensemble.by_chance):
+        if (ensemble := planner.judge.ensemble) and (planner.judge.on_runs or not ensemble.is_stochastic):
             row["share_within_limits"] = (planner.judge.across(policy, ensemble)["excess"] <= 0).mean(axis=1)
-            if ensemble.by_chance:
+            if ensemble.is_stochastic:
                 row["share_within_limits_error"] = probability_error(
                     row["share_within_limits"], ensemble.size
                 )

@@ -13,8 +13,8 @@ from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, Result, begin_stage, once_each
 from covidsim.arrays import table_of
 from covidsim.errors import BadValueError, CovidsimError, InputError, listing
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import with_populations
 from covidsim.solver.deadline import TimeLimitError, time_limit
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.places.populations import population_in

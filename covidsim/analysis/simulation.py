@@ -5,21 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from covidsim.analysis.chance_runs import ChanceRuns
 from covidsim.analysis.differences import differences
-from covidsim.analysis.executor import open_executor
+from covidsim.analysis.ensemble import Ensemble, ensemble_of
 from covidsim.analysis.result import Progress, Result, day_columns, once_each, silently, spread
+from covidsim.analysis.stochastic_runs import StochasticRuns
 from covidsim.analysis.trajectory import Simulation, Trajectory
+from covidsim.analysis.workers import open_executor
 from covidsim.arrays import Table, joined, labelled
 from covidsim.errors import InputError
 from covidsim.models.expressions import apply
-from covidsim.scenario.checks import check_run, oddities
-from covidsim.scenario.ensemble import Ensemble, ensemble_of
-from covidsim.scenario.fitted_past import altered_past
-from covidsim.scenario.metrics import Measure
-from covidsim.scenario.priors.predictive import with_prior_draws
+from covidsim.scenario.checks.before_running import check_run, scenario_warnings
+from covidsim.scenario.checks.fitted_past import altered_past
+from covidsim.scenario.reading.sources import with_populations
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import with_populations
+from covidsim.scenario.variation.priors.predictive import with_prior_draws
 from covidsim.scenario.writing import resolved
 from covidsim.solver.problem import Outcome
 
@@ -67,12 +67,12 @@ def simulate(
     check_run(scenario)
     warnings: list[str] = []
     scenario = with_prior_draws(scenario, (), warnings)
-    warnings += oddities(scenario) + altered_past(scenario)
+    warnings += scenario_warnings(scenario) + altered_past(scenario)
     trajectory = Trajectory(scenario, warnings)
     ensemble = ensemble_of(scenario, (), warnings)
-    if ensemble and ensemble.by_chance:
+    if ensemble and ensemble.is_stochastic:
         with open_executor(jobs, scheduler) as executor:
-            return ChanceRuns(trajectory, ensemble).simulate(executor, progress)
+            return StochasticRuns(trajectory, ensemble).simulate(executor, progress)
     if scheduler:
         warnings.append("--scheduler has no effect, since only runs by chance are spread over a cluster")
     samples = [*trajectory.curves.values(), *(apply("total", name) for name in trajectory.in_cells)]
@@ -170,8 +170,8 @@ def compare(
         for name, table in simulation.tables.items():
             parts.setdefault(name, []).append(labelled(table, scenario=label))
     warnings = once_each({label: simulation.warnings for label, simulation in simulations.items()})
-    by_chance = {label: run for label, run in simulations.items() if run.scenario.spec.stochastic}
-    if len({run.scenario.spec.seed for run in by_chance.values()}) > 1:
+    is_stochastic = {label: run for label, run in simulations.items() if run.scenario.spec.stochastic}
+    if len({run.scenario.spec.seed for run in is_stochastic.values()}) > 1:
         warnings.append(
             "the scenarios differ in their `seed`, so they do not share their random numbers, "
             "and their differences hold more luck; give them one seed"
@@ -183,8 +183,8 @@ def compare(
             name: x for scenario in scenarios for name, x in scenario.document.checksums.items()
         },
     }
-    if by_chance:
-        record["stochastic"] = {label: run.record["stochastic"] for label, run in by_chance.items()}
+    if is_stochastic:
+        record["stochastic"] = {label: run.record["stochastic"] for label, run in is_stochastic.items()}
     tables = {name: joined(x) for name, x in parts.items()}
     if len(simulations) > 1:
         tables["differences"] = differences(simulations, warnings)

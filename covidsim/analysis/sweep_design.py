@@ -10,14 +10,14 @@ import numpy as np
 from covidsim.analysis.result import dates_of
 from covidsim.arrays import Array
 from covidsim.inputs import limits
-from covidsim.scenario.checks import check_run
+from covidsim.scenario.checks.before_running import check_run
 from covidsim.scenario.examples import example_range
-from covidsim.scenario.metrics import Measure
-from covidsim.scenario.ranges import Range, opened, read_range, read_variations
-from covidsim.scenario.reader import with_yaml
+from covidsim.scenario.reading.documents import with_yaml
+from covidsim.scenario.reading.sources import with_populations
+from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import sources_of, with_populations
-from covidsim.scenario.spec import REGION_KEYS
+from covidsim.scenario.schema.spec import REGION_KEYS
+from covidsim.scenario.variation.ranges import Range, read_range, read_variations, with_varied_addresses
 
 _LISTS = r"interventions\.[^.]+\.move\.(order|group)"  # each of their values is a list of groups
 _TABLES = r"strata\.[^.]+\.(contacts(\..+)?|sizes(\.(source|sheet|(where|columns)\..+))?)"
@@ -53,7 +53,7 @@ class Design:
             raise scenario.error(("sweep",), cause, "list fewer")
         variants = _variants(scenario, choices)
         variations = read_variations(variants[0], ("sweep",), numeric)
-        self.measures = [Measure(opened(variant, variations)) for variant in variants]
+        self.measures = [Measure(with_varied_addresses(variant, variations)) for variant in variants]
         if len({tuple(metric.name for metric in measure.metrics) for measure in self.measures}) > 1:
             raise scenario.error(
                 ("sweep",), "these models differ in their default metrics", "list the `metrics`"
@@ -117,7 +117,7 @@ def _variants(scenario: Scenario, choices: dict[str, list[Choice]]) -> list[Scen
     written = [with_yaml(scenario, values, origins) if values else scenario for values in combinations]
     variants = []
     for variant in written:
-        variants.append(with_populations(variant, sources_of(scenario)))
+        variants.append(with_populations(variant))
         check_run(variants[-1])
     return variants
 

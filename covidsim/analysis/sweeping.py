@@ -7,20 +7,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from covidsim.analysis.distributions import summarised
-from covidsim.analysis.executor import Executor, open_executor
+from covidsim.analysis.ensemble import Ensemble, ensemble_of
+from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, Result, begin_stage, silently, spread
 from covidsim.analysis.sweep_design import Axis, Design
 from covidsim.analysis.sweep_samples import Samples
+from covidsim.analysis.workers import open_executor
 from covidsim.arrays import Array, Table, joined
-from covidsim.scenario.chance import chance_record
-from covidsim.scenario.checks import oddities
-from covidsim.scenario.ensemble import Ensemble, ensemble_of
-from covidsim.scenario.fitted_past import altered_past
-from covidsim.scenario.metrics import Measure, Metric
-from covidsim.scenario.overlay import keys_of
-from covidsim.scenario.priors.predictive import with_prior_draws
+from covidsim.scenario.checks.before_running import scenario_warnings
+from covidsim.scenario.checks.fitted_past import altered_past
+from covidsim.scenario.runs.metrics import Measure, Metric
+from covidsim.scenario.runs.stochastic import stochastic_record
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.spec import REGION_KEYS
+from covidsim.scenario.schema.overlay import keys_of
+from covidsim.scenario.schema.spec import REGION_KEYS
+from covidsim.scenario.variation.priors.predictive import with_prior_draws
 
 _RUNS_A_BLOCK = 8192  # of one cell
 _FEWEST_A_BLOCK = 64
@@ -158,7 +159,7 @@ def sweep(
     scenario = with_prior_draws(scenario, scenario.spec.sweep, warnings)
     design = Design(scenario)
     measure = design.measures[0]
-    warnings = oddities(measure.scenario) + _idle_axes(design) + warnings + _altered_past(design)
+    warnings = scenario_warnings(measure.scenario) + _idle_axes(design) + warnings + _altered_past(design)
     ensemble = ensemble_of(measure.scenario, scenario.spec.sweep, warnings)
     per_row = 1 + (ensemble.size if ensemble else 0)
     compiled = measure.runs.compiles(design.size * per_row, variants=len(design.measures))
@@ -210,7 +211,7 @@ def sweep(
             f"most say {reasons.most_common(1)[0][0]!r}"
         )
     result.record = {"runs": result.runs, "failed": result.failed, "metrics": measure.definitions}
-    chances = [chance_record(m.scenario) for m in design.measures]
+    chances = [stochastic_record(m.scenario) for m in design.measures]
     result.record |= chances[0]
     if any(chance != chances[0] for chance in chances):
         result.record["stochastic_by_variant"] = [chance["stochastic"] for chance in chances]

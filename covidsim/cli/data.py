@@ -85,7 +85,7 @@ def export(
 ) -> None:
     """Print region,date,confirmed,deaths,recovered as cumulative counts, or with --long every series."""
     from covidsim.report.csv_text import csv_text
-    from covidsim.scenario.sources import observations_of
+    from covidsim.scenario.reading.sources import observations_of
     from covidsim.surveillance import cleaning
     from covidsim.surveillance.observations import need_starts
     from covidsim.surveillance.series import CASE_SERIES

@@ -40,7 +40,7 @@ def run(flags: Flags, name: ScenarioName) -> None:
 
 
 def _say_summary(result: "Fit") -> None:
-    from covidsim.scenario.midway import left_out_at_start
+    from covidsim.scenario.checks.midway import left_out_at_start
 
     summary = {name: value for name, value in result.summary.items() if not name.endswith("day")}
     for series, _, measure in [name.rpartition(".") for name in summary]:

@@ -84,11 +84,11 @@ def _settings(flags: Flags) -> Iterator[tuple[str, str, Flags]]:
 
 def _check(command: str, without: "Scenario", scenario: "Scenario") -> None:
     """Raise if the scenario without a flag could not be run. A command checks even values that it does not use."""
-    from covidsim.scenario.checks import check_run
-    from covidsim.scenario.sources import sources_of, with_populations
+    from covidsim.scenario.checks.before_running import check_run
+    from covidsim.scenario.reading.sources import with_populations
 
     if without.has_model and command in ("simulate", "sweep", "plan", "r0"):
-        check_run(with_populations(without, sources_of(scenario)))
+        check_run(with_populations(without))
 
 
 def _changed_addresses(one: object, other: object, address: str = "") -> Iterator[str]:

@@ -81,26 +81,26 @@ def say_record(
 
     With a scenario as `dated`, its days are given as dates.
     """
-    from covidsim.scenario.metrics import is_yes_or_no, unit_of
+    from covidsim.scenario.runs.metrics import is_yes_or_no, unit_of
 
     names = quantities(record)
-    by_chance = any(f"{name}_error" in record for name in names)
+    is_stochastic = any(f"{name}_error" in record for name in names)
     spreads = {"2.5%": "lower", "median": "median", "97.5%": "upper"} if len(names) < len(record) else {}
     lines = []
     for name in names:
         # The quantiles of what is 1 or 0 in each run say nothing that its probability does not.
-        is_probability = by_chance and any(
+        is_probability = is_stochastic and any(
             is_yes_or_no(*item) for item in (metrics or {}).get(name, {}).items()
         )
         interval = {
             title: None if is_probability else record.get(f"{name}_{end}") for title, end in spreads.items()
         }
-        cells = {"mean" if by_chance else "value": with_error(record, name)} | interval
+        cells = {"mean" if is_stochastic else "value": with_error(record, name)} | interval
         if dated and (dated.is_day(name) or "day" in map(unit_of, (metrics or {}).get(name, ()))):
             cells = {title: as_date(dated, value) for title, value in cells.items()}
         lines.append({heading: name} | cells)
     say_rows(lines, 100)
-    if by_chance:
+    if is_stochastic:
         say(ERROR_NOTE)
 
 

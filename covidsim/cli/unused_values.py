@@ -5,10 +5,10 @@ A false claim misleads more than a missing one, so each rule holds only where it
 
 import re
 
+from covidsim.models.roles import stands_in
+from covidsim.scenario.reading.sources import needs_only_bundled_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import needs_only_bundled_populations
-from covidsim.scenario.spec import REGION_KEYS
-from covidsim.scenario.values import stands_in
+from covidsim.scenario.schema.spec import REGION_KEYS
 
 _OF_A_MODEL = (
     "model",

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 
 from covidsim.analysis.cases import Cases, read_cases
-from covidsim.analysis.executor import Executor, open_executor
+from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, begin_stage, silently
+from covidsim.analysis.workers import open_executor
 from covidsim.fitting.diagnosis import diagnose
 from covidsim.fitting.inference import Inference
 from covidsim.fitting.objective import Objective
@@ -14,15 +15,15 @@ from covidsim.fitting.result import Fit
 from covidsim.fitting.search import Optimum, find_optimum
 from covidsim.fitting.tables import curve_table, estimates_table, summary_table
 from covidsim.fitting.uncertainty import Uncertainty
-from covidsim.scenario.draws import rounded, with_estimates
-from covidsim.scenario.fitted_past import Quantity, with_fitted_past
-from covidsim.scenario.midway import midway_start, start_after_reports
-from covidsim.scenario.r0_checks import reported_r0_warnings
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.checks.fitted_past import Quantity, with_fitted_past
+from covidsim.scenario.checks.midway import midway_start, start_after_reports
+from covidsim.scenario.checks.r0_checks import reported_r0_warnings
+from covidsim.scenario.checks.shared_totals import partly_replaced_totals
+from covidsim.scenario.reading.sources import with_populations
+from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.shared_totals import partly_replaced_totals
-from covidsim.scenario.sources import pass_on, with_populations
-from covidsim.scenario.space import fit_spec
+from covidsim.scenario.variation.fitted_draws import rounded, with_estimates
+from covidsim.scenario.variation.space import fit_spec
 from covidsim.scenario.writing import scenario_text
 from covidsim.solver import deadline
 
@@ -71,8 +72,6 @@ def fit(
         result.warnings.append(
             "--scheduler has no effect, since one region's posterior is sampled on one core"
         )
-    assert result.fitted is not None
-    pass_on(scenario, result.fitted)
     return result
 
 

@@ -1,15 +1,15 @@
 """Fits of many regions in parallel."""
 
-from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, silently
+from covidsim.analysis.workers import open_executor
 from covidsim.arrays import joined, labelled
 from covidsim.fitting.fit import fit_cases
 from covidsim.fitting.preparation import check_fit
 from covidsim.fitting.result import Fit
+from covidsim.scenario.reading.sources import observations_of
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import observations_of
-from covidsim.scenario.space import fit_spec
+from covidsim.scenario.variation.space import fit_spec
 
 
 class RegionalFit(Regional):

@@ -6,10 +6,10 @@ from covidsim.arrays import Array
 from covidsim.fitting.noise import first_guess
 from covidsim.fitting.observed import Observed
 from covidsim.inputs.schema import checked
-from covidsim.scenario.fit_spec import LIKELIHOODS
-from covidsim.scenario.numbers import PerRun
-from covidsim.scenario.runs import Runs
-from covidsim.scenario.space import Space
+from covidsim.scenario.runs.parameters import PerRun
+from covidsim.scenario.runs.runs import Runs
+from covidsim.scenario.schema.fit_spec import LIKELIHOODS
+from covidsim.scenario.variation.space import Space
 from covidsim.solver.problem import RunError
 
 _CELLS_AT_ONCE = 1_000_000

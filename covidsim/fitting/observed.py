@@ -14,8 +14,8 @@ from covidsim.fitting.readings import Readings
 from covidsim.inputs.schema import check_range, checked
 from covidsim.models.roles import deaths, infectious
 from covidsim.scenario.examples import example_quantity
-from covidsim.scenario.fit_spec import LIKELIHOODS, FitSpec, ObserveSpec
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.fit_spec import LIKELIHOODS, FitSpec, ObserveSpec
 from covidsim.surveillance.months import SHORTEST_MONTH, row_lengths
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import DAY, WEEK, Unit, is_first_of_month, unit_of

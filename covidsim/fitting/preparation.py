@@ -8,12 +8,12 @@ from covidsim.fitting import observed
 from covidsim.fitting.objective import Objective
 from covidsim.fitting.posterior.target import Target
 from covidsim.inputs.schema import checked
-from covidsim.scenario.checks import check_run
-from covidsim.scenario.fit_spec import FitSpec
-from covidsim.scenario.reader import with_yaml
+from covidsim.scenario.checks.before_running import check_run
+from covidsim.scenario.reading.documents import with_yaml
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import with_populations
-from covidsim.scenario.space import Space, fit_spec
+from covidsim.scenario.schema.fit_spec import FitSpec
+from covidsim.scenario.variation.space import Space, fit_spec
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.series import CASE_SERIES
 

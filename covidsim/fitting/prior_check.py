@@ -5,10 +5,10 @@ from covidsim.fitting.posterior.convergence import convergence
 from covidsim.fitting.posterior.learning import Learning
 from covidsim.fitting.posterior.summary import diagnostics_table, intervals_table
 from covidsim.fitting.result import Fit
-from covidsim.scenario.checks import check_run
-from covidsim.scenario.priors.predictive import draw_from_priors
+from covidsim.scenario.checks.before_running import check_run
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.space import fit_spec
+from covidsim.scenario.variation.priors.predictive import draw_from_priors
+from covidsim.scenario.variation.space import fit_spec
 from covidsim.scenario.writing import scenario_text
 
 _CHAINS = 4  # into which the independent draws are dealt, for the diagnostics

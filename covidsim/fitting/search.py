@@ -12,8 +12,8 @@ from covidsim.fitting.descent import Descent, descend
 from covidsim.fitting.noise import estimate_noise
 from covidsim.fitting.objective import Objective
 from covidsim.inputs import limits
-from covidsim.scenario.ranges import Scale
-from covidsim.scenario.space import Space
+from covidsim.scenario.variation.ranges import Scale
+from covidsim.scenario.variation.space import Space
 from covidsim.surveillance.series import Kind
 
 _STARTS = 4  # polished side by side

@@ -16,7 +16,7 @@ from covidsim.fitting.noise import (
 )
 from covidsim.fitting.objective import Objective
 from covidsim.fitting.observed import Observed
-from covidsim.scenario.space import FEWEST_DRAWS
+from covidsim.scenario.schema.fit_spec import FEWEST_DRAWS
 from covidsim.solver.deadline import check_deadline
 from covidsim.surveillance.series import Kind
 

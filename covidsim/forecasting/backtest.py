@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, begin_stage, silently
+from covidsim.analysis.workers import open_executor
 from covidsim.arrays import Array, Table, joined, rows_of, table_of
 from covidsim.errors import InputError, listing, suggest
 from covidsim.forecasting.forecast import hub_table
@@ -28,9 +28,9 @@ from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, poole
 from covidsim.forecasting.pooling.regression import LEARNT_UNTIL
 from covidsim.forecasting.preparation import Briefing, check_methods, checked_for_forecast
 from covidsim.forecasting.scoring import scores
-from covidsim.scenario.forecast_spec import FORECAST_METHODS, METHODS_FROM_DATA
+from covidsim.scenario.reading.sources import observations_of
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import observations_of
+from covidsim.scenario.schema.forecast_spec import FORECAST_METHODS, METHODS_FROM_DATA
 from covidsim.surveillance.months import ends_after, last_whole_period, steps_between
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import WEEK, Unit

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from covidsim.analysis.cases import Cases, cases_of
-from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import INTERVAL, Progress, Result, silently
+from covidsim.analysis.workers import open_executor
 from covidsim.arrays import Table, joined, labelled, length
 from covidsim.errors import listing
 from covidsim.forecasting.history import (

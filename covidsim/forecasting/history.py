@@ -13,8 +13,8 @@ from covidsim.arrays import Array
 from covidsim.errors import suggest
 from covidsim.forecasting.targets import HORIZONS as HORIZONS
 from covidsim.forecasting.targets import Target
-from covidsim.scenario.forecast_spec import ForecastSpec
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.forecast_spec import ForecastSpec
 from covidsim.surveillance.months import (
     calendar_unit,
     has_long_periods,

@@ -11,9 +11,9 @@ from covidsim.forecasting.hubs.entry import Entry, entry_of, forecast_day
 from covidsim.forecasting.hubs.submission import NoRoundError, open_round, submission
 from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
 from covidsim.forecasting.serial_interval import serial_weights
-from covidsim.scenario.fit_spec import LIKELIHOODS
+from covidsim.scenario.reading.sources import observations_of
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import observations_of
+from covidsim.scenario.schema.fit_spec import LIKELIHOODS
 from covidsim.surveillance.months import calendar_unit
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.places.codes import Path

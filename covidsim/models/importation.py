@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from covidsim.models.expressions import ACROSS_CELLS, Expression, Operation, apply, is_comparison
-from covidsim.models.groups import groups_of
 from covidsim.models.model import Flow, Model
+from covidsim.models.susceptible_groups import groups_of
 from covidsim.models.vanishing import vanishes, vanishing_names
 
 _IMPORTED = "imported in "  # begins the names of added definitions. No identifier can collide with them.

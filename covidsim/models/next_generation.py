@@ -13,10 +13,10 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import BadValueError
 from covidsim.models.expressions import Expression, apply
-from covidsim.models.groups import groups_of, infected_from
 from covidsim.models.importation import without_importation
 from covidsim.models.model import Model
 from covidsim.models.numeric import compute, compute_by_cell
+from covidsim.models.susceptible_groups import groups_of, infected_from
 
 STEADY = 1e-11  # the largest daily change, as a share of the population, of a state at rest
 COMPLEX_STEP = 1e-40

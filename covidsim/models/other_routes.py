@@ -8,9 +8,9 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.models.expressions import Expression
-from covidsim.models.groups import groups_of
 from covidsim.models.model import Flow, Model
 from covidsim.models.next_generation import COMPLEX_STEP, Dynamics, invasion, local_dynamics
+from covidsim.models.susceptible_groups import groups_of
 
 _TOLERANCE = 0.01  # of R0, of the growth rate, or of the slowest rate at which the infected leave
 

@@ -73,3 +73,8 @@ def why_not_dead(model: Model, name: str) -> str:
         if counted & set(listed):
             return f"it is listed under `{key}`"
     return ""
+
+
+def stands_in(model: Model, name: str) -> bool:
+    """Whether this is `r0` in place of the transmission rate, and not a parameter of the model's own."""
+    return name == "r0" and name not in model.parameters

@@ -4,22 +4,31 @@ A model's expressions hold within one cell. A count of people, such as `ventilat
 else, such as the share `I / N`, is worked out from the totals of its parts.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 from covidsim.errors import BadValueError, suggest
 from covidsim.models.expressions import Expression, Operation, apply
-from covidsim.models.strata import member_of
+from covidsim.models.strata import Strata, member_of
 
-if TYPE_CHECKING:
-    from covidsim.models.model import Model
+
+class InCells(Protocol):
+    """What this needs to know of a Model."""
+
+    @property
+    def strata(self) -> Strata | None: ...
+    @property
+    def definitions(self) -> Mapping[str, Expression]: ...
+    @property
+    def by_group(self) -> frozenset[str]: ...
+    def degree_of(self, expression: Expression) -> float | None: ...
 
 
 class NoTotalError(BadValueError):
     """A quantity differs between cells, and cannot be added up."""
 
 
-def in_groups(model: "Model", groups: Sequence[str]) -> Expression:
+def in_groups(model: InCells, groups: Sequence[str]) -> Expression:
     """1 in the cells of these groups, and 0 in the others. Raises BadValueError."""
     if not groups:
         return 1.0
@@ -38,7 +47,7 @@ def in_groups(model: "Model", groups: Sequence[str]) -> Expression:
     return inside
 
 
-def over_cells(model: "Model", expression: Expression, groups: Sequence[str] = ()) -> Expression:
+def over_cells(model: InCells, expression: Expression, groups: Sequence[str] = ()) -> Expression:
     """For the whole population, or for these groups. Raises BadValueError."""
     inside = in_groups(model, groups)
     if model.strata is None:

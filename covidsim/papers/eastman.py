@@ -11,7 +11,7 @@ from covidsim.papers.eastman_fits import reproduce_fits
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import time_axis
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.runs.runs import Runs
 
 CITATION = (
     "Eastman, Meaney, Przedborski and Kohandel (2020), on distancing and ventilators in Ontario and Quebec"

@@ -13,8 +13,8 @@ from covidsim.papers.claims import published
 from covidsim.papers.ghosh_forecasts import FORECASTS, TABLE_DAYS, reproduce_forecasts
 from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
-from covidsim.scenario.forecast_spec import FilterSpec
-from covidsim.scenario.sources import observations_of
+from covidsim.scenario.reading.sources import observations_of
+from covidsim.scenario.schema.forecast_spec import FilterSpec
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.periods import DAY
 from covidsim.surveillance.places.populations import population_in

@@ -6,7 +6,7 @@ from covidsim.analysis.discrete_sir import Outbreak, project
 from covidsim.arrays import Array, Table, joined, labelled, table_of
 from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
-from covidsim.scenario.forecast_spec import FilterSpec
+from covidsim.scenario.schema.forecast_spec import FilterSpec
 
 TABLE_DAYS = np.arange(np.datetime64("2020-03-21"), np.datetime64("2020-03-31"))  # of Tables 3 and 4
 FORECASTS = ("forecast", "forecast_all_history", "same_as_yesterday")

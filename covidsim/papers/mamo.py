@@ -8,7 +8,7 @@ from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.arrays import joined, labelled, rows_of, table_of
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
 
 CITATION = "Mamo (2020), A Model of Coronavirus Pandemic Spread with Lockdown and Quarantine"

@@ -7,8 +7,8 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from covidsim.analysis.executor import available_cores
 from covidsim.analysis.result import Progress, silently
+from covidsim.analysis.workers import available_cores
 from covidsim.arrays import columns_of
 from covidsim.errors import InputError, suggest
 from covidsim.models.model import Model

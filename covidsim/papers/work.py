@@ -15,7 +15,7 @@ from covidsim.models.model import Model
 from covidsim.papers.tolerances import Value
 from covidsim.report.chart import Chart
 from covidsim.scenario.loading import load_scenario
-from covidsim.scenario.reader import with_addresses
+from covidsim.scenario.reading.documents import with_addresses
 from covidsim.scenario.scenario import Scenario
 
 Key = tuple[str, str]  # a claim's item and quantity, such as ("Table 1", "alpha, Canada")

@@ -12,8 +12,8 @@ from covidsim.papers.claims import published
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import time_axis
-from covidsim.scenario.ranges import read_range, read_variations
-from covidsim.scenario.sources import observations_of
+from covidsim.scenario.reading.sources import observations_of
+from covidsim.scenario.variation.ranges import read_range, read_variations
 
 CITATION = "Yawney and Gadsden (2020), A Study of the COVID-19 Impacts on the Canadian Population"
 CAPTIONS = (

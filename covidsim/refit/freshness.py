@@ -3,7 +3,7 @@
 from datetime import date
 
 from covidsim.errors import ComputationError, InputError, Place, listing
-from covidsim.refit.records import Inventory, RunState
+from covidsim.refit.json_records import Inventory, RunState
 from covidsim.surveillance.months import is_under_way
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.periods import WEEK

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from covidsim.refit.damage import DamageLog
 from covidsim.refit.filesystem import rename, sync
-from covidsim.refit.records import RT, RUN_ID
+from covidsim.refit.json_records import RT, RUN_ID
 from covidsim.refit.rows import Row, rows_in
 from covidsim.refit.stamps import content_of
 

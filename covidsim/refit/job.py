@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from covidsim.analysis.executor import open_executor
 from covidsim.analysis.regional import TIME_LIMIT, Attempt, Status, Task, attempt_each, tasks_for
 from covidsim.analysis.result import Progress, silently
+from covidsim.analysis.workers import open_executor
 from covidsim.errors import CovidsimError, InputError, listing
 from covidsim.fitting.preparation import check_fit
 from covidsim.forecasting.preparation import Briefing, Preparation
@@ -21,8 +21,8 @@ from covidsim.inputs.names import folder_names
 from covidsim.refit import freshness
 from covidsim.refit.damage import Damage
 from covidsim.refit.filesystem import remove, rename
+from covidsim.refit.json_records import Inventory, RegionState, RunState, StatusRow
 from covidsim.refit.past_forecasts import recollect
-from covidsim.refit.records import Inventory, RegionState, RunState, StatusRow
 from covidsim.refit.region import Start, carry_over, last_result, update, write_region
 from covidsim.refit.repair import repair
 from covidsim.refit.saved_run import SavedRun
@@ -34,9 +34,9 @@ from covidsim.refit.versions import version_file
 from covidsim.report.folder import RECORD, write_failure
 from covidsim.report.record import json_text, run_record
 from covidsim.report.saving import write_table, write_text
-from covidsim.scenario.overlay import with_sources
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import with_populations
+from covidsim.scenario.schema.overlay import with_sources
 from covidsim.scenario.writing import has_one_population, resolved
 from covidsim.solver.solve import fallback_warnings
 from covidsim.version import __version__

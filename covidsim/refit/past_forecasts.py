@@ -6,7 +6,7 @@ import numpy as np
 
 from covidsim.forecasting.history import HORIZONS
 from covidsim.forecasting.targets import unit_of_label
-from covidsim.refit.records import OpenForecast
+from covidsim.refit.json_records import OpenForecast
 from covidsim.refit.review import Key, PastForecast, forecasts_in, is_remembered, key_of
 from covidsim.refit.saved_run import FORECAST_TABLES, SavedRun
 from covidsim.refit.stamps import content_of

@@ -10,7 +10,7 @@ from covidsim.fitting.result import Fit
 from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
 from covidsim.forecasting.preparation import Briefing
 from covidsim.refit.filesystem import copy_folder, link_or_copy, remove, rename
-from covidsim.refit.records import RT, STATE, Estimate, RegionState
+from covidsim.refit.json_records import RT, STATE, Estimate, RegionState
 from covidsim.refit.review import open_forecasts
 from covidsim.refit.saved_run import SavedRun
 from covidsim.report.record import json_text

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from covidsim.arrays import table_of
 from covidsim.refit.filesystem import copy_folder, is_real_folder, remove, rename
+from covidsim.refit.json_records import RUN_ID, RunState
 from covidsim.refit.past_forecasts import OPEN, SCORES, recollect
-from covidsim.refit.records import RUN_ID, RunState
 from covidsim.refit.review import PastForecast, forecasts_in, key_of, open_table
 from covidsim.refit.rows import rows_in
 from covidsim.refit.saved_run import FORECAST_TABLES, SavedRun

@@ -13,7 +13,7 @@ from covidsim.forecasting.forecast import Forecast
 from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN
 from covidsim.forecasting.scoring import scores, weighted_interval_score
 from covidsim.forecasting.targets import label_of, unit_of_label
-from covidsim.refit.records import OpenForecast
+from covidsim.refit.json_records import OpenForecast
 from covidsim.refit.rows import rows_in
 from covidsim.surveillance.months import calendar_unit, steps_between, values_by_period
 from covidsim.surveillance.observations import Region

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from covidsim.analysis.regional import Status
-from covidsim.refit.records import STATE, RegionState, RunState
+from covidsim.refit.json_records import STATE, RegionState, RunState
 from covidsim.refit.stamps import content_of, size_in, stamp_of
 from covidsim.refit.unstamped import Expected, expected_of_region
 from covidsim.report.folder import RECORD

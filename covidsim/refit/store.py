@@ -17,8 +17,8 @@ from covidsim.refit import lock
 from covidsim.refit.damage import DamageLog
 from covidsim.refit.filesystem import remove, rename, sync, sync_all
 from covidsim.refit.history import Estimates, History
+from covidsim.refit.json_records import RUN_ID, RunState
 from covidsim.refit.latest import Latest
-from covidsim.refit.records import RUN_ID, RunState
 from covidsim.refit.stamps import content_of
 from covidsim.report.folder import RECORD
 from covidsim.surveillance.sources.locating import STORE_VERSIONS

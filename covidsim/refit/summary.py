@@ -9,7 +9,7 @@ from covidsim.arrays import Table, columns_of, table_of
 from covidsim.forecasting.forecast import hub_table
 from covidsim.forecasting.targets import period_word, title_of_label
 from covidsim.refit import review
-from covidsim.refit.records import Estimate, RegionState, StatusRow
+from covidsim.refit.json_records import Estimate, RegionState, StatusRow
 from covidsim.refit.region import LastResult
 from covidsim.report.csv_text import csv_text
 from covidsim.report.pages import render

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from covidsim.forecasting.forecast import RECENT_PERIODS
 from covidsim.forecasting.history import HORIZONS, LEVELS
-from covidsim.refit.records import RT, STATE, RegionState
+from covidsim.refit.json_records import RT, STATE, RegionState
 from covidsim.refit.stamps import content_of
 from covidsim.report.folder import RECORD
 from covidsim.surveillance.periods import WEEK

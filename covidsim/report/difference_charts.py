@@ -7,7 +7,7 @@ import numpy as np
 from covidsim.arrays import chosen
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import left_out, people
-from covidsim.scenario.metrics import is_yes_or_no, unit_of
+from covidsim.scenario.runs.metrics import is_yes_or_no, unit_of
 
 if TYPE_CHECKING:
     from covidsim.analysis.simulation import Comparison

@@ -11,7 +11,7 @@ from covidsim.models.strata import Strata
 from covidsim.report.chart import Chart, Line, Matrix, Panel
 from covidsim.report.labels import left_out, time_axis, title_of
 from covidsim.report.trajectory_charts import drawn_compartments, shaded, shared_spans
-from covidsim.scenario.midway import midway_start
+from covidsim.scenario.checks.midway import midway_start
 
 if TYPE_CHECKING:
     from covidsim.analysis.r0.summary import Reproduction

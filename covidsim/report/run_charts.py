@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from covidsim.arrays import Array, Table
-from covidsim.report.chance_charts import fan_notes
 from covidsim.report.chart import Chart, Line, Panel, Surface
+from covidsim.report.distribution_charts import fan_notes
 from covidsim.report.labels import address_label, left_out, people, title_of
 from covidsim.report.trajectory_charts import trajectory_panels
-from covidsim.scenario.metrics import Metric
+from covidsim.scenario.runs.metrics import Metric
 from covidsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:

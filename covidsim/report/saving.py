@@ -11,14 +11,14 @@ from covidsim.analysis.result import Progress, Result, begin_stage, silently
 from covidsim.arrays import Table, length
 from covidsim.inputs.names import folder_names
 from covidsim.report import group_charts, run_charts, trajectory_charts
-from covidsim.report.chance_charts import distribution_charts
 from covidsim.report.chart import Chart
 from covidsim.report.csv_text import csv_text
 from covidsim.report.difference_charts import difference_charts
+from covidsim.report.distribution_charts import distribution_charts
 from covidsim.report.folder import RECORD, files_in, output_folder
 from covidsim.report.posterior_charts import posterior_charts
 from covidsim.report.record import json_text, run_record
-from covidsim.scenario.sources import Sources, sources_of, with_populations
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.writing import has_one_population
 
 _ROWS_AT_ONCE = 50_000
@@ -109,20 +109,18 @@ def write_result(
     plots: bool,
     typed: Sequence[str] = (),
     progress: Progress = silently,
-    sources: Sources | None = None,
 ) -> None:
-    """`typed` are the command's words, for the page. For one region, `sources` are those of the whole scenario."""
-    sources = sources or sources_of(result.scenario)
+    """`typed` are the command's words, for the page."""
     result = replace(result, warnings=list(dict.fromkeys(result.warnings)))
     if has_one_population(result.scenario):  # a forecast has not needed it, but run.json records it
-        result = replace(result, scenario=with_populations(result.scenario, sources))
+        result = replace(result, scenario=with_populations(result.scenario))
     charts = write_files(result, folder, plots, progress)
     attempts = result.attempts if isinstance(result, Regional) else []
     folders = folder_names(attempt.region for attempt in attempts)
     begin_stage(progress, "writing each region's files" if attempts else "writing the page")
     for done, attempt in enumerate(attempts, 1):
         if isinstance(attempt.result, Result):
-            write_result(attempt.result, folder / "regions" / folders[attempt.region], plots, sources=sources)
+            write_result(attempt.result, folder / "regions" / folders[attempt.region], plots)
         progress(done, len(attempts))
     if plots:
         from covidsim.report.page.building import PAGE, result_page

@@ -6,8 +6,8 @@ import numpy as np
 
 from covidsim.models.model import Model
 from covidsim.models.roles import deaths, infectious
-from covidsim.report.chance_charts import as_fan, fan_notes
 from covidsim.report.chart import Chart, Line, Panel
+from covidsim.report.distribution_charts import as_fan, fan_notes
 from covidsim.report.labels import left_out, people, time_axis, title_of
 from covidsim.scenario.scenario import Scenario
 

@@ -1,8 +1,7 @@
 """Examples for hints. They come from the scenario's own model, so that they work as they stand."""
 
-from covidsim.models.roles import deaths, infectious
+from covidsim.models.roles import deaths, infectious, stands_in
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.values import stands_in
 
 
 def _parameter(scenario: Scenario) -> str | None:

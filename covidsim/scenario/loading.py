@@ -10,13 +10,13 @@ from covidsim.inputs import limits
 from covidsim.inputs.document import Document, Origin, as_text, parse_document, read_document
 from covidsim.inputs.locations import bundled_models, bundled_scenarios
 from covidsim.models.model import Model
-from covidsim.models.reader import build_model
-from covidsim.scenario.checks import check_run
+from covidsim.models.model_file import build_model
+from covidsim.scenario.checks.before_running import check_run
 from covidsim.scenario.examples import example_address
-from covidsim.scenario.overlay import document_of, normalised, overlay
-from covidsim.scenario.reader import scenario_of, with_yaml
+from covidsim.scenario.reading.documents import scenario_of, with_yaml
+from covidsim.scenario.reading.sources import needs_only_bundled_populations, with_populations
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import needs_only_bundled_populations, with_populations
+from covidsim.scenario.schema.overlay import document_of, normalised, overlay
 
 
 def read_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:

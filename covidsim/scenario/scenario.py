@@ -5,24 +5,20 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from covidsim.errors import InputError, MissingDataError
+from covidsim.errors import InputError
 from covidsim.inputs.document import Document, Keys, Origin
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
-from covidsim.models.strata import Strata
-from covidsim.scenario.edits import Edit, edited, number_edit, without_overruled_rate
-from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
-from covidsim.scenario.structure import structured
-from covidsim.scenario.value_table import ValueTable
-from covidsim.scenario.values import Value
+from covidsim.scenario.schema.edits import Edit, edited, number_edit, without_overruled_rate
+from covidsim.scenario.schema.spec import REGION_KEYS, ScenarioSpec
+from covidsim.scenario.values.attached import Attached, Populations
+from covidsim.scenario.values.structure import structured
+from covidsim.scenario.values.value import Value
+from covidsim.scenario.values.value_table import ValueTable
 from covidsim.surveillance.observations import Observations, Region
 from covidsim.surveillance.places.regions import same_place
-
-if TYPE_CHECKING:
-    from covidsim.scenario.input_series import InputSeries
-    from covidsim.scenario.sources import Sources
 
 
 @dataclass(frozen=True)
@@ -32,26 +28,18 @@ class NoModel:
     built_in: tuple[str, ...]  # to suggest when a command needs one
 
 
-@dataclass(frozen=True)
-class Populations:
-    """What the reader found out about the places that a scenario names."""
+class Reader(Protocol):
+    """Opens files on a scenario's behalf, when something is first wanted of them. `reading` has the one there is."""
 
-    own: float
-    shared_with: Mapping[str, float]  # by the name under a capacity's `shared_with`
-    probably_meant: str | None = None  # a known region, if the scenario's looks like a misspelling of it
+    def observations(self, scenario: "Scenario") -> Observations: ...
 
+    def population(self, scenario: "Scenario") -> float: ...
 
-@dataclass(frozen=True)
-class Attached:
-    """What the reader found in the files under `strata` and `changes`."""
+    def populations(self, scenario: "Scenario") -> Populations: ...
 
-    strata: Strata | None = None
-    people: float | None = None  # if the strata's sizes are people
-    inputs: Mapping[str, "InputSeries"] = field(default_factory=dict)  # by parameter
-    warnings: tuple[str, ...] = ()
-    missing: MissingDataError | None = (
-        None  # if set, stand-ins take the place of a file: fit to check, not to run
-    )
+    def with_yaml(
+        self, scenario: "Scenario", values: Mapping[str, object], origins: Mapping[str, Origin] | None
+    ) -> "Scenario": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +49,7 @@ class Scenario:
     spec: ScenarioSpec
     document: Document  # says where each value was written, for errors, and is what gets written out
     given_model: Model | NoModel
+    reader: Reader
     looked_up: Populations | None = None  # None until `sources.with_populations`, since that may need data
     attached: Attached = field(default_factory=Attached)
 
@@ -124,13 +113,13 @@ class Scenario:
     def population(self) -> float:
         if self.spec.population:
             return self.spec.population
-        return self.looked_up.own if self.looked_up else self._sources().population(self)
+        return self.looked_up.own if self.looked_up else self.reader.population(self)
 
     @cached_property
     def values(self) -> Mapping[str, Value]:
         """Every number by its address. Each is checked against its range once, when this is first used."""
         model = self.model
-        shared_with = (self.looked_up or self._sources().populations(self)).shared_with
+        shared_with = (self.looked_up or self.reader.populations(self)).shared_with
         return ValueTable(self.spec, self.document, model, self.population, shared_with, self.attached).values
 
     # Variants. These take typed values, and parse and read nothing.
@@ -196,19 +185,12 @@ class Scenario:
         Raises:
             InputError: If an address or a value is wrong.
         """
-        from covidsim.scenario.reader import with_yaml
-
-        return with_yaml(self, values, origins)
+        return self.reader.with_yaml(self, values, origins)
 
     @property
     def dataset(self) -> Observations:
         """The scenario's data, which are read on first use."""
-        return self._sources().observations(self)
+        return self.reader.observations(self)
 
     def find_region(self) -> Region:
         return self.region_in(self.dataset)
-
-    def _sources(self) -> "Sources":
-        from covidsim.scenario.sources import sources_of
-
-        return sources_of(self)

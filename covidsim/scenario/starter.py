@@ -10,7 +10,7 @@ from covidsim.inputs.locations import bundled_models, bundled_scenarios
 from covidsim.models.roles import transmitting
 from covidsim.scenario.json_schema import SCHEMA_FILE
 from covidsim.scenario.loading import model_in, read_scenario
-from covidsim.scenario.sources import with_populations
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.writing import has_one_population, scenario_text
 
 

@@ -8,9 +8,9 @@ import yaml
 
 from covidsim.inputs.document import as_text
 from covidsim.inputs.locations import bundled_models
-from covidsim.scenario.overlay import with_all_sources
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.spec import REGION_KEYS, ScenarioSpec
+from covidsim.scenario.schema.overlay import with_all_sources
+from covidsim.scenario.schema.spec import REGION_KEYS, ScenarioSpec
 from covidsim.surveillance.sources.manifest import public_name
 
 _TEXT_KEYS = {"name", "about", "regions", "data", "unit", "groups", "group", "order", "sheet", *REGION_KEYS}

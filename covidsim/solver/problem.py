@@ -106,7 +106,7 @@ class JumpMethod(StrEnum):
 
 
 @dataclass(frozen=True)
-class Chance:
+class StochasticSettings:
     """Asks for whole people and random events in place of differential equations."""
 
     method: JumpMethod
@@ -129,7 +129,7 @@ class Problem:
     inputs: tuple[Input, ...] = ()
     updates: tuple[Update, ...] = ()
     guards: tuple[Guard, ...] = ()
-    chance: Chance | None = None
+    chance: StochasticSettings | None = None
     cell_samples: tuple[Expression, ...] = ()  # like `samples`, but read in every cell; only with chance
     holds_kinks: bool = False  # whether a stretch ends where a `min`, `max` or `abs` in a rate changes branch
 

@@ -9,11 +9,11 @@ from covidsim.arrays import Array
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
 from covidsim.models.next_generation import Invasion, invasion, reproduction_numbers
+from covidsim.models.roles import stands_in
 from covidsim.models.strata import GROUP_FACTOR, setting_factor
-from covidsim.scenario.by_group import key_for, split_key
-from covidsim.scenario.numbers import PerRun, Varied
-from covidsim.scenario.runs import Runs
-from covidsim.scenario.values import stands_in
+from covidsim.scenario.runs.parameters import PerRun, Varied
+from covidsim.scenario.runs.runs import Runs
+from covidsim.scenario.schema.by_group import key_for, split_key
 
 
 def constants_under(runs: Runs, varied: Varied, interventions: Iterable[str] = ()) -> dict[str, PerRun]:

@@ -10,10 +10,10 @@ from typing import Any
 import sympy
 
 from covidsim.models.expressions import COMPARISONS, Expression, Operation, evaluate
-from covidsim.models.groups import groups_of
 from covidsim.models.importation import without_importation
 from covidsim.models.model import Model
 from covidsim.models.next_generation import infection_terms, starting
+from covidsim.models.susceptible_groups import groups_of
 
 
 def _indicator(sign: str, left: Any, right: Any) -> Any:

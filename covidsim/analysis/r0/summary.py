@@ -9,14 +9,13 @@ from scipy.optimize import brentq
 
 from covidsim.analysis.cases import read_cases
 from covidsim.analysis.discrete_sir import outbreak_of
+from covidsim.analysis.r0.driving_groups import contact_table, transmission_by_group
 from covidsim.analysis.r0.effective import constants_under, invasion_under, r0_under, within_bounds
 from covidsim.analysis.r0.equilibria import MOST_SEARCHED, equilibria, is_too_large, stable_endemic_state
-from covidsim.analysis.r0.groups import contact_table, transmission_by_group
 from covidsim.analysis.r0.thresholds import find_threshold
 from covidsim.analysis.result import Result, spread
 from covidsim.arrays import Table, joined
 from covidsim.errors import InputError, MissingDataError, listing
-from covidsim.models.groups import groups_of
 from covidsim.models.model import Model
 from covidsim.models.next_generation import (
     Dynamics,
@@ -27,17 +26,18 @@ from covidsim.models.next_generation import (
 )
 from covidsim.models.numeric import with_cell_values
 from covidsim.models.slips import slips
-from covidsim.scenario.checks import check_run
-from covidsim.scenario.draws import read_draws
-from covidsim.scenario.midway import midway_start
-from covidsim.scenario.numbers import PerRun
-from covidsim.scenario.population_warnings import population_warnings
-from covidsim.scenario.priors.predictive import with_prior_draws
-from covidsim.scenario.r0_checks import reported_r0_warnings
-from covidsim.scenario.runs import R0_TOLERANCE, Runs
+from covidsim.models.susceptible_groups import groups_of
+from covidsim.scenario.checks.before_running import check_run
+from covidsim.scenario.checks.midway import midway_start
+from covidsim.scenario.checks.population_warnings import population_warnings
+from covidsim.scenario.checks.r0_checks import reported_r0_warnings
+from covidsim.scenario.checks.shared_totals import partly_replaced_totals
+from covidsim.scenario.reading.sources import with_populations
+from covidsim.scenario.runs.parameters import PerRun
+from covidsim.scenario.runs.runs import R0_TOLERANCE, Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.shared_totals import partly_replaced_totals
-from covidsim.scenario.sources import with_populations
+from covidsim.scenario.variation.fitted_draws import read_draws
+from covidsim.scenario.variation.priors.predictive import with_prior_draws
 from covidsim.solver.faults import undefined_rate
 from covidsim.surveillance.series import CASE_SERIES
 

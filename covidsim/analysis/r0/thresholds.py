@@ -14,11 +14,11 @@ from covidsim.errors import InputError, Place
 from covidsim.inputs.document import Origin
 from covidsim.models.next_generation import Dynamics
 from covidsim.scenario.examples import example_address
-from covidsim.scenario.numbers import PerRun
-from covidsim.scenario.reader import with_addresses
-from covidsim.scenario.runs import Runs
+from covidsim.scenario.reading.documents import with_addresses
+from covidsim.scenario.runs.parameters import PerRun
+from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.values import Value
+from covidsim.scenario.values.value import Value
 
 _MOST_CROSSINGS = 20
 _JUST_PAST = 1e-4  # how far beyond the crossing an endemic state is looked for, as a share of the value

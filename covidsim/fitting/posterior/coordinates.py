@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from covidsim.arrays import Array
-from covidsim.scenario.priors.joint import JointPrior
-from covidsim.scenario.ranges import Scale
+from covidsim.scenario.variation.priors.joint import JointPrior
+from covidsim.scenario.variation.ranges import Scale
 
 _EDGE = 1e-15  # of the unit box, within which the normal quantile is finite
 _SOFTNESS = 0.05  # on the unit scale; nearer than this to a single bound, a coordinate is logarithmic

@@ -12,7 +12,7 @@ from covidsim.fitting.descent import Residuals, descend, jacobians
 from covidsim.fitting.posterior.coordinates import normal_scores
 from covidsim.fitting.posterior.mixture import Mixture
 from covidsim.fitting.posterior.target import Target
-from covidsim.scenario.priors.marginal import Marginal
+from covidsim.scenario.variation.priors.marginal import Marginal
 
 _PRIOR_DRAWS = 512
 _STARTS = 32  # from the priors, beside those that the search for the best fit gives

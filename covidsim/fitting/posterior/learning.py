@@ -10,9 +10,9 @@ from covidsim.analysis.result import INTERVAL
 from covidsim.arrays import Array, Table, joined, labelled
 from covidsim.errors import listing
 from covidsim.fitting.posterior.coordinates import normal_scores
-from covidsim.scenario.priors.joint import JointPrior
-from covidsim.scenario.priors.marginal import Marginal
-from covidsim.scenario.ranges import Scale
+from covidsim.scenario.variation.priors.joint import JointPrior
+from covidsim.scenario.variation.priors.marginal import Marginal
+from covidsim.scenario.variation.ranges import Scale
 
 _PRIOR_DRAWS = 8192
 _IDENTIFIED = 0.5  # the widest posterior, as a share of the prior's width, of a value that the data decide

@@ -10,9 +10,9 @@ from covidsim.errors import listing
 from covidsim.fitting.posterior.modes import Modes, find_modes
 from covidsim.fitting.posterior.sampler import CHAINS, Sample
 from covidsim.fitting.posterior.target import Target
-from covidsim.scenario.priors.families import LogNormal, LogUniform
-from covidsim.scenario.ranges import Scale
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.variation.priors.families import LogNormal, LogUniform
+from covidsim.scenario.variation.ranges import Scale
 
 _MOST_NAMED = 4  # values, and modes, in the warning
 

@@ -18,7 +18,7 @@ from covidsim.fitting.posterior.sampler import POPULATION, Sample, Sampler
 from covidsim.fitting.posterior.target import Target
 from covidsim.fitting.tables import curve_table, summary_table
 from covidsim.fitting.uncertainty import Uncertainty
-from covidsim.scenario.draws import rounded
+from covidsim.scenario.variation.fitted_draws import rounded
 
 _CURVES = 1000  # the fewest draws from which the predictive band is read
 _FOR_MODES = 20_000  # the fewest draws where there may be several modes, so that a small one shows

@@ -15,11 +15,11 @@ from covidsim.fitting.objective import Objective
 from covidsim.fitting.observed import Observed
 from covidsim.fitting.posterior.coordinates import Coordinates
 from covidsim.fitting.posterior.mixture import log_sum
-from covidsim.scenario.priors.families import Normal, UsualDispersion
-from covidsim.scenario.priors.joint import JointPrior
-from covidsim.scenario.priors.marginal import Marginal, read_marginal
-from covidsim.scenario.ranges import Range, Scale
-from covidsim.scenario.values import Value
+from covidsim.scenario.values.value import Value
+from covidsim.scenario.variation.priors.families import Normal, UsualDispersion
+from covidsim.scenario.variation.priors.joint import JointPrior
+from covidsim.scenario.variation.priors.marginal import Marginal, read_marginal
+from covidsim.scenario.variation.ranges import Range, Scale
 
 _LARGEST_SIGMA = 10.0
 _GRID_OF_WIDTHS = 64

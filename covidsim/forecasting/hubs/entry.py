@@ -10,8 +10,8 @@ from covidsim.arrays import Array
 from covidsim.errors import BadValueError, listing, suggest
 from covidsim.forecasting.hubs.config import Hub, Round, read_hub
 from covidsim.inputs.names import fold
+from covidsim.scenario.reading.sources import check_hub, observations_of
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.sources import check_hub, observations_of, pass_on
 from covidsim.surveillance.observations import Observations
 from covidsim.surveillance.periods import WEEK
 from covidsim.surveillance.places import codes
@@ -75,7 +75,6 @@ def entry_of(scenario: Scenario) -> tuple[Scenario, Entry | None]:
     entry = Entry(hub, series, _locations(hub, scenario, dataset), spec.model_id)
     if not spec.series:
         narrowed = scenario.with_forecast_series(list(series.values()))
-        pass_on(scenario, narrowed)
         return narrowed, entry
     return scenario, entry
 

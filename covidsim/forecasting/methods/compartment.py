@@ -16,9 +16,9 @@ from covidsim.fitting.objective import Objective
 from covidsim.fitting.observed import Observed
 from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
 from covidsim.scenario.loading import read_scenario
-from covidsim.scenario.runs import Runs
-from covidsim.scenario.sources import with_populations
-from covidsim.scenario.space import Space, fit_spec
+from covidsim.scenario.reading.sources import with_populations
+from covidsim.scenario.runs.runs import Runs
+from covidsim.scenario.variation.space import Space, fit_spec
 
 _WEEKS = 10
 _DEATH_DELAY = 7  # days

@@ -13,12 +13,12 @@ from covidsim.fitting.preparation import while_fitting
 from covidsim.fitting.readings import Readings
 from covidsim.fitting.result import Fit
 from covidsim.forecasting.history import LEVELS, History, Quantiles
-from covidsim.scenario.draws import read_draws
-from covidsim.scenario.fit_spec import ObserveSpec
-from covidsim.scenario.reader import with_addresses
-from covidsim.scenario.runs import Runs
-from covidsim.scenario.sources import with_populations
-from covidsim.scenario.space import fit_spec
+from covidsim.scenario.reading.documents import with_addresses
+from covidsim.scenario.reading.sources import with_populations
+from covidsim.scenario.runs.runs import Runs
+from covidsim.scenario.schema.fit_spec import ObserveSpec
+from covidsim.scenario.variation.fitted_draws import read_draws
+from covidsim.scenario.variation.space import fit_spec
 from covidsim.surveillance.months import ends_after
 
 _PERIODS = 10  # enough for four after the longest silence

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from covidsim.analysis.discrete_sir import Outbreak, outbreak_of, project
 from covidsim.arrays import Array
 from covidsim.forecasting.history import FEWEST_DAYS, HORIZONS, LEVELS, History, Quantiles
-from covidsim.scenario.forecast_spec import FilterSpec
+from covidsim.scenario.schema.forecast_spec import FilterSpec
 from covidsim.surveillance.periods import DAY
 
 _DAYS_ACTIVE = 14  # where reported recoveries are not used

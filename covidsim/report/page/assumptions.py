@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 from covidsim.analysis.result import Result
 from covidsim.forecasting.targets import title_of_series
-from covidsim.models.groups import groups_of
 from covidsim.models.model import Model
 from covidsim.models.roles import deaths
+from covidsim.models.susceptible_groups import groups_of
 from covidsim.report.labels import address_label
 from covidsim.report.page import words
 from covidsim.report.page.answer import TextTable
 from covidsim.report.page.words import counted, in_a_row, number, percentage
-from covidsim.scenario.draws import read_draws
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.spec import InterventionSpec, MoveSpec
+from covidsim.scenario.schema.spec import InterventionSpec, MoveSpec
+from covidsim.scenario.variation.fitted_draws import read_draws
 
 _FORECASTS = {
     "ensemble": "a blend of methods that each carry recent growth forward",
@@ -135,7 +135,7 @@ def of_scenario(scenario: Scenario, heading: str, varied: Collection[str], why_v
 def _priors(scenario: Scenario, uncertain: Collection[str]) -> list[str]:
     if not (scenario.spec.fit and scenario.spec.fit.is_posterior):
         return []
-    from covidsim.scenario.priors.reading import read_priors  # only these pages wait for SciPy to load
+    from covidsim.scenario.variation.priors.reading import read_priors
 
     found = []
     for address, prior in read_priors(scenario, scenario.spec.fit).items():

@@ -11,7 +11,7 @@ from covidsim.report.page import words
 from covidsim.report.page.answer import Answer, TextTable
 from covidsim.report.page.run_answers import simulation_answer
 from covidsim.report.page.words import Figure, between, is_known, long_date, number, percentage, value_of
-from covidsim.scenario.midway import left_out_at_start
+from covidsim.scenario.checks.midway import left_out_at_start
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.series import Kind
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from covidsim.inputs.names import folder_names
-from covidsim.scenario.overlay import with_all_sources
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.overlay import with_all_sources
 from covidsim.scenario.writing import resolved, yaml_text
 from covidsim.surveillance.sources.locating import anchored
 

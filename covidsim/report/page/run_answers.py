@@ -13,8 +13,8 @@ from covidsim.report.page import words
 from covidsim.report.page.answer import Answer, TextTable
 from covidsim.report.page.sliders import choice_in_words, metrics_of
 from covidsim.report.page.words import Figure, MetricWords, between, in_a_row, is_known, metrics_in, number
-from covidsim.scenario.metrics import unit_of
-from covidsim.scenario.midway import midway_start
+from covidsim.scenario.checks.midway import midway_start
+from covidsim.scenario.runs.metrics import unit_of
 from covidsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:

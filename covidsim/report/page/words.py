@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 from covidsim.forecasting.targets import title_of_series
-from covidsim.scenario.metrics import is_yes_or_no, unit_of
+from covidsim.scenario.runs.metrics import is_yes_or_no, unit_of
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.series import CASE_SERIES
 

@@ -7,10 +7,8 @@ from collections.abc import Callable
 
 from covidsim.inputs.locations import bundled_models
 from covidsim.inputs.schema import FORMAT_VERSION, Section
-from covidsim.models.reader import ModelSpec, ParameterSpec
-from covidsim.scenario import fit_spec, forecast_spec, spec
-from covidsim.scenario.input_series import InputSpec
-from covidsim.scenario.json_schema.values import (
+from covidsim.models.model_file import ModelSpec, ParameterSpec
+from covidsim.scenario.json_schema.scalars import (
     DAY,
     NUMBER,
     TEXT,
@@ -25,10 +23,12 @@ from covidsim.scenario.json_schema.values import (
     with_keys,
     words,
 )
-from covidsim.scenario.priors.intervals import SHARES
-from covidsim.scenario.priors.reading import FORMS
-from covidsim.scenario.ranges import RangeSpec
-from covidsim.scenario.strata_spec import AxisSpec, ContactFileSpec, SizesFileSpec
+from covidsim.scenario.reading.input_series import InputSpec
+from covidsim.scenario.schema import fit_spec, forecast_spec, spec
+from covidsim.scenario.schema.strata_spec import AxisSpec, ContactFileSpec, SizesFileSpec
+from covidsim.scenario.variation.priors.intervals import SHARES
+from covidsim.scenario.variation.priors.reading import FORMS
+from covidsim.scenario.variation.ranges import RangeSpec
 from covidsim.surveillance.spec import DataSpec, SeriesSpec
 
 # The fields that a bare value can stand for, by `Section.shorthand` or `overlay.normalised`.

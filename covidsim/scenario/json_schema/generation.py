@@ -12,11 +12,11 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from covidsim.inputs.schema import Bounds, Choices, Names, Section, check_positive
-from covidsim.models.reader import FlowSpec, ModelSpec
+from covidsim.models.model_file import FlowSpec, ModelSpec
 from covidsim.scenario.json_schema.descriptions import description_of
 from covidsim.scenario.json_schema.forms import FURTHER_SPECS, SHORT_FORMS, WRITTEN_FORMS, section
 from covidsim.scenario.json_schema.rules import rules
-from covidsim.scenario.json_schema.values import (
+from covidsim.scenario.json_schema.scalars import (
     BOOLEAN,
     DATE,
     DAY,
@@ -33,8 +33,8 @@ from covidsim.scenario.json_schema.values import (
     removable,
     with_keys,
 )
-from covidsim.scenario.ranges import RangeSpec
-from covidsim.scenario.spec import ScenarioSpec
+from covidsim.scenario.schema.spec import ScenarioSpec
+from covidsim.scenario.variation.ranges import RangeSpec
 
 _PLAIN_TYPES = {float: NUMBER, int: WHOLE, date: DATE, float | date: DAY, str: TEXT, bool: BOOLEAN, Any: {}}
 _ONE_OR_MANY = get_args(Names)[1]  # the validator that takes a single name for a list

@@ -5,10 +5,10 @@ each rule says in which files it is certain.
 """
 
 from covidsim.inputs.locations import bundled_models
-from covidsim.scenario.json_schema.values import Schema
-from covidsim.scenario.metrics import KINDS
-from covidsim.scenario.space import FEWEST_DRAWS
-from covidsim.scenario.spec import REGION_KEYS
+from covidsim.scenario.json_schema.scalars import Schema
+from covidsim.scenario.runs.metrics import KINDS
+from covidsim.scenario.schema.fit_spec import FEWEST_DRAWS
+from covidsim.scenario.schema.spec import REGION_KEYS
 
 _AMOUNTS = ("count", "share", "per_day")
 _EACH = "*"

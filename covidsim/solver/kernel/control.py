@@ -4,11 +4,11 @@ The error norm and the controller follow Hairer, Nørsett and Wanner, Solving Or
 sections II.4 and II.10.
 """
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, intrinsic, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.memory import Record, gather
 from covidsim.solver.kernel.records import Job, Lanes
 from covidsim.solver.kernel.stepping import Stepper
-from covidsim.solver.kernel.values import Mask, Real, intrinsic, maximum, minimum, sqrt, where
 
 _FIRST_STEP = 0.1  # days
 _SAFETY = 0.8

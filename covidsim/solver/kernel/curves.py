@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, minimum, where
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.memory import Record, Records, Rows, Table, reserved, scatter
 from covidsim.solver.kernel.records import Job, Lanes
 from covidsim.solver.kernel.stepping import Stepper
-from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, minimum, where
 from covidsim.solver.problem import PEAK_TIE, Detail, Summary
 
 _NUDGE = 1e-5  # days; a curve's slope is its rise over this long

@@ -6,6 +6,7 @@ next, so its equations are smooth. Each lane has its own stretches and steps; on
 
 import math
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, choose, minimum, where
 from covidsim.solver.kernel.control import Controller
 from covidsim.solver.kernel.curves import Curves
 from covidsim.solver.kernel.emitter import Emitter
@@ -17,7 +18,6 @@ from covidsim.solver.kernel.records import Blueprint, Job, Lanes
 from covidsim.solver.kernel.rules import Rules
 from covidsim.solver.kernel.samples import Samples
 from covidsim.solver.kernel.stepping import Stepper
-from covidsim.solver.kernel.values import Mask, Real, Whole, choose, minimum, where
 from covidsim.solver.methods import Method
 from covidsim.solver.system import FLIPS_A_DAY
 

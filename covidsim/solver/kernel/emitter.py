@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar, cast
 
 from llvmlite import ir
 
-from covidsim.solver.kernel.values import Mask, Real, V, Value, Whole, choose
+from covidsim.solver.kernel.arithmetic import Mask, Real, V, Value, Whole, choose
 
 ENTRY = "covidsim_solve"
 POINTER = ir.PointerType()

@@ -14,12 +14,12 @@ from covidsim.models.expressions import (
     evaluate,
     names_in,
 )
+from covidsim.solver.kernel.arithmetic import Real, Whole, floor, intrinsic, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.emitter import NUMBER_BYTES, Address, Emitter, routine
 from covidsim.solver.kernel.memory import Grid, Rows
 from covidsim.solver.kernel.mixing import Mixer
 from covidsim.solver.kernel.records import Job, Lanes
 from covidsim.solver.kernel.terms import Terms
-from covidsim.solver.kernel.values import Real, Whole, floor, intrinsic, maximum, minimum, sqrt, where
 from covidsim.solver.system import Constant, System
 
 Reader = Callable[[Whole | int], Real]  # a value that is at hand, given the cell

@@ -1,9 +1,9 @@
 """How the lanes get their runs."""
 
+from covidsim.solver.kernel.arithmetic import Whole, choose
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.memory import Rows, gather
 from covidsim.solver.kernel.records import Job, Lanes
-from covidsim.solver.kernel.values import Whole, choose
 
 
 def begin_group(kernel: Emitter, job: Job, lanes: Lanes, group: Whole, state: Rows) -> None:

@@ -1,10 +1,10 @@
 """Constants that follow a series. Each day of a series ends a stretch, so within one the value is a straight line."""
 
+from covidsim.solver.kernel.arithmetic import Whole, choose, minimum
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Records, Rows, gather
 from covidsim.solver.kernel.records import InputRow, InputState, Job, Lanes
-from covidsim.solver.kernel.values import Whole, choose, minimum
 
 
 class Inputs:

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 from llvmlite import ir
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, V, Whole
 from covidsim.solver.kernel.emitter import NUMBER_BYTES, POINTER, Address, Emitter
-from covidsim.solver.kernel.values import Mask, Real, V, Whole
 
 # A place is worked out anew in each routine that uses it, since a routine cannot see its caller's values.
 Place = Callable[[], Address]
@@ -121,7 +121,7 @@ class Records(Generic[R]):
 
 
 class Table(Generic[V]):
-    """Numbers that are fixed when the kernel is compiled, such as a method's coefficients."""
+    """Parameters that are fixed when the kernel is compiled, such as a method's coefficients."""
 
     def __init__(self, kernel: Emitter, kind: type[V], numbers: Sequence[float]) -> None:
         self._kernel, self._kind = kernel, kind

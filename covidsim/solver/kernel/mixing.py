@@ -7,10 +7,10 @@ and 13 places, that takes 29 multiplications for each cell in place of 208.
 import math
 from collections.abc import Sequence
 
+from covidsim.solver.kernel.arithmetic import Real, Whole, choose
 from covidsim.solver.kernel.emitter import NUMBER_BYTES, Emitter
 from covidsim.solver.kernel.memory import Rows
 from covidsim.solver.kernel.records import Job
-from covidsim.solver.kernel.values import Real, Whole, choose
 from covidsim.solver.system import System
 
 _SUMS_IN_REGISTERS = 8

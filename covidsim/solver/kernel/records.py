@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole
 from covidsim.solver.kernel.emitter import Address
 from covidsim.solver.kernel.memory import Record, Shared
-from covidsim.solver.kernel.values import Mask, Real, Whole
 from covidsim.solver.methods import Method
 from covidsim.solver.problem import Detail, JumpMethod
 from covidsim.solver.system import System

@@ -6,12 +6,12 @@ solver/schedule.py does the same for one run on the SciPy path, and the tests ho
 import math
 from collections.abc import Iterator
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, choose, floor, maximum, minimum, where
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.inputs import Inputs
 from covidsim.solver.kernel.memory import Record, Records, Rows, gather, scatter
 from covidsim.solver.kernel.records import EffectRow, Job, Lanes, RuleRow, RuleState, TriggerRow
-from covidsim.solver.kernel.values import Mask, Real, Whole, choose, floor, maximum, minimum, where
 from covidsim.solver.problem import NOT_NOW, Timing
 
 

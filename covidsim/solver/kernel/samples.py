@@ -2,11 +2,11 @@
 
 import math
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, choose, where
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Record, Rows, gather, scatter_rows
 from covidsim.solver.kernel.records import Job, Lanes
-from covidsim.solver.kernel.values import Mask, Real, Whole, choose, where
 
 
 class _Memory(Record):

@@ -7,11 +7,11 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from covidsim.solver.kernel.arithmetic import Real, Whole, choose
 from covidsim.solver.kernel.emitter import Address, Emitter, routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Grid, Rows, Table
 from covidsim.solver.kernel.records import Lanes
-from covidsim.solver.kernel.values import Real, Whole, choose
 from covidsim.solver.methods import Method
 
 _SUMS_IN_REGISTERS = 8  # at once; a larger model's states are taken in turns of this many

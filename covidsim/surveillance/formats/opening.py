@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from covidsim.errors import InputError, Place
 from covidsim.inputs import limits
 from covidsim.inputs.files import decode, detect_encoding, not_text, too_big
-from covidsim.surveillance.formats.records import json_sheet, parquet_sheet
+from covidsim.surveillance.formats.parquet_json import json_sheet, parquet_sheet
 from covidsim.surveillance.formats.sheet import Rows, Sheet
 from covidsim.surveillance.formats.workbooks import workbook_sheets
 

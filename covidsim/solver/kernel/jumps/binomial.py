@@ -3,10 +3,10 @@
 So two scenarios that share their random numbers stay close. A rejection sampler would let them drift apart.
 """
 
+from covidsim.solver.kernel.arithmetic import Real, floor, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.jumps.elementary import exp, log_of_complement, normal_quantile
 from covidsim.solver.kernel.memory import Table
-from covidsim.solver.kernel.values import Real, floor, maximum, minimum, sqrt, where
 
 _SMALL_MEAN = 16.0  # below this the probabilities are added up one by one
 _LONGEST_SEARCH = 70  # with such a mean, a larger count has a chance below 1e-20

@@ -10,6 +10,7 @@ from functools import partial
 
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.scheme import JUST_AFTER, SLICE, Purpose, leap_order
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, minimum, where
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.groups import begin_runs
@@ -24,7 +25,6 @@ from covidsim.solver.kernel.memory import Record, scatter
 from covidsim.solver.kernel.records import Blueprint, Job, Lanes
 from covidsim.solver.kernel.rules import Rules
 from covidsim.solver.kernel.samples import Samples
-from covidsim.solver.kernel.values import Mask, Real, Whole, minimum, where
 from covidsim.solver.problem import JumpMethod
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from covidsim.solver.kernel.values import Real, Whole, minimum, same_bits, sqrt, where
+from covidsim.solver.kernel.arithmetic import Real, Whole, minimum, same_bits, sqrt, where
 
 MANTISSA_BITS = 52
 MANTISSA = (1 << MANTISSA_BITS) - 1

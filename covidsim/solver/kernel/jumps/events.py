@@ -8,6 +8,7 @@ same events until the day on which their rates first differ.
 from covidsim.inputs import limits
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.scheme import Purpose
+from covidsim.solver.kernel.arithmetic import Real, Whole, minimum, where
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.jumps.elementary import as_whole, log
 from covidsim.solver.kernel.jumps.flows import Flows
@@ -15,7 +16,6 @@ from covidsim.solver.kernel.jumps.randomness import Randomness, as_uniform
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Record, Rows
 from covidsim.solver.kernel.records import Lanes
-from covidsim.solver.kernel.values import Real, Whole, minimum, where
 
 # After so many events the main loop gives the lanes that wait their next span, so that none waits for the slowest.
 # It is odd, since the random numbers come in pairs of events, and a lane may have used half of its first pair.

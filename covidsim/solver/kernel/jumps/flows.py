@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.scheme import ROUNDING
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, where
 from covidsim.solver.kernel.emitter import Emitter, routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.jumps.elementary import as_real
 from covidsim.solver.kernel.memory import Rows, Table, scatter
 from covidsim.solver.kernel.records import Job, Lanes
-from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, where
 
 
 class Flows:

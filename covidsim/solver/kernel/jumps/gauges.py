@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from covidsim.solver.branches import TINY
 from covidsim.solver.jumps.scheme import JUST_AFTER
+from covidsim.solver.kernel.arithmetic import Real, Whole, floor, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.jumps.elementary import log, normal_quantile
 from covidsim.solver.kernel.jumps.flows import Flows
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Rows
-from covidsim.solver.kernel.values import Real, Whole, floor, maximum, minimum, sqrt, where
 from covidsim.solver.problem import Detail
 
 

@@ -9,11 +9,11 @@ import math
 from dataclasses import dataclass
 
 from covidsim.solver.jumps import scheme
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, floor, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.jumps.flows import Flows
 from covidsim.solver.kernel.jumps.gauges import Gauges
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Rows
-from covidsim.solver.kernel.values import Mask, Real, Whole, floor, maximum, minimum, sqrt, where
 
 
 def next_on_grid(time: Real, step: Real | float) -> Real:

@@ -15,6 +15,7 @@ from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.scheme import LeapDraw
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.emitter import routine
 from covidsim.solver.kernel.jumps.binomial import binomial_quantile
 from covidsim.solver.kernel.jumps.elementary import log
@@ -24,7 +25,6 @@ from covidsim.solver.kernel.jumps.leap_lengths import LeapLengths, next_on_grid,
 from covidsim.solver.kernel.jumps.randomness import Randomness
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Record, Rows, Table
-from covidsim.solver.kernel.values import Mask, Real, Whole, maximum, minimum, sqrt, where
 
 _OUTSIDE = 1e100  # people, of whom births are a binomial draw, and so a Poisson one
 

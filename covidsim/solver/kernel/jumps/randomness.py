@@ -5,11 +5,11 @@ Each 32-bit word lies in the lower half of a Whole. What lands in the upper half
 
 from covidsim.solver.jumps.philox import KEY_STEPS, MULTIPLIERS, ROUNDS, WORD
 from covidsim.solver.jumps.scheme import TICKS_A_DAY, Purpose
+from covidsim.solver.kernel.arithmetic import Real, Whole, floor, same_bits
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.jumps.elementary import BITS_OF_ONE, as_whole
 from covidsim.solver.kernel.memory import Record, gather
 from covidsim.solver.kernel.records import Job, Lanes
-from covidsim.solver.kernel.values import Real, Whole, floor, same_bits
 
 
 class _RoundKey(Record):

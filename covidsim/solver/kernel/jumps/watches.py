@@ -2,12 +2,12 @@
 
 import math
 
+from covidsim.solver.kernel.arithmetic import Mask, Real, where
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.memory import Record, Rows, scatter
 from covidsim.solver.kernel.records import Blueprint, Job, Lanes
 from covidsim.solver.kernel.rules import Rules
-from covidsim.solver.kernel.values import Mask, Real, where
 from covidsim.solver.problem import Detail, Summary
 
 

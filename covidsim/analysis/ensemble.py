@@ -1,0 +1,76 @@
+"""The runs over which one policy's outcome is uncertain: the draws of a fit, runs by chance, or both."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.scenario.runs.metrics import Measure
+from covidsim.scenario.runs.stochastic import RUN, exact_work
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.variation.fitted_draws import read_draws
+from covidsim.solver.problem import JumpMethod, RunError
+
+# The kernel cannot be interrupted, so it is given about a second's work at a time.
+_MOST_AT_ONCE = 8192  # runs of one cell
+_FEWEST_AT_ONCE = 16
+_EVENTS_AT_ONCE = 3e7  # times cells
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """With both chance and draws, the runs take the draws in turn, and each run has its own luck."""
+
+    size: int
+    draws: dict[str, Array]
+    is_stochastic: bool
+    first_run: int = 1
+
+    @property
+    def noun(self) -> str:
+        return "runs" if self.is_stochastic else "draws"
+
+    @property
+    def draw_count(self) -> int:
+        return len(next(iter(self.draws.values()), ()))
+
+    def varied(self, members: Array) -> dict[str, Array]:
+        """The numbers of these members, which are counted from 0."""
+        varied = {address: values[members % len(values)] for address, values in self.draws.items()}
+        return varied | ({RUN: members + self.first_run} if self.is_stochastic else {})
+
+    def fresh(self) -> "Ensemble":
+        """As many runs again, with other luck."""
+        return replace(self, first_run=self.first_run + self.size)
+
+    def measured(
+        self, measure: Measure, policies: Mapping[str, Array], count: int, compiled: bool
+    ) -> tuple[dict[str, Array], dict[int, RunError]]:
+        """Each metric, shaped (policy, member), and the failures by their place in that table, read row by row."""
+        total, at_once = count * self.size, runs_at_once(measure)
+        metrics = {metric.name: np.empty(total) for metric in measure.metrics}
+        failures: dict[int, RunError] = {}
+        for first in range(0, total, at_once):
+            policy, member = np.divmod(np.arange(first, min(first + at_once, total)), self.size)
+            varied = {address: values[policy] for address, values in policies.items()} | self.varied(member)
+            found, failed = measure(varied, len(member), compiled)
+            for name, values in found.items():
+                metrics[name][first : first + at_once] = values
+            failures |= {first + run: failure for run, failure in failed.items()}
+        return {name: values.reshape(count, self.size) for name, values in metrics.items()}, failures
+
+
+def ensemble_of(scenario: Scenario, varied: Iterable[str], warnings: list[str]) -> Ensemble | None:
+    """None if the scenario has one certain outcome. `varied` are the addresses that the command sets itself."""
+    draws = read_draws(scenario, varied, warnings)
+    if scenario.spec.stochastic:
+        return Ensemble(scenario.spec.stochastic.runs, draws, is_stochastic=True)
+    return Ensemble(len(next(iter(draws.values()))), draws, is_stochastic=False) if draws else None
+
+
+def runs_at_once(measure: Measure) -> int:
+    most, chance = _MOST_AT_ONCE // measure.scenario.model.cells, measure.runs.problem.chance
+    if chance and chance.method is JumpMethod.EXACT:
+        most = min(most, int(_EVENTS_AT_ONCE / exact_work(measure.scenario)))
+    return max(most // _FEWEST_AT_ONCE, 1) * _FEWEST_AT_ONCE

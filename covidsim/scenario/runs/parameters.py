@@ -1,0 +1,39 @@
+"""The numbers of one run of a scenario, or of many at once."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+# One number for all runs, or an array with one for each. NumPy's stubs cannot follow arithmetic on that union.
+PerRun: TypeAlias = Any
+
+Varied: TypeAlias = Mapping[str, PerRun]  # by address: the numbers in which runs differ from their scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(Mapping[str, PerRun]):
+    """Every number by its address, including those that follow from others, such as a stop from a duration."""
+
+    by_address: dict[str, PerRun]
+    # The transmission rate at which R0 is 1, or NaN if there is none. None unless `r0` stands in for that rate.
+    transmission_per_r0: PerRun | None = None
+
+    @property
+    def uses_r0(self) -> bool:
+        return self.transmission_per_r0 is not None
+
+    def transmission_for(self, r0: PerRun) -> PerRun:
+        return r0 * self.transmission_per_r0
+
+    def __getitem__(self, address: str) -> PerRun:
+        return self.by_address[address]
+
+    def get(self, address: str, default: PerRun = None) -> PerRun:
+        """Mapping's own would raise and catch an error for each timing that a rule leaves out, in every batch."""
+        return self.by_address.get(address, default)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.by_address)
+
+    def __len__(self) -> int:
+        return len(self.by_address)

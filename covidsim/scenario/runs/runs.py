@@ -1,0 +1,249 @@
+"""Any number of variations of a scenario, as a Batch for the solver."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from covidsim.arrays import Array
+from covidsim.inputs.schema import checked
+from covidsim.models.expressions import Expression
+from covidsim.models.next_generation import is_at_rest_untouched, reproduction_numbers
+from covidsim.models.numeric import compute
+from covidsim.models.roles import stands_in
+from covidsim.scenario.runs.faults import faults, initial_names, people_given, people_left
+from covidsim.scenario.runs.parameters import Parameters, PerRun, Varied
+from covidsim.scenario.runs.problem_builder import PER_R0, ProblemBuilder, RuleSource
+from covidsim.scenario.runs.stochastic import RUN, whole_people
+from covidsim.scenario.runs.uninfected import Uninfected
+from covidsim.scenario.runs.whole_moves import CELL_SIZE
+from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.by_group import by_cell
+from covidsim.solver.problem import Batch, Outcome, RunError, StochasticSettings, Timing, Watch
+from covidsim.solver.solve import FEW_RUNS, solve
+
+_TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf, Timing.EVERY: math.inf}
+_FEW_RUNS_A_VARIANT = 8
+# Two reproduction numbers agree if they are this close, which allows for birth rates that were rounded.
+R0_TOLERANCE = 0.05
+
+
+class Runs:
+    """`levels` are the addresses that the watches use as constants.
+
+    Without `chance` the runs are of the differential equations, whatever the scenario says, as a fit needs them.
+    With strata, a value that differs between cells is an array shaped (cell, run).
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        samples: Sequence[Expression] = (),
+        watches: Sequence[Watch] = (),
+        levels: Sequence[str] = (),
+        chance: StochasticSettings | None = None,
+        cell_samples: Sequence[Expression] = (),
+    ) -> None:
+        self.scenario = scenario
+        self.model = scenario.model
+        self.spec = scenario.spec
+        self.base = {address: value.number for address, value in scenario.values.items()}
+        self.uninfected = Uninfected(scenario)
+        self._builder = ProblemBuilder(scenario, samples, watches, levels, chance, cell_samples)
+        self.problem = self._builder.problem
+        self._uses_r0 = stands_in(self.model, "r0") and (
+            "parameters.r0" in self.base or bool(self._builder.from_r0)
+        )
+        self._last_r0: tuple[list[PerRun], PerRun] | None = None
+
+    def numbers(self, varied: Varied) -> Parameters:
+        """The scenario's numbers with these in their place, and those that follow from them."""
+        numbers: dict[str, PerRun] = self.base | dict(varied)
+        for name, given in self.spec.interventions.items():
+            start, stop, duration = (
+                f"interventions.{name}.{field}" for field in ("start", "stop", "duration")
+            )
+            if given.when or (given.every and given.duration is not None):
+                continue
+            if given.every:
+                # A stop by the first repeat is that of each spell, and a later one ends the repeats.
+                length = numbers.get(stop, math.inf) - numbers[start]
+                every = numbers[f"interventions.{name}.every"]
+                length = np.where(np.isclose(length, every, rtol=1e-12, atol=0), every, length)
+                ends_a_spell = (length <= every) & given.has_lasting_effect
+                numbers[duration] = np.where(ends_a_spell, length, 0.0)[()]
+                numbers[stop] = np.where(ends_a_spell & (length >= 0), math.inf, numbers.get(stop, math.inf))[
+                    ()
+                ]
+            elif given.duration is None:
+                numbers[duration] = numbers.setdefault(stop, math.inf) - numbers[start]
+            else:
+                numbers[stop] = numbers[start] + numbers[duration]
+        for name, capacity in self.spec.capacity.items():
+            if capacity.add is not None:
+                prefix, size = f"capacity.{name}.", numbers["population"]
+                share = size / numbers.get(f"{prefix}shared_with", size)
+                numbers[f"{prefix}final"] = numbers[f"{prefix}limit"] + numbers[f"{prefix}add"] * share
+        if not self._uses_r0:
+            return Parameters(numbers)
+        per_r0 = self._transmission_per_r0(numbers)
+        if "parameters.r0" in numbers:
+            numbers[f"parameters.{self.model.transmission}"] = numbers["parameters.r0"] * per_r0
+        return Parameters(numbers, per_r0)
+
+    def constants(self, numbers: Mapping[str, PerRun]) -> dict[str, PerRun]:
+        """By the model's own names."""
+        given: dict[str, PerRun] = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
+        for name in self.model.by_group:
+            assert self.model.strata is not None
+            given[name] = by_cell(self.model.strata, numbers, f"parameters.{name}")
+        given["N"] = numbers["population"]
+        return given | self.uninfected.group_sizes(numbers, given)
+
+    def r0_constants(
+        self, numbers: Mapping[str, PerRun], transmission: PerRun, days: PerRun = 0.0
+    ) -> dict[str, PerRun]:
+        """With each control at its default, which is what a scenario's `r0` means."""
+        idle = {
+            name: p.default
+            for name, p in self.model.parameters.items()
+            if p.control and p.default is not None
+        }
+        return self.constants(numbers) | idle | {str(self.model.transmission): transmission, "t": days}
+
+    def r0_at(self, numbers: Mapping[str, PerRun], transmission: float, days: PerRun = 0.0) -> Array:
+        """The number that a scenario's `r0` sets."""
+        constants = self.r0_constants(numbers, transmission, days)
+        return checked(self.scenario.document, ("parameters", "r0"), self.early_r0, numbers, constants)
+
+    def early_r0(self, numbers: Mapping[str, PerRun], constants: dict[str, PerRun]) -> Array:
+        """R0 at the disease-free equilibrium, if the population starts in a state that gives the same value.
+
+        Otherwise that equilibrium says nothing of the early growth, and this is R0 with everyone susceptible.
+        """
+        model = self.model
+        at_rest = reproduction_numbers(model, constants)
+        if is_at_rest_untouched(model, constants):
+            return at_rest
+        untouched = reproduction_numbers(model, constants, at_rest=False)
+        # Where nobody can be infected until vectors have hatched, say, there is no earlier growth.
+        holds = np.isclose(at_rest, untouched, R0_TOLERANCE, 0) | ~(untouched > 0)
+        if not holds.all():
+            as_given = constants | self.uninfected.as_given(numbers, constants)
+            vaccinated = reproduction_numbers(model, as_given, at_rest=False)
+            holds = holds | np.isclose(at_rest, vaccinated, R0_TOLERANCE, 0)
+        return np.where(holds, at_rest, untouched)
+
+    def _transmission_per_r0(self, numbers: Mapping[str, PerRun]) -> PerRun:
+        others = [x for name, x in self.constants(numbers).items() if name != self.model.transmission]
+        others += self.uninfected.protected(numbers)
+        last = self._last_r0
+        if last and all(old is new or np.array_equal(old, new) for old, new in zip(last[0], others)):
+            return last[1]
+        with np.errstate(divide="ignore"):
+            factor = 1 / self.r0_at(numbers, 1.0)
+        factor = np.where((factor > 0) & np.isfinite(factor), factor, np.nan)
+        self._last_r0 = others, float(factor[0]) if len(factor) == 1 else factor
+        return self._last_r0[1]
+
+    def initial(self, numbers: Parameters) -> dict[str, PerRun]:
+        model, constants = self.model, self.constants(numbers)
+        people: dict[str, PerRun] = dict.fromkeys(model.derivatives, 0.0)
+        given = [
+            (model.parts_of(name), people_given(self.scenario, numbers, name))
+            for name in initial_names(self.scenario)
+        ]
+        for shares, count in [*given, (model.remainder, people_left(self.scenario, numbers))]:
+            for name, share in zip(
+                shares, compute(model, shares.values(), constants) if len(shares) > 1 else [1.0]
+            ):
+                people[name] = people[name] + share * count
+        return people
+
+    def as_one_group(self, numbers: Parameters) -> dict[str, float]:
+        """Of one run: the constants, as means over the cells, and the people in each compartment on day 0."""
+        shares = self.model.strata.shares[:, None] if self.model.strata else 1.0
+        means = {name: float(np.sum(shares * value)) for name, value in self.constants(numbers).items()}
+        return means | {name: float(np.sum(people)) for name, people in self.initial(numbers).items()}
+
+    def batch(self, numbers: Parameters, times: Array, size: int = 1) -> Batch:
+        def columns(values: Sequence[PerRun]) -> Array:
+            table = np.empty((size, len(values)))
+            table[:] = [0.0 if isinstance(value, np.ndarray) else value for value in values]
+            for index, value in enumerate(values):
+                if isinstance(value, np.ndarray):
+                    table[:, index] = value
+            return table
+
+        def side_by_side(values: Sequence[PerRun], widths: Sequence[int]) -> Array:
+            if not self.model.strata:
+                return columns(values)
+            return np.hstack(
+                [np.broadcast_to(value, (width, size)).T for value, width in zip(values, widths)]
+            )
+
+        def timing(source: RuleSource, field: Timing) -> PerRun:
+            if field is Timing.START and source.start is not None:
+                day = compute(self.model, [source.start], {**numbers, **known})[0]
+                return np.where(np.isfinite(day), day, 0.0)[()]
+            default = _TIMING_DEFAULTS.get(field, 0.0)
+            given = source.timing.get(field, default)
+            return numbers.get(given, default) if isinstance(given, str) else given
+
+        def effect(address: str) -> PerRun:
+            return (
+                numbers.transmission_for(numbers[address]) if address in builder.from_r0 else numbers[address]
+            )
+
+        builder, system = self._builder, self.problem.system
+        known = builder.fixed | self.constants(numbers) | {PER_R0: numbers.transmission_per_r0}
+        if self.problem.chance:
+            known["N"] = np.round(numbers["population"])
+        constants = [known[x.name] if x.name in known else numbers[x.name] for x in system.constants]
+        people, run_numbers = self.initial(numbers), None
+        if self.problem.chance:
+            run_numbers = np.broadcast_to(numbers.get(RUN, 1), size)
+            people = whole_people(self.scenario, numbers, people, run_numbers)
+            people[CELL_SIZE] = sum(people[name] for name in self.model.people)
+        if remembered := builder.regrouping.remembered:
+            people |= zip(remembered.values(), compute(self.model, remembered, known))
+        timings = columns([timing(source, field) for source in builder.sources for field in Timing])
+        return Batch(
+            days=columns([numbers["days"]])[:, 0],
+            initial=side_by_side(
+                [people.get(x, 0.0) for x in system.states], [system.cells] * len(system.states)
+            ),
+            constants=side_by_side(constants, [system.cells if x.by_cell else 1 for x in system.constants]),
+            timing=timings.reshape(size, len(builder.sources), len(Timing)),
+            effects=columns([effect(address) for source in builder.sources for address in source.effects]),
+            times=np.atleast_2d(times),
+            run_numbers=run_numbers,
+        )
+
+    def compiles(self, runs: int, variants: int = 1) -> bool:
+        """Whether a job of this many runs in all belongs on the kernel. Each variant may need a kernel of its own."""
+        engine = self.spec.solver.engine
+        if self.problem.chance:  # even one run can take NumPy minutes
+            return engine != "scipy"
+        return engine == "kernel" or (
+            engine == "auto" and runs >= max(FEW_RUNS, _FEW_RUNS_A_VARIANT * variants)
+        )
+
+    def solve(self, numbers: Parameters, times: Array, size: int, compiled: bool) -> Outcome:
+        """A run whose numbers have a fault fails without being tried."""
+        batch = self.batch(numbers, times, size)
+        refused: dict[int, RunError] = {}
+        for fault in faults(self.scenario, numbers):
+            if fault.broken is not False and np.any(fault.broken):
+                runs = np.flatnonzero(np.broadcast_to(fault.broken, size)).tolist()
+                refused |= dict.fromkeys(runs, RunError(fault.cause, hint=fault.hint))
+        if not refused:
+            return solve(self.problem, batch, compiled)
+        outcome, sound = Outcome.blank(self.problem, batch), np.delete(np.arange(size), list(refused))
+        outcome.failures.update(refused)
+        if len(sound):
+            part = solve(self.problem, batch.take(sound), compiled)
+            outcome.samples[sound], outcome.watched[sound] = part.samples, part.watched
+            outcome.days_active[sound] = part.days_active
+            outcome.failures.update({int(sound[run]): failure for run, failure in part.failures.items()})
+        return outcome

@@ -1,0 +1,118 @@
+"""The keys under `fit`. docs/fitting.md and docs/priors.md explain them."""
+
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import Field, field_validator
+
+from covidsim.inputs import limits
+from covidsim.inputs.schema import (
+    Date,
+    Day,
+    Names,
+    NonNegative,
+    Number,
+    Section,
+    Text,
+    Whole,
+    one_of,
+    within,
+)
+from covidsim.surveillance.spec import SeriesName
+
+LOSSES = ("negative-binomial", "poisson", "squared", "absolute", "eastman")
+LIKELIHOODS = ("negative-binomial", "poisson")  # the losses that have a noise model
+FEWEST_DRAWS = 20  # for a 95% interval
+NOISES = ("negative-binomial", "poisson", "log-normal")
+
+
+# By address, the YAML of a list or a range. `ranges.read_variations` gives it a type, and only for the command
+# that uses it, so that a mistake under `sweep` does not stop `simulate`.
+WrittenRanges: TypeAlias = dict[str, Any]
+
+
+class ChangingSpec(Section):
+    every: Annotated[Whole, within(1)] | None = None
+    """The days after which the parameter takes a new value."""
+    at: list[Day] | None = None
+    """The days or dates on which the parameter takes a new value."""
+    since: Day | None = Field(default=None, alias="from")
+    """The day or date from which `every` counts."""
+    smoothness: NonNegative = 10.0
+    """How strongly the fit resists a large step from one value to the next."""
+
+
+class GrowthSpec(Section):
+    rate: Number | None = None
+    """The daily growth rate, if it is known."""
+    since: Date | None = Field(default=None, alias="from")
+    """The first date of the cases from which the growth rate is estimated."""
+    to: Date | None = None
+    """The last date of the cases from which the growth rate is estimated."""
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return {"rate": value}
+
+
+class ObserveSpec(Section):
+    of: Text
+    """The output or expression of the model that the series is compared with."""
+    noise: Annotated[str, one_of(*NOISES)] | None = None
+    """How the reports scatter around the model, by default chosen by the kind of series."""
+    group: Names | None = None
+    """The group, or the list of groups, that the series counts."""
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return {"of": value}
+
+
+class FitSpec(Section):
+    observe: dict[SeriesName, ObserveSpec] = Field(default_factory=dict)
+    """The series to fit, each with its counterpart in the model."""
+    free: WrittenRanges = Field(default_factory=dict)
+    """The addresses to estimate, each with its range."""
+    priors: dict[str, Any] = Field(default_factory=dict)  # by address; `priors.reading` gives each a type
+    """What is known before the fit, as a distribution for each address."""
+    method: Annotated[str, one_of("bootstrap", "posterior")] | None = None
+    """Where the intervals come from, by default `posterior` if there are priors."""
+    loss: Annotated[str, one_of(*LOSSES)] = "negative-binomial"
+    """The likelihood or the distance by which the model is compared with the data."""
+    since: Day | None = Field(default=None, alias="from")
+    """The first day or date of the data to use."""
+    until: Day | None = None
+    """The last day or date of the data to use."""
+    last: Annotated[Whole, within(2)] | None = None
+    """How many of the latest days of the data to use."""
+    weekly: Annotated[str, one_of("effect", "totals", "none")] = "effect"
+    """Whether to fit day-of-week factors (`effect`), weekly `totals`, or neither."""
+    changing: dict[str, ChangingSpec] = Field(default_factory=dict)
+    """The free parameters that take new values over time."""
+    set: dict[str, Text] = Field(default_factory=dict)
+    """Values, by address, that hold during the fit only."""
+    tie: dict[str, Text] = Field(default_factory=dict)
+    """Addresses that are computed from others, such as `initial.E: 2 * I`."""
+    growth: GrowthSpec | None = None
+    """The daily growth rate that a tie can use as `growth`, or the dates to estimate it from."""
+    balance: bool = False
+    """Whether to scale each series to the largest, for a loss without a noise model."""
+    search: Annotated[str, one_of("evolution", "grid")] = "evolution"
+    """Whether to search by evolution, or on a grid over ranges that have a `step`."""
+    polish: Annotated[str, one_of("levenberg-marquardt", "l-bfgs-b")] = "levenberg-marquardt"
+    """The local method that refines the result of the search."""
+    draws: Annotated[Whole, within(0, limits.DRAWS)] | None = None
+    """How many draws give the intervals, by default 200, or 1,000 of a posterior."""
+
+    @field_validator("priors")
+    @classmethod
+    def _without_blanks(cls, priors: dict[str, Any]) -> dict[str, Any]:
+        return {address: written for address, written in priors.items() if written is not None}
+
+    @property
+    def is_posterior(self) -> bool:
+        return self.method == "posterior" or (self.method is None and bool(self.priors))
+
+    @property
+    def draw_count(self) -> int:
+        """A draw of the bootstrap costs a whole refit, and one of the posterior next to nothing."""
+        return (1000 if self.is_posterior else 200) if self.draws is None else self.draws

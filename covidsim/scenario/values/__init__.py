@@ -1,0 +1,1 @@
+"""Checking every number and name of a scenario against its model."""
