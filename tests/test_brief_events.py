@@ -152,7 +152,7 @@ def test_a_trigger_fires_when_its_two_sides_pass_each_other(engine, trigger, day
 def test_a_pulse_under_a_root(shape, area, monkeypatch):
     given = scenario("A B C", "", ["> C: 1", f"A > B: A * {shape}"], ["C"], metrics={"moved": {"final": "B"}})
     assert on("scipy", given)["moved"] == pytest.approx(-1000 * math.expm1(-area), rel=1e-5)
-    monkeypatch.delattr("covidsim.solver.single.solve_one")  # the kernel must not hand the run over
+    monkeypatch.delattr("covidsim.solver.single.advance_one")  # the kernel must not hand the run over
     assert on("kernel", given)["moved"] == pytest.approx(-1000 * math.expm1(-area), rel=1e-5)
 
 

@@ -30,7 +30,8 @@ VACCINATED = {
 
 
 def measured(scenario, runs, compiled=True, **varied):
-    metrics, failures = Measure(covidsim.load_scenario(scenario))({RUN: runs, **varied}, len(runs), compiled)
+    found = Measure(covidsim.load_scenario(scenario))({RUN: runs, **varied}, len(runs), compiled)
+    metrics, failures = found.metrics, found.failures
     assert not failures
     return metrics
 
@@ -211,7 +212,7 @@ def test_starting_values_are_whole_and_unbiased_and_keep_their_totals(population
     scenario |= {"initial": initial, "parameters": {"theta": theta}, "stochastic": True}
     runs = Measure(covidsim.load_scenario(scenario)).runs
     states = runs.problem.states
-    people = runs.batch(runs.numbers({RUN: np.arange(1, 501)}), np.empty(0), 500).initial
+    people = runs.start(runs.numbers({RUN: np.arange(1, 501)}), 500)[1].people
     by_state = people.reshape(500, len(states), -1).sum(axis=2)
     totals = {x: sum(by_state[:, states.index(part)] for part in runs.model.parts_of(x)) for x in initial}
     assert (people >= 0).all() and (people % 1 == 0).all() and (people.sum(axis=1) == population).all()

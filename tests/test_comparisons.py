@@ -145,7 +145,7 @@ def test_conditions_that_are_met_by_equality_or_are_comparisons_alone(compiled):
 @BOTH_PATHS
 def test_a_comparison_that_undoes_itself_is_refused(compiled):
     scenario = covidsim.load_scenario(sir("if(I > 1000, 0.1, 0.5) * S * I / N"))
-    (failure,) = Measure(scenario)({}, 1, compiled)[1].values()
+    (failure,) = Measure(scenario)({}, 1, compiled).failures.values()
     day = brentq(lambda t: 10 * np.exp(0.3 * t) - 1000, 0, 100)
     assert failure.exit_code == 2 and "`when` and `until`" in failure.hint
     assert float(failure.cause.rpartition("day ")[2]) == pytest.approx(day, rel=0.01)

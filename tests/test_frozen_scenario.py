@@ -105,8 +105,8 @@ def test_a_scenario_cannot_be_changed():
 def test_building_and_solving_runs_opens_no_file(fit):
     def run(scenario):
         variant = scenario.with_numbers({"parameters.r0": 2, "initial.E": 5}).with_start(date(2020, 2, 1))
-        metrics, failures = Measure(variant)({"parameters.theta": np.array([0.2, 0.8])}, 2, False)
-        assert not failures and metrics["early"][0] > metrics["early"][1]
+        found = Measure(variant)({"parameters.theta": np.array([0.2, 0.8])}, 2, False)
+        assert not found.failures and found.metrics["early"][0] > found.metrics["early"][1]
         covidsim.simulate(scenario)
 
     run(covidsim.load_scenario(RICH))  # so that whatever Python imports on first use is there
@@ -185,7 +185,7 @@ def test_a_population_stays_with_its_region(region, population):
 def test_a_command_reads_its_data_once_and_through_the_reader(cli, monkeypatch, case_files, command):
     """Here even `simulate` needs the data, for the population."""
     readings = calls_of(monkeypatch, sources, "load_observations")
-    for delegate in ("_sources", "with_values"):
+    for delegate in ("dataset", "with_values"):
         monkeypatch.delattr(covidsim.Scenario, delegate)
     cli(*command.split(), *([] if command.startswith("check") else ["--no-plots"]))
     assert len(readings) == 1

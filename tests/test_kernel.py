@@ -20,7 +20,7 @@ from covidsim.inputs.locations import MODELS
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.solver import methods
 from covidsim.solver.kernel import cache, machine
-from covidsim.solver.kernel.launch import Launcher, blueprint_of
+from covidsim.solver.kernel.launch import blueprint_of
 from covidsim.solver.kernel.program import emit_kernel
 
 SWEEP = (
@@ -29,12 +29,10 @@ SWEEP = (
 
 
 def on_the_kernel_alone(measure, varied, size):
-    """`solve` hands a run that the kernel gives up on to SciPy, which would hide a fault."""
-    numbers = measure.runs.numbers(varied)
-    times, places = measure.moments(numbers)
-    outcome, unsolved = Launcher(measure.runs.problem).solve(measure.runs.batch(numbers, times, size))
-    assert not len(unsolved)
-    return measure.read(numbers, places, outcome)
+    """`advance` hands a run that the kernel gives up on to SciPy, which would hide a fault."""
+    found = measure(varied, size, compiled=True)
+    assert not found.failures and not found.outcome.switches
+    return found.metrics
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -21,6 +21,7 @@ from covidsim.scenario.loading import model_in, read_scenario
 from covidsim.scenario.runs import bounds
 from covidsim.scenario.runs.runs import Runs
 from covidsim.solver.schedule import Schedule
+from covidsim.solver.state import State
 
 
 def quantities(folder):
@@ -233,7 +234,10 @@ def test_the_bounds_check_follows_the_solvers_schedule(effects):
     runs = Runs(read_scenario(given | {"interventions": interventions}))
     numbers = runs.numbers({})
     reached = bounds.extremes(runs.scenario, "beta", numbers)
-    schedule = Schedule(runs.problem, runs.batch(numbers, np.zeros(1)))
+    batch, _ = runs.start(numbers, 1)
+    schedule = Schedule(
+        runs.problem, batch, State.on_day_zero(runs.problem, batch, np.ones((1, 1)), 1).records[0], 100.0
+    )
     for day, value in sorted(zip(reached.days.ravel(), reached.highest.ravel())):
         schedule.advance(day)
         assert value == pytest.approx(schedule.constants(day)[0, 0], abs=1e-9)

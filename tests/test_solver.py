@@ -17,7 +17,8 @@ METRICS = {"deaths": {"final": "D"}, "peak": {"peak": "I"}, "peak_day": {"peak_d
 
 
 def measured(scenario, compiled):
-    metrics, failures = Measure(covidsim.load_scenario(scenario))({}, 1, compiled)
+    found = Measure(covidsim.load_scenario(scenario))({}, 1, compiled)
+    metrics, failures = found.metrics, found.failures
     assert not failures
     return {name: values[0] for name, values in metrics.items()}
 

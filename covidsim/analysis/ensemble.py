@@ -54,10 +54,10 @@ class Ensemble:
         for first in range(0, total, at_once):
             policy, member = np.divmod(np.arange(first, min(first + at_once, total)), self.size)
             varied = {address: values[policy] for address, values in policies.items()} | self.varied(member)
-            found, failed = measure(varied, len(member), compiled)
-            for name, values in found.items():
+            found = measure(varied, len(member), compiled)
+            for name, values in found.metrics.items():
                 metrics[name][first : first + at_once] = values
-            failures |= {first + run: failure for run, failure in failed.items()}
+            failures |= {first + run: failure for run, failure in found.failures.items()}
         return {name: values.reshape(count, self.size) for name, values in metrics.items()}, failures
 
 
@@ -70,7 +70,7 @@ def ensemble_of(scenario: Scenario, varied: Iterable[str], warnings: list[str]) 
 
 
 def runs_at_once(measure: Measure) -> int:
-    most, chance = _MOST_AT_ONCE // measure.scenario.model.cells, measure.runs.problem.chance
-    if chance and chance.method is JumpMethod.EXACT:
+    most, stochastic = _MOST_AT_ONCE // measure.scenario.model.cells, measure.runs.problem.stochastic
+    if stochastic and stochastic.method is JumpMethod.EXACT:
         most = min(most, int(_EVENTS_AT_ONCE / exact_work(measure.scenario)))
     return max(most // _FEWEST_AT_ONCE, 1) * _FEWEST_AT_ONCE

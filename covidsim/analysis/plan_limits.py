@@ -100,7 +100,8 @@ class Judge:
     def outcomes(self, varied: Table, compiled: bool) -> Table:
         """Of single runs: each metric, each address that the plan names, and the excess."""
         size = length(varied)
-        metrics, failures = self.measure(varied, size, compiled)
+        found = self.measure(varied, size, compiled)
+        metrics, failures = found.metrics, dict(found.failures)
         values = self._addresses(varied, size) | metrics
         excess = self._excess(values, self.on_runs)
         excess[list(failures)] = FAILED

@@ -7,13 +7,12 @@ import numpy as np
 
 from covidsim.analysis.differences import differences
 from covidsim.analysis.ensemble import Ensemble, ensemble_of
-from covidsim.analysis.result import Progress, Result, day_columns, once_each, silently, spread
+from covidsim.analysis.result import INTERVAL, Progress, Result, once_each, silently, spread
 from covidsim.analysis.stochastic_runs import StochasticRuns
 from covidsim.analysis.trajectory import Simulation, Trajectory
 from covidsim.analysis.workers import open_executor
 from covidsim.arrays import Table, joined, labelled
 from covidsim.errors import InputError
-from covidsim.models.expressions import apply
 from covidsim.scenario.checks.before_running import check_run, scenario_warnings
 from covidsim.scenario.checks.fitted_past import altered_past
 from covidsim.scenario.reading.sources import with_populations
@@ -21,7 +20,6 @@ from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.variation.priors.predictive import with_prior_draws
 from covidsim.scenario.writing import resolved
-from covidsim.solver.problem import Outcome
 
 
 @dataclass
@@ -75,48 +73,33 @@ def simulate(
             return StochasticRuns(trajectory, ensemble).simulate(executor, progress)
     if scheduler:
         warnings.append("--scheduler has no effect, since only runs by chance are spread over a cluster")
-    samples = [*trajectory.curves.values(), *(apply("total", name) for name in trajectory.in_cells)]
-    measure = Measure(scenario, samples, trajectory.levels)
-    simulation = _one_run(trajectory, measure)
+    simulation = _central_run(trajectory)
     if ensemble:
-        _add_bands(simulation, trajectory, measure, ensemble)
+        _add_bands(simulation, trajectory, ensemble)
     return simulation
 
 
-def _one_run(trajectory: Trajectory, measure: Measure) -> Simulation:
-    from covidsim.solver.single import solve_one  # runs by chance do not wait for SciPy to load
-
-    scenario, days = trajectory.scenario, trajectory.days.astype(float)
-    numbers = measure.runs.numbers({})
-    moments, places = measure.moments(numbers)
-    solution = solve_one(measure.runs.problem, measure.runs.batch(numbers, moments))
-    days_active = np.array([solution.schedule.days_active()])
-    outcome = Outcome(solution.sample(moments[0])[None], solution.watched()[None], days_active, {})
-    summary = measure.read(numbers, places, outcome)
-    sampled = dict(zip(trajectory.curves, solution.sample(days).T))
-    tables = {"trajectory": trajectory.table(sampled), "summary": summary}
-    if trajectory.in_cells:
-        tables["strata"] = trajectory.strata_table(
-            solution.by_cell(trajectory.in_cells, days, scenario.model.cells)
-        )
-    trajectory.warnings += measure.blank_warnings(
-        {name: int(np.isnan(x[0])) for name, x in summary.items()}, 1
+def _central_run(trajectory: Trajectory) -> Simulation:
+    scenario = trajectory.scenario
+    measure = Measure(scenario, list(trajectory.curves.values()), trajectory.levels, trajectory.in_cells)
+    run = measure({}, 1, compiled=False, days=trajectory.days)
+    if run.failures:
+        raise run.failures[0]
+    simulation = trajectory.simulation(measure, run.samples()[0], dict(run.metrics))
+    simulation.warnings += measure.blank_warnings(
+        {name: int(np.isnan(x[0])) for name, x in run.metrics.items()}, 1
     )
-    record = {"metrics": measure.definitions}
-    simulation = Simulation(scenario, tables, trajectory.warnings, record=record, curves=sampled)
-    trajectory.add_events(simulation, solution.schedule, list(scenario.spec.interventions))
+    trajectory.add_events(simulation, run.outcome.switches[0], list(scenario.spec.interventions))
     return simulation
 
 
-def _add_bands(simulation: Simulation, trajectory: Trajectory, measure: Measure, ensemble: Ensemble) -> None:
-    runs, count = measure.runs, ensemble.size
-    drawn = runs.solve(
-        runs.numbers(ensemble.draws), trajectory.days.astype(float), count, runs.compiles(count)
+def _add_bands(simulation: Simulation, trajectory: Trajectory, ensemble: Ensemble) -> None:
+    measure, count = (
+        Measure(trajectory.scenario, list(trajectory.curves.values()), trajectory.levels),
+        ensemble.size,
     )
-    bands = simulation.tables["bands"] = day_columns(trajectory.scenario, trajectory.days)
-    for index, name in enumerate(trajectory.curves):
-        bands |= spread(name, drawn.samples[:, :, index].T)
-    metrics = measure(ensemble.draws, count, runs.compiles(count))[0]
+    drawn = measure(ensemble.draws, count, measure.runs.compiles(count), trajectory.days)
+    simulation.tables["bands"], metrics = trajectory.bands(drawn.samples(), INTERVAL), drawn.metrics
     simulation.draws = ensemble.draws
     simulation.tables["draw_metrics"] = {"draw": np.arange(count) + 1} | metrics
     for name, values in metrics.items():

@@ -7,11 +7,11 @@ import numpy as np
 from covidsim.analysis import distributions
 from covidsim.analysis.ensemble import Ensemble, runs_at_once
 from covidsim.analysis.executor import Executor
-from covidsim.analysis.result import INTERVAL, Progress, begin_stage, day_columns, spread
+from covidsim.analysis.result import INTERVAL, Progress, begin_stage, day_columns
 from covidsim.analysis.trajectory import Simulation, Trajectory
 from covidsim.arrays import Array, Table, joined
 from covidsim.scenario.runs.metrics import Measure
-from covidsim.scenario.runs.stochastic import outbreak_size, stochastic_record
+from covidsim.scenario.runs.stochastic import outbreak_size
 from covidsim.solver.problem import RunError
 from covidsim.solver.schedule import Schedule
 
@@ -47,24 +47,16 @@ class _Found:
 
 def _solve_block(block: _Block) -> _Found:
     measure, members = block.measure, np.array(block.members)
-    numbers = measure.runs.numbers(block.ensemble.varied(members))
-    times, places = measure.moments(numbers, np.append(block.days, np.inf))
-    outcome = measure.runs.solve(numbers, times, len(members), measure.runs.compiles(len(members)))
-    daily, last = places[:, -len(block.days) - 1 : -1], outcome.samples[:, -1]
-    samples = outcome.samples
-    if len(daily) > 1:  # the draws differ in the day of a metric
-        samples, daily = (
-            np.take_along_axis(samples, daily[:, :, None], axis=1),
-            np.arange(len(block.days))[None],
-        )
-    sound = np.delete(samples, list(outcome.failures), axis=0) if outcome.failures else samples
-    kept = samples[: max(block.kept - block.members.start, 0), :, : block.curve_count]
+    compiled = measure.runs.compiles(len(members))
+    found = measure(block.ensemble.varied(members), len(members), compiled, np.append(block.days, np.inf))
+    samples, last = found.samples(slice(-1)), found.samples(slice(-1, None))[:, 0]
+    sound = np.delete(samples, list(found.failures), axis=0) if found.failures else samples
     return _Found(
-        metrics={name: x.copy() for name, x in measure.read(numbers, places, outcome).items()},
+        metrics=found.metrics,
         sizes=last[:, block.curve_count].copy() if block.counts_infections else np.empty(0),
-        sums=sound.sum(axis=0)[daily[0]],
-        curves=kept.take(daily[0], axis=1),
-        failures={int(members[run]): failure for run, failure in outcome.failures.items()},
+        sums=sound.sum(axis=0),
+        curves=samples[: max(block.kept - block.members.start, 0), :, : block.curve_count].copy(),
+        failures={int(members[run]): failure for run, failure in found.failures.items()},
     )
 
 
@@ -82,29 +74,19 @@ class StochasticRuns:
     def simulate(self, executor: Executor, progress: Progress) -> Simulation:
         trajectory, measure, count = self.trajectory, self.measure, self.ensemble.size
         found = self._solve(executor, progress)
-        means = found.sums.T / (count - len(found.failures))
-        sampled = dict(zip(trajectory.curves, means))
-        tables = {"trajectory": trajectory.table(sampled), "summary": {}}
+        summary: Table = {}
         for metric in measure.metrics:
-            tables["summary"] |= distributions.summarised(metric, found.metrics[metric.name][None])
-        if trajectory.in_cells:
-            by_cell = means[len(measure.runs.problem.samples) :]
-            tables["strata"] = trajectory.strata_table(
-                by_cell.reshape(len(trajectory.in_cells), -1, means.shape[1])
-            )
+            summary |= distributions.summarised(metric, found.metrics[metric.name][None])
+        simulation = trajectory.simulation(measure, found.sums / (count - len(found.failures)), summary)
+        tables = simulation.tables
         tables["runs"] = self._run_columns(np.arange(count)) | found.metrics
-        tables["bands"] = day_columns(self.scenario, trajectory.days)
-        for index, name in enumerate(trajectory.curves):
-            tables["bands"] |= spread(name, found.curves[:, :, index].T, _BANDS)
+        tables["bands"] = trajectory.bands(found.curves, _BANDS)
         tables["single_runs"] = self._single_runs(found)
 
         quantities = {distributions.OUTBREAK_SIZE: found.sizes} if self.size else {}
         quantities |= {x.name: found.metrics[x.name] for x in measure.metrics if not x.is_yes_or_no}
         tables["distributions"] = distributions.histograms(quantities)
-        record = stochastic_record(self.scenario)
-        record["metrics"] = measure.definitions
-        record["stochastic"]["runs_in_bands"] = self.kept
-        simulation = Simulation(self.scenario, tables, trajectory.warnings, record=record, curves=sampled)
+        simulation.record["stochastic"]["runs_in_bands"] = self.kept
         simulation.draws = self.ensemble.draws
         simulation.remarks = distributions.two_humps(found.sizes)
         self._warn(found)
@@ -175,9 +157,9 @@ class StochasticRuns:
     def _add_events(self, simulation: Simulation) -> None:
         """Of the interventions that go by the calendar. A trigger fires on another day in each run."""
         runs = self.measure.runs
-        schedule = Schedule(runs.problem, runs.batch(runs.numbers({}), np.empty(0)))
-        day = 0.0
-        while day < schedule.days:
+        batch, state = runs.start(runs.numbers({}), 1)
+        schedule, day = Schedule(runs.problem, batch, state.records[0], float(batch.days[0])), 0.0
+        while day < schedule.until:
             day = schedule.advance(day)
         names = [name for name, x in self.scenario.spec.interventions.items() if not (x.when or x.until)]
-        self.trajectory.add_events(simulation, schedule, names)
+        self.trajectory.add_events(simulation, schedule.switches, names)

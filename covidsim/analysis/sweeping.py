@@ -89,14 +89,15 @@ def _solve_rows(measure: Measure, varied: dict[str, Array], count: int, block: _
         summaries = [summarised(metric, values[metric.name]) for metric in measure.metrics]
         means = {metric.name: summary[metric.name] for metric, summary in zip(measure.metrics, summaries)}
         return means | {name: x for summary in summaries for name, x in summary.items()}, status
-    columns, failures = measure(varied, count, block.compiled)
+    central = measure(varied, count, block.compiled)
+    columns: Table = dict(central.metrics)
     if block.ensemble:
         values, lost = block.ensemble.measured(measure, varied, count, block.compiled)
         for name, drawn in values.items():
             columns |= spread(name, drawn)
         for run, failure in lost.items():
             status[run // block.ensemble.size] = f"some draws failed: {failure.cause}"
-    for run, failure in failures.items():
+    for run, failure in central.failures.items():
         status[run] = f"failed: {failure.cause}"
     return columns, status
 

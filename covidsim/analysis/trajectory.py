@@ -1,17 +1,20 @@
 """What `simulate` follows day by day, and the tables that it makes of that, with or without chance."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from covidsim.analysis.result import Result, day_columns
+from covidsim.analysis.result import Result, day_columns, spread
 from covidsim.arrays import Array, Table
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
 from covidsim.models.roles import infectious
 from covidsim.models.totals import NoTotalError
+from covidsim.scenario.runs.metrics import Measure
+from covidsim.scenario.runs.stochastic import stochastic_record
 from covidsim.scenario.scenario import Scenario
-from covidsim.solver.schedule import Schedule
+from covidsim.solver.schedule import Switch
 
 
 @dataclass
@@ -54,15 +57,30 @@ class Trajectory:
         self.in_cells = [*model.written.compartments, *model.outputs] if model.strata else []
         self.levels = [f"capacity.{name}.limit" for name in scenario.spec.capacity]
 
-    def table(self, sampled: dict[str, Array]) -> Table:
+    def simulation(self, measure: Measure, samples: Array, summary: Table) -> Simulation:
+        """From one run's `samples`, or their means, shaped (day, sample)."""
+        sampled = dict(zip(self.curves, samples.T))
         self.warnings += [
             f"{name} is undefined on some days, as after a division by zero, so its cells are empty there"
             for name in self.columns
             if not np.isfinite(sampled[name]).all()
         ]
-        return day_columns(self.scenario, self.days) | {name: sampled[name] for name in self.columns}
+        table = day_columns(self.scenario, self.days) | {name: sampled[name] for name in self.columns}
+        tables = {"trajectory": table, "summary": summary}
+        if self.in_cells:
+            by_cell = samples.T[len(measure.runs.problem.samples) :]
+            tables["strata"] = self._strata_table(by_cell.reshape(len(self.in_cells), -1, len(self.days)))
+        record = stochastic_record(self.scenario) | {"metrics": measure.definitions}
+        return Simulation(self.scenario, tables, self.warnings, record=record, curves=sampled)
 
-    def strata_table(self, values: Array) -> Table:
+    def bands(self, samples: Array, shares: Mapping[str, float]) -> Table:
+        """From samples shaped (run, day, sample)."""
+        table = day_columns(self.scenario, self.days)
+        for index, name in enumerate(self.curves):
+            table |= spread(name, samples[:, :, index].T, shares)
+        return table
+
+    def _strata_table(self, values: Array) -> Table:
         """From the values of `in_cells`, shaped (name, cell, day)."""
         strata = self.scenario.model.strata
         assert strata is not None
@@ -71,20 +89,20 @@ class Trajectory:
         table |= {axis.name: own for axis, own in zip(strata.axes, groups)}
         return table | {name: own.T.ravel() for name, own in zip(self.in_cells, values)}
 
-    def add_events(self, simulation: Simulation, schedule: Schedule, names: list[str]) -> None:
+    def add_events(self, simulation: Simulation, every_switch: list[Switch], names: list[str]) -> None:
         """The switches and spells of these interventions."""
         if not names:
             return
-        switches = [switch for switch in schedule.switches if switch.rule in names]
+        switches = [switch for switch in every_switch if switch.rule in names]
         simulation.tables["events"] = day_columns(self.scenario, np.array([x.day for x in switches])) | {
             "intervention": [switch.rule for switch in switches],
             "event": ["on" if switch.on else "off" for switch in switches],
         }
         for name in names:
             lasts = self.scenario.spec.interventions[name].has_lasting_effect
-            simulation.spells[name] = [
-                (first, last if lasts else first) for first, last in schedule.spells(name)
-            ]
+            days = [max(switch.day, 0.0) for switch in switches if switch.rule == name]
+            stops = [*days[1::2], self.scenario.values["days"].number] if lasts else days[::2]
+            simulation.spells[name] = list(zip(days[::2], stops))
 
 
 def _totals(model: Model, warnings: list[str]) -> dict[str, Expression]:

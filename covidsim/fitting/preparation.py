@@ -33,7 +33,7 @@ def check_fit(scenario: Scenario) -> None:
     spec = fit_spec(scenario)
     if scenario.start is None:
         scenario = scenario.with_start(_ANY_START)
-    check_run(scenario)
+    check_run(scenario, has_its_dates=False)
     Space(while_fitting(scenario, spec), spec, last_day=0.0, from_data=lambda name: 0.0)
     for name, given in observed.what_to_observe(scenario, spec).items():
         checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, given.of, given.group)

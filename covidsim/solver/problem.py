@@ -1,11 +1,9 @@
-"""What the solver is asked and what it answers: a Problem is the shape, a Batch the numbers."""
+"""What the solver is asked: a Problem is the shape that all runs share, and a Batch has their numbers."""
 
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from functools import cached_property
-
-import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
@@ -47,7 +45,7 @@ class Timing(IntEnum):
 
 
 class Summary(IntEnum):
-    """The last axis of Outcome.watched. "Above" means above zero."""
+    """The last axis of State.watched. "Above" means above zero."""
 
     PEAK = 0
     PEAK_DAY = 1
@@ -78,12 +76,12 @@ class Effect:
 
 @dataclass(frozen=True)
 class Rule:
-    """An intervention, or a dated change, which lies beneath every intervention."""
+    """An intervention, or a dated change. The second is a baseline: every intervention acts on top of it."""
 
     name: str
     effects: tuple[Effect, ...]
     ramps: bool = False
-    beneath: bool = False
+    is_baseline: bool = False
     when: int | None = None  # the watch that switches it on by rising above zero
     until: int | None = None
     marker: int | None = None  # the constant that gets the day on which it began, at the moment it does
@@ -121,7 +119,7 @@ class Problem:
     # One that differs between cells has a column for each.
     constants: tuple[str, ...]
     rules: tuple[Rule, ...]
-    samples: tuple[Expression, ...]  # read at Batch.times
+    samples: tuple[Expression, ...]  # read at the times that `advance` is given
     watches: tuple[Watch, ...]
     method: str = "auto"
     step: float = 0.1
@@ -129,8 +127,8 @@ class Problem:
     inputs: tuple[Input, ...] = ()
     updates: tuple[Update, ...] = ()
     guards: tuple[Guard, ...] = ()
-    chance: StochasticSettings | None = None
-    cell_samples: tuple[Expression, ...] = ()  # like `samples`, but read in every cell; only with chance
+    stochastic: StochasticSettings | None = None
+    cell_samples: tuple[Expression, ...] = ()  # like `samples`, but read in every cell
     holds_kinks: bool = False  # whether a stretch ends where a `min`, `max` or `abs` in a rate changes branch
 
     @property
@@ -145,8 +143,9 @@ class Problem:
         compartment is kept, so that a run's events do not depend on what is asked about it.
         """
         wanted = [*self.samples, *(watch.expression for watch in self.watches), self.model.compartments[0]]
+        wanted += self.cell_samples
         wanted += [name for update in self.updates for name, _ in update]
-        wanted += [*self.cell_samples, *self.model.compartments] if self.chance else []
+        wanted += self.model.compartments if self.stochastic else []
         wanted += [SENSOR] if SENSOR in self.model.totals else []
         states = self.model.states_for(wanted)
         in_rates = self.model.depends_on(self.model.derivatives[name] for name in states)
@@ -164,10 +163,10 @@ class Problem:
             first += width
         watched = [watch.expression for watch in self.watches]
         triggers = [watch for rule in self.rules for watch in (rule.when, rule.until) if watch is not None]
-        leaps = self.chance and self.chance.method is JumpMethod.LEAP
+        leaps = self.stochastic and self.stochastic.method is JumpMethod.LEAP
         gauges = gauges_for(self.model, watched, triggers) if leaps else ()
         question = Question(self.samples, self.cell_samples, watched, self.updates, self.guards, gauges)
-        jumps = self.chance is not None
+        jumps = self.stochastic is not None
         return build_system(self.model, self.states, constants, question, jumps, self.holds_kinks)
 
 
@@ -175,47 +174,13 @@ class Problem:
 class Batch:
     """The first axis of each array is the run."""
 
-    days: Array
-    initial: Array  # (run, state), and with strata each state has a column for every cell
+    days: Array  # the last day of the run
     constants: Array  # (run, constant)
     timing: Array  # (run, rule, Timing)
     effects: Array  # (run, effect), rule after rule
-    times: Array  # (run, time) or (1, time), ascending and within 0 to days
-    run_numbers: Array | None = (
-        None  # with chance: each run's random numbers follow from its own and the seed
-    )
 
     def __len__(self) -> int:
         return len(self.days)
 
     def take(self, runs: Array | slice) -> "Batch":
-        times = self.times if len(self.times) == 1 else self.times[runs]
-        parts = (self.days, self.initial, self.constants, self.timing, self.effects)
-        days, initial, constants, timing, effects = (part[runs] for part in parts)
-        run_numbers = None if self.run_numbers is None else self.run_numbers[runs]
-        return Batch(days, initial, constants, timing, effects, times, run_numbers)
-
-    def seeds(self) -> Array:
-        """The smallest starting value above zero, at most 1. Absolute tolerances scale with it."""
-        return np.where(self.initial > 0, self.initial, 1.0).min(axis=1, initial=1.0)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A failed run holds NaN, and has an entry in `failures`."""
-
-    samples: (
-        Array  # (run, time, sample); the cell samples follow the others, each with its cells side by side
-    )
-    watched: Array  # (run, watch, Summary)
-    days_active: Array  # (run, rule)
-    failures: dict[int, RunError]
-
-    @classmethod
-    def blank(cls, problem: Problem, batch: Batch) -> "Outcome":
-        return cls(
-            np.full((len(batch), batch.times.shape[1], problem.sample_count), np.nan),
-            np.full((len(batch), len(problem.watches), len(Summary)), np.nan),
-            np.full((len(batch), len(problem.rules)), np.nan),
-            {},
-        )
+        return Batch(self.days[runs], self.constants[runs], self.timing[runs], self.effects[runs])

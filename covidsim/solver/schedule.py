@@ -13,6 +13,7 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.inputs import limits
 from covidsim.solver.problem import NOT_NOW, Batch, Problem, Rule, Timing
+from covidsim.solver.state import Spell
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,13 @@ class Switch:
 
 
 class RuleState:
-    def __init__(self, rule: Rule, timing: Array, values: list[float]) -> None:
+    def __init__(self, rule: Rule, timing: Array, values: list[float], spell: Array) -> None:
         self.rule, self.timing, self.values = rule, timing.tolist(), values
-        start = self.timing[Timing.START] if timing[Timing.START] < timing[Timing.STOP] else math.inf
-        self.on = False
-        self.switched = self.began = -math.inf
-        self.strength_then = 0.0
+        on, self.began, self.switched, self.strength_then, self.due, self.armed, self.days_active = (
+            spell.tolist()
+        )
+        self.on = bool(on)
         self.marker = NOT_NOW
-        # The next switch, and the day from which the rule's condition counts.
-        self.due: float = start if rule.when is None else math.inf
-        self.armed: float = math.inf if rule.when is None else start
 
     @property
     def condition(self) -> int | None:
@@ -78,33 +76,51 @@ class RuleState:
 
 
 class Schedule:
-    def __init__(self, problem: Problem, run: Batch) -> None:
+    """`run` is a batch of one, and `record` its part of a State. It is to be advanced to the day `until`."""
+
+    def __init__(self, problem: Problem, run: Batch, record: np.void, until: float) -> None:
         values = iter(run.effects[0].tolist())
         self.rules = [
-            RuleState(rule, timing, [next(values) for _ in rule.effects])
-            for rule, timing in zip(problem.rules, run.timing[0])
+            RuleState(rule, timing, [next(values) for _ in rule.effects], spell)
+            for rule, timing, spell in zip(problem.rules, run.timing[0], record["rules"])
         ]
         self.base = np.zeros((problem.system.degree + 1, len(problem.constants)))
         self.base[0] = run.constants[0]
-        self.days = float(run.days[0])
+        self.until = until
         self.switches: list[Switch] = []
-        self.triggered_switches = 0
+        self.triggered_switches = int(record["switches"])
+        self.is_at_switch = bool(record["is_at_switch"])
         self.inputs = problem.inputs
         self._widths = Counter(problem.constants)
         self._names = problem.constants
+        self._next_switch = math.inf
+        self._has_begun = False
+        for state in self.rules:  # it counts as active to the end, and switching off takes the rest back
+            state.days_active += state.on * (until - float(record["day"]))
 
     def advance(self, day: float) -> float:
         """Make every switch that is due, and return the next day on which something changes."""
-        changes = [self.days]
+        self.is_at_switch |= self._has_begun
+        changes = [math.inf]
         for state in self.rules:
             state.marker = NOT_NOW
             while state.due <= day:
-                self.switches.append(state.switch())
+                self.switches.append(switch := state.switch())
+                state.days_active += (self.until - max(switch.day, 0.0)) * (1 if switch.on else -1)
                 self.triggered_switches += (state.rule.when, state.rule.until) != (None, None)
+                self.is_at_switch = True
             changes += [state.due, state.armed, state.switched + state.ease]
         for series in self.inputs:
             changes += series.days[np.searchsorted(series.days, day, "right") :][:1].tolist()
-        return min(change for change in changes if change > day)
+        self._next_switch, self._has_begun = min(change for change in changes if change > day), True
+        return min(self._next_switch, self.until)
+
+    def write_to(self, record: np.void) -> None:
+        """Once the run has reached `until`."""
+        record["day"], record["switches"] = self.until, self.triggered_switches
+        record["is_at_switch"] = self.until >= self._next_switch
+        for spell, state in zip(record["rules"], self.rules):
+            spell[:] = [getattr(state, field.name.lower()) for field in Spell]
 
     def armed(self, day: float) -> list[RuleState]:
         """The rules whose `when` or `until` counts on this day."""
@@ -113,14 +129,6 @@ class Schedule:
     @property
     def chatters(self) -> bool:
         return self.triggered_switches > limits.SWITCHES + 2 * len(self.rules)
-
-    def spells(self, rule: str) -> list[tuple[float, float]]:
-        """When the rule has been on, within the run."""
-        days = [max(switch.day, 0.0) for switch in self.switches if switch.rule == rule]
-        return list(zip(days[::2], [*days[1::2], self.days]))
-
-    def days_active(self) -> list[float]:
-        return [sum(stop - start for start, stop in self.spells(state.rule.name)) for state in self.rules]
 
     def constants(self, day: float) -> Array:
         """Polynomial coefficients (power, constant) in the days since `day`. Scales act after every set."""
@@ -134,7 +142,7 @@ class Schedule:
         for state in self.rules:
             if state.rule.marker is not None:
                 polynomials[0, state.rule.marker] = state.marker
-        ordered = sorted(self.rules, key=lambda state: (not state.rule.beneath, state.began))
+        ordered = sorted(self.rules, key=lambda state: (not state.rule.is_baseline, state.began))
         for scaling, state in itertools.product((False, True), ordered):
             strength, slope = state.strength(day)
             if not (strength or slope):

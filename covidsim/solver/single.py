@@ -28,8 +28,9 @@ from covidsim.solver.problem import (
     RunError,
     Summary,
 )
-from covidsim.solver.schedule import RuleState, Schedule
+from covidsim.solver.schedule import RuleState, Schedule, Switch
 from covidsim.solver.source import python_rates
+from covidsim.solver.state import Leg
 from covidsim.solver.steppers import Stretch, integrate
 from covidsim.solver.system import FLIPS_A_DAY
 
@@ -89,29 +90,26 @@ class Solution:
     problem: Problem
     pieces: list[Piece]
     schedule: Schedule
+    people: Array  # at the end
 
-    def sample(self, times: Array) -> Array:
-        """(time, sample). On the day of a switch, the new constants hold."""
-        return self.by_cell(self.problem.samples, times, cells=1)[:, 0].T
-
-    def by_cell(self, expressions: Sequence[Expression], times: Array, cells: int) -> Array:
-        """(expression, cell, time), for ascending times. The samples must depend on whatever these do."""
+    def values(self, expressions: Sequence[Expression], times: Array, cells: int) -> Array:
+        """(time, expression × cell), for ascending times. On the day of a switch, the new constants hold."""
         values, evaluate = (
             np.empty((len(expressions), cells, len(times))),
             evaluator(self.problem, expressions),
         )
         firsts = np.searchsorted(times, [piece.start for piece in self.pieces])
         for piece, first, end in zip(self.pieces, firsts, [*firsts[1:], len(times)]):
-            if first < end:
+            if first < end and expressions:
                 elapsed = times[first:end] - piece.start
                 states = piece.stretch.dense(elapsed)
                 states[:, elapsed == 0] = piece.stretch.states[:, :1]  # LSODA's interpolant is a rounding off
                 for row, value in enumerate(evaluate(piece.conditions.named(self.problem, elapsed, states))):
                     values[row, :, first:end] = value
-        return values
+        return values.reshape(len(expressions) * cells, len(times)).T
 
-    def watched(self) -> Array:
-        summaries = np.tile([-np.inf, np.nan, 0.0, np.nan, 0.0], (len(self.problem.watches), 1))
+    def follow_watches(self, summaries: Array) -> None:
+        """Add what the watched curves did to their `summaries` so far."""
         for watch, expression, summary in zip(self.problem.watches, self.problem.system.watches, summaries):
             curves = [piece.curve(expression) for piece in self.pieces]
             highest_seen = np.fmax.reduce(np.concatenate([curve.values for curve in curves]))
@@ -126,25 +124,37 @@ class Solution:
                     summary[Summary.LAST_DAY_ABOVE] = piece.start + high
                     if watch.detail == Detail.AREA:
                         summary[Summary.AREA_ABOVE] += curve.area(low, high)
-        return summaries
 
 
-def solve_one(problem: Problem, run: Batch) -> Solution:
-    """Solve a batch of one run. Raises RunError."""
-    system, schedule = problem.system, Schedule(problem, run)
+def advance_one(problem: Problem, leg: Leg, run: int) -> list[Switch]:
+    """Returns the switches that the run made. Raises RunError."""
+    record, times, until = leg.records[run], leg.times_of(run), float(leg.until[run])
+    solution = _solve(problem, leg.batch.take(slice(run, run + 1)), record, until)
+    is_passed = (record["day"] <= times) & (times <= until)
+    asked = [(problem.samples, 1), (problem.cell_samples, problem.system.cells)]
+    leg.samples[run, is_passed] = np.hstack(
+        [solution.values(x, times[is_passed], cells) for x, cells in asked]
+    )
+    solution.follow_watches(record["watched"])
+    solution.schedule.write_to(record)
+    record["people"] = solution.people
+    return solution.schedule.switches
+
+
+def _solve(problem: Problem, run: Batch, record: np.void, until: float) -> Solution:
+    system, schedule = problem.system, Schedule(problem, run, record, until)
     has_fixed_steps = problem.method in METHODS and METHODS[problem.method].fixed_step
     population = run.constants[0, problem.constants.index("N")]
-    day = 0.0
-    state = run.initial[0]
+    day, state = float(record["day"]), record["people"].copy()
     pieces = []
     flips_left = system.flips_at_once
     look_ahead = _LOOK_AHEAD_DAYS
-    while day < schedule.days:
+    while day < until:
         end, conditions, state = _settle(problem, schedule, day, state)
         armed = schedule.armed(day)
         if (armed or system.guards) and not has_fixed_steps:
             end = min(end, day + look_ahead)
-        piece = _integrate(problem, conditions, end - day, state, float(run.seeds()[0]))
+        piece = _integrate(problem, conditions, end - day, state, float(record["smallest_start"]))
         elapsed, cause = _first_event(piece, armed)
         if cause:
             piece, end = piece.cut(elapsed), min(day + elapsed, end)
@@ -156,7 +166,7 @@ def solve_one(problem: Problem, run: Batch) -> Solution:
             flips_left -= 1
             if flips_left < 0 and problem.holds_kinks and any(guard.at_kink for guard in system.guards):
                 # Kinks that come this often are no brief pulse, and error control can take them in its stride.
-                return solve_one(replace(problem, holds_kinks=False), run)
+                return _solve(replace(problem, holds_kinks=False), run, record, until)
             if flips_left < 0:
                 raise _chatter(problem.model, cause, end)
             look_ahead = min(max(4 * elapsed, 1.0), _LOOK_AHEAD_DAYS)  # it often rises again soon
@@ -164,7 +174,7 @@ def solve_one(problem: Problem, run: Batch) -> Solution:
         if end > day:
             pieces.append(piece)
         day, state = end, piece.stretch.states[:, -1]
-    return Solution(problem, pieces, schedule)
+    return Solution(problem, pieces, schedule, state)
 
 
 def _first_event(piece: Piece, armed: list[RuleState]) -> tuple[float, RuleState | Guard | None]:
@@ -209,7 +219,7 @@ def _settle(
             cause = f"{schedule.switches[-1].rule} chatters: over {limits.SWITCHES} switches by day {day:.6g}"
             raise ModelError(cause, hint="widen the gap between `when` and `until`, or add a `min_duration`")
         known = named(problem, day, state, constants[0], {})
-        for update in map(dict, system.updates):
+        for update in map(dict, system.updates if schedule.is_at_switch else ()):
             known |= zip(update, evaluator(problem, list(update.values()))(known))
             state = as_state(problem, [known[name] for name in system.states])
         answers = _answers(problem, known)
@@ -230,7 +240,9 @@ def _answers(problem: Problem, known: Known) -> Known:
     return dict(zip(held, evaluator(problem, list(held.values()))(known))) if held else {}
 
 
-def _integrate(problem: Problem, conditions: Conditions, length: float, state: Array, seed: float) -> Piece:
+def _integrate(
+    problem: Problem, conditions: Conditions, length: float, state: Array, smallest_start: float
+) -> Piece:
     system, constants = problem.system, conditions.constants
     ramping = bool(constants[1:].any())
     plain_rates = None if system.shape else python_rates(system)
@@ -263,7 +275,7 @@ def _integrate(problem: Problem, conditions: Conditions, length: float, state: A
     rates(0.0, state)
     if faults:
         raise _blame(problem.model, faults[0])
-    piece = Piece(problem, conditions, integrate(problem, rates, state, length, seed))
+    piece = Piece(problem, conditions, integrate(problem, rates, state, length, smallest_start))
     return replace(piece, fault=faults[0]) if faults and not piece.stretch.complete else piece
 
 

@@ -35,11 +35,11 @@ class Stretch:
     method: str
 
 
-def integrate(problem: Problem, rates: Rates, start: Array, length: float, seed: float) -> Stretch:
+def integrate(problem: Problem, rates: Rates, start: Array, length: float, smallest_start: float) -> Stretch:
     method = METHODS.get(problem.method)
     if method and method.fixed_step:
         return _fixed_steps(method, rates, start, length, problem.step)
-    floors = np.full(len(start), 1e-3 * seed)
+    floors = np.full(len(start), 1e-3 * smallest_start)
     strict = np.where(
         np.arange(len(start)) < problem.system.infected * problem.system.cells, _INFECTED_FLOOR, floors
     )

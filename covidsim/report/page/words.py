@@ -136,8 +136,9 @@ class MetricWords:
         if any(sign in self.definition[self.kind] for sign in "<>"):
             is_above = subject
         meanings = {
-            "final": f"{subject} on the last day",
-            "value": f"{subject} on {self._moment}",
+            "final": f"{subject} on {self._day('until')}",
+            "value": f"{subject} on {self._day('at')}",
+            "rise": f"the rise of {subject}",
             "peak": f"{subject} at some time" if self.is_yes_or_no else f"the highest value of {subject}",
             "peak_day": f"when {subject} is highest",
             "days_above": f"the days on which {is_above}",
@@ -146,16 +147,19 @@ class MetricWords:
             "days_over_capacity": f"the days on which {subject} is over capacity",
             "shortfall": f"the excess of {subject} over capacity, added up over the days",
         }
+        ends = [
+            key for key in ("from", "until") if key in self.definition and self.kind not in ("final", "value")
+        ]
+        meaning = " ".join([meanings[self.kind], *(f"{key} {self._day(key)}" for key in ends)])
         if self.is_chance:
-            return f"the chance that {meanings[self.kind]}"
-        return f"1 if {meanings[self.kind]}, and otherwise 0" if self.is_yes_or_no else meanings[self.kind]
+            return f"the chance that {meaning}"
+        return f"1 if {meaning}, and otherwise 0" if self.is_yes_or_no else meaning
 
-    @property
-    def _moment(self) -> str:
-        if at := self.scenario.values.get(f"metrics.{self.name}.at"):
-            return day(self.scenario, at.number)
+    def _day(self, key: str) -> str:
+        if value := self.scenario.values.get(f"metrics.{self.name}.{key}"):
+            return day(self.scenario, value.number)
         given = self.scenario.spec.metrics.get(self.name)
-        *owner, field = str(given.at if given else "").removeprefix("interventions.").split(".")
+        *owner, field = (given.days if given else {}).get(key, "").removeprefix("interventions.").split(".")
         return f"the day of the {field} of {' '.join(owner)}" if owner else "the last day"
 
     def shown(self, value: Any) -> str:

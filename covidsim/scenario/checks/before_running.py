@@ -27,11 +27,12 @@ from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 
 
-def check_run(scenario: Scenario) -> None:
-    """Raise for what would stop the scenario's own run."""
-    runs = Measure(scenario).runs
+def check_run(scenario: Scenario, has_its_dates: bool = True) -> None:
+    """Raise for what would stop the scenario's own run. A fit may learn the date of day 0 only from its data."""
+    measure = Measure(scenario)
+    runs = measure.runs
     numbers, model = runs.numbers({}), scenario.model
-    for fault in faults(scenario, numbers):
+    for fault in (*faults(scenario, numbers), *(measure.faults(numbers) if has_its_dates else ())):
         if np.any(fault.broken):
             raise scenario.error(fault.keys, fault.cause, fault.hint)
     if numbers.uses_r0:

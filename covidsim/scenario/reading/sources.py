@@ -3,7 +3,7 @@
 Neither is read with the scenario, since most commands need no data and a forecast needs no population.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -40,9 +40,9 @@ class _Reading:
 
 @dataclass
 class Sources:
-    """Keeps the data that it last read, so that a scenario and all its variants cost one reading."""
+    """Keeps the data that it read first and last, so that a scenario and all its variants cost one reading."""
 
-    _last: _Reading | None = None
+    _kept: list[_Reading] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
         """A scenario goes to a worker without the data."""
@@ -50,11 +50,9 @@ class Sources:
 
     def observations(self, scenario: Scenario) -> Observations:
         spec = scenario.spec
-        reading = self._last
-        if reading is None or not reading.serves(spec):
-            reading = self._last = _Reading(
-                _read_observations(scenario), spec.data, spec.as_of, _named_regions(spec)
-            )
+        if not (reading := next((x for x in self._kept if x.serves(spec)), None)):
+            reading = _Reading(_read_observations(scenario), spec.data, spec.as_of, _named_regions(spec))
+            self._kept = [*self._kept[:1], reading]
         return reading.observations
 
     def population(self, scenario: Scenario) -> float:

@@ -1,6 +1,6 @@
 """A scenario's metrics: what the solver must follow for each, and how each is read from its answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,16 +12,21 @@ from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.roles import deaths, infectious
 from covidsim.scenario.examples import example_quantity
+from covidsim.scenario.runs.faults import Fault
 from covidsim.scenario.runs.parameters import Parameters, Varied
-from covidsim.scenario.runs.runs import Runs
+from covidsim.scenario.runs.runs import Runs, sample_times
 from covidsim.scenario.runs.stochastic import stochastic_settings
+from covidsim.scenario.runs.windows import Window, advance_in_legs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.conditions import is_condition, split_condition
 from covidsim.scenario.schema.spec import REGION_KEYS, MetricSpec
 from covidsim.scenario.values.value import is_reference
-from covidsim.solver.problem import Detail, Outcome, RunError, Summary, Watch
+from covidsim.solver.problem import Detail, RunError, Summary, Watch
+from covidsim.solver.solve import Outcome
 
-KINDS = [name for name in MetricSpec.model_fields if name not in ("at", "threshold", "group")]
+KINDS = [
+    name for name in MetricSpec.model_fields if name not in ("at", "since", "until", "threshold", "group")
+]
 _SUMMARIES = {
     "peak": Summary.PEAK,
     "peak_day": Summary.PEAK_DAY,
@@ -31,6 +36,7 @@ _SUMMARIES = {
     "shortfall": Summary.AREA_ABOVE,
 }
 _TAKEN = ("status", "scenario", "feasible", "excess", "days", "population", "model", *REGION_KEYS)
+_DAY_ZERO = "day 0"  # a moment that has no address
 _UNITS = {"peak_day": "day", "last_day_above": "day", "shortfall": "person-days"}
 
 
@@ -40,7 +46,8 @@ class Metric:
     kind: str
     subject: str  # as written
     index: int  # of its sample, watch or rule
-    at: str | None = None  # the address of the day on which it is read
+    window: Window
+    at: str | None = None  # the address of the day on which it is read, unless it follows a curve or a rule
 
     @property
     def unit(self) -> str:
@@ -93,11 +100,27 @@ def _taken_names(scenario: Scenario) -> set[str]:
     return {*_TAKEN, "run", "draw", *(f"{name}_{ending}" for name in spec.metrics for ending in endings)}
 
 
-class Measure:
-    """`curves` are further quantities to sample, which come first among the samples.
+@dataclass(frozen=True)
+class Measured:
+    metrics: dict[str, Array]  # NaN for a run that failed, and for a value on a day outside the run
+    outcome: Outcome
+    places: Array  # (run, day) or (1, day): where among the outcome's samples each day that was asked for is
 
-    Runs by chance also sample `cell_curves` in every cell.
-    """
+    @property
+    def failures(self) -> Mapping[int, RunError]:
+        return self.outcome.failures
+
+    def samples(self, days: slice = slice(None)) -> Array:
+        """(run, day, sample)"""
+        samples, places = self.outcome.samples, self.places[:, days]
+        if len(places) > 1:
+            return np.take_along_axis(samples, places[:, :, None], axis=1)
+        is_a_slice = (np.diff(places[0]) == 1).all()
+        return samples[:, places[0, 0] : places[0, -1] + 1] if is_a_slice else samples[:, places[0]]
+
+
+class Measure:
+    """`curves` are further quantities to sample, which come first among the samples. `cell_curves` come last."""
 
     def __init__(
         self,
@@ -115,12 +138,14 @@ class Measure:
         self.runs = Runs(
             scenario, self._samples, self._watches, levels, stochastic_settings(scenario), cell_curves
         )
-        self._moments = list(dict.fromkeys(metric.at for metric in self.metrics if metric.at))
+        rises_from = (x.window.first or _DAY_ZERO for x in self.metrics if x.kind == "rise")
+        self._moments = list(dict.fromkeys([*(x.at for x in self.metrics if x.at), *rises_from]))
         known = self.runs.numbers({})
-        for metric in self.metrics:
-            if metric.at and metric.at not in known:
-                cause = f"metrics.{metric.name}.at is {metric.at}, which is not the address of a day"
-                raise scenario.error(("metrics", metric.name, "at"), cause, suggest(metric.at, known))
+        for name, spec in given.items():
+            for key, text in spec.days.items():
+                if is_reference(text) and text not in known:
+                    cause = f"metrics.{name}.{key} is {text}, which is not the address of a day"
+                    raise scenario.error(("metrics", name, key), cause, suggest(text, known))
 
     def _metric(self, name: str, spec: MetricSpec) -> Metric:
         scenario, keys = self.scenario, ("metrics", name)
@@ -148,16 +173,20 @@ class Measure:
         if spec.group and named is not None:
             hint = "for a capacity, write the `group` under `capacity`"
             raise scenario.error((*keys, "group"), f"metrics.{name} has no use for a group", hint)
+        days = {
+            key: text if is_reference(text) else f"metrics.{name}.{key}" for key, text in spec.days.items()
+        }
+        window = Window(name, days.get("from"), days.get("until"))
         if kind == "days_active":
-            return Metric(name, kind, subject, list(scenario.spec.interventions).index(subject))
-        if kind in ("final", "value"):
+            return Metric(name, kind, subject, list(scenario.spec.interventions).index(subject), window)
+        if kind in ("final", "value", "rise"):
             expression = checked(
                 scenario.document, (*keys, kind), scenario.model.quantity, subject, spec.group
             )
-            at = "days" if spec.at is None else spec.at if is_reference(spec.at) else f"metrics.{name}.at"
-            return Metric(name, kind, subject, _index(self._samples, expression), at)
+            at = days.get("at") or window.last or "days"
+            return Metric(name, kind, subject, _index(self._samples, expression), window, at)
         watch = checked(scenario.document, (*keys, kind), self._watch, name, kind, subject, spec.group)
-        return Metric(name, kind, subject, _index(self._watches, watch))
+        return Metric(name, kind, subject, _index(self._watches, watch), window)
 
     def _watch(self, name: str, kind: str, subject: str, groups: list[str] | None) -> Watch:
         model = self.scenario.model
@@ -171,61 +200,61 @@ class Measure:
         margin = apply("+", model.quantity(subject, groups), apply("neg", level))
         return Watch(margin, Detail.AREA if kind == "shortfall" else Detail.CROSSINGS)
 
-    def moments(self, numbers: Parameters, further: Array | tuple[()] = ()) -> tuple[Array, Array]:
-        """The days on which metrics are read, ascending and within the run, and each moment's place among them.
+    def faults(self, numbers: Parameters) -> Iterator[Fault]:
+        for window in (x.window for x in self.metrics if x.window.first or x.window.last):
+            yield from window.faults(self.scenario, numbers)
 
-        The places of any `further` days come last.
-        """
-        days = [np.clip(np.atleast_1d(numbers[address]), 0.0, numbers["days"]) for address in self._moments]
-        table = np.column_stack(np.broadcast_arrays(*days)) if days else np.empty((1, 0))
-        if len(further):
-            table = np.hstack([table, np.broadcast_to(further, (len(table), len(further)))])
-            table = np.minimum(table, np.reshape(numbers["days"], (-1, 1)))
-        order = np.argsort(table, axis=1, kind="stable")
-        return np.take_along_axis(table, order, axis=1), np.argsort(order, axis=1)
+    def __call__(self, varied: Varied, size: int, compiled: bool, days: Array | tuple[()] = ()) -> Measured:
+        """Make runs that differ from the scenario in the `varied` numbers, and sample them on these `days` too."""
+        numbers = self.runs.numbers(varied)
+        times, places = self._times(numbers, days)
+        batch, state = self.runs.start(numbers, size, self.faults(numbers))
+        edges = {end for x in self.metrics if not x.at for end in (x.window.first, x.window.last) if end}
+        outcome, legs = advance_in_legs(
+            self.runs.problem, batch, state, [numbers[x] for x in edges], times, compiled
+        )
 
-    def read(self, numbers: Parameters, places: Array, outcome: Outcome) -> dict[str, Array]:
-        """A value on a day outside the run is NaN."""
-        results = {}
-        for metric in self.metrics:
-            if metric.at:
-                place, day = places[:, [self._moments.index(metric.at)]], numbers[metric.at]
-                values = np.take_along_axis(outcome.samples[:, :, metric.index], place, axis=1)[:, 0]
-                results[metric.name] = np.where((day >= 0) & (day <= numbers["days"]), values, np.nan)
-            elif metric.kind == "days_active":
-                results[metric.name] = outcome.days_active[:, metric.index]
-            else:
-                results[metric.name] = outcome.watched[:, metric.index, _SUMMARIES[metric.kind]]
-        return results
+        def read(metric: Metric) -> Array:
+            first, last = metric.window.days(numbers)
+            if metric.kind == "days_active":
+                return legs.active(metric.index, first, last)
+            if not metric.at:
+                return legs.summary(metric.index, _SUMMARIES[metric.kind], first, last)
+            moments = [metric.at, metric.window.first or _DAY_ZERO] if metric.kind == "rise" else [metric.at]
+            own = places[:, [self._moments.index(moment) for moment in moments]]
+            values = np.take_along_axis(outcome.samples[:, :, metric.index], own, axis=1)
+            is_within = (numbers[metric.at] >= first) & (numbers[metric.at] <= last)
+            return np.where(is_within, values[:, 0] - values[:, 1:].sum(axis=1), np.nan)
+
+        return Measured({x.name: read(x) for x in self.metrics}, outcome, places[:, len(self._moments) :])
+
+    def _times(self, numbers: Parameters, further: Array | tuple[()]) -> tuple[Array, Array]:
+        """The days on which to sample, ascending, and the place among them of each moment and each further day."""
+        days = np.broadcast_arrays(*(np.atleast_1d(numbers.get(x, 0.0)) for x in (*self._moments, "days")))
+        moments, end = np.column_stack(days)[:, :-1], days[-1][:, None]
+        return sample_times(np.clip(np.hstack([moments, np.tile(further, (len(end), 1))]), 0.0, end))
 
     @property
     def definitions(self) -> dict[str, dict[str, str]]:
         """What each metric is, for run.json. A default one is written as it could be under `metrics`."""
-        groups = {
-            name: {"group": ", ".join(x.group)} for name, x in self.scenario.spec.metrics.items() if x.group
-        }
-        return {
-            metric.name: {metric.kind: metric.subject} | groups.get(metric.name, {})
-            for metric in self.metrics
-        }
+        found = {metric.name: {metric.kind: metric.subject} for metric in self.metrics}
+        for name, given in self.scenario.spec.metrics.items():
+            found[name] |= {"group": ", ".join(given.group)} if given.group else {}
+            found[name] |= {key: day for key, day in given.days.items() if key != "at"}
+        return found
 
     def blank_warnings(self, blanks: dict[str, int], runs: int) -> list[str]:
         warnings = []
         for metric in self.metrics:
             if count := blanks.get(metric.name):
                 reason = "its day is outside the run" if metric.kind == "value" else "it is undefined"
+                reason += (
+                    " or its window" if metric.at and (metric.window.first or metric.window.last) else ""
+                )
                 reason = "it is never above its threshold" if metric.kind == "last_day_above" else reason
                 share = f" in {count:,} of {runs:,} runs" if runs > 1 else ""
                 warnings.append(f"{metric.name} is empty{share}: {reason}")
         return warnings
-
-    def __call__(
-        self, varied: Varied, size: int, compiled: bool
-    ) -> tuple[dict[str, Array], dict[int, RunError]]:
-        numbers = self.runs.numbers(varied)
-        times, places = self.moments(numbers)
-        outcome = self.runs.solve(numbers, times, size, compiled)
-        return self.read(numbers, places, outcome), outcome.failures
 
 
 def _index(items: list[Any], item: Any) -> int:

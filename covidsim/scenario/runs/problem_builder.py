@@ -48,7 +48,10 @@ class RuleSource:
 
 
 class ProblemBuilder:
-    """`levels` are the addresses that the watches use as constants."""
+    """Builds the Problem from the scenario's model and interventions, and from what is to be sampled and watched.
+
+    A watch such as `beds - capacity.beds.limit` names an address, which must be among the `levels`.
+    """
 
     def __init__(
         self,
@@ -56,7 +59,7 @@ class ProblemBuilder:
         samples: Sequence[Expression],
         watches: Sequence[Watch],
         levels: Sequence[str],
-        chance: StochasticSettings | None = None,
+        stochastic: StochasticSettings | None = None,
         cell_samples: Sequence[Expression] = (),
     ) -> None:
         self.scenario = scenario
@@ -81,11 +84,11 @@ class ProblemBuilder:
         roll_outs = [move for move in self._moves if move.given.per_day is not None]
         self.regrouping = Regrouping(scenario)
         model = self.regrouping.added_to(model)
-        updates = self.regrouping.updates(whole=bool(chance))
-        updates += [move.pulse(whole=bool(chance)) for move in self._moves if move.given.per_day is None]
+        updates = self.regrouping.updates(whole=bool(stochastic))
+        updates += [move.pulse(whole=bool(stochastic)) for move in self._moves if move.given.per_day is None]
         guards = []
         for move in roll_outs:
-            if chance:
+            if stochastic:
                 daily = DailyRollOut(move)
                 updates += daily.updates()
                 model = daily.added_to(model)
@@ -93,15 +96,15 @@ class ProblemBuilder:
                 updates += move.roll_out()
                 guards.append(move.guard())
                 model = move.with_flows(model)
-        if (chance and roll_outs) or self.regrouping.is_gradual:
+        if (stochastic and roll_outs) or self.regrouping.is_gradual:
             self._add_noons()
-        for day in switch_days(self.model, self._triggers) if chance else ():
+        for day in switch_days(self.model, self._triggers) if stochastic else ():
             self._rules.append(Rule(f"switch {len(self._rules)} of the model", ()))
             self.sources.append(RuleSource({}, [], start=day))
         solver = scenario.spec.solver
-        adapts = not (chance or (solver.method in METHODS and METHODS[solver.method].fixed_step))
+        adapts = not (stochastic or (solver.method in METHODS and METHODS[solver.method].fixed_step))
         self.problem = Problem(
-            model=counting_infections(model) if chance else with_pulse_sensor(model) if adapts else model,
+            model=counting_infections(model) if stochastic else with_pulse_sensor(model) if adapts else model,
             constants=tuple(self._constants),
             rules=tuple(self._rules),
             samples=tuple(samples),
@@ -112,7 +115,7 @@ class ProblemBuilder:
             inputs=inputs,
             updates=tuple(updates),
             guards=tuple(guards),
-            chance=chance,
+            stochastic=stochastic,
             cell_samples=tuple(cell_samples),
             holds_kinks=adapts,
         )
@@ -196,7 +199,7 @@ class ProblemBuilder:
             for written, stop in zip(ordered, [*(days[later] for later in ordered[1:]), math.inf]):
                 address = f"changes.{name}.{written}"
                 effects = tuple(effect for effect, _ in self._effects(name, {name: address}, scales=False))
-                self._rules.append(Rule(address, effects, beneath=True))
+                self._rules.append(Rule(address, effects, is_baseline=True))
                 self.sources.append(
                     RuleSource({Timing.START: days[written], Timing.STOP: stop}, [address] * len(effects))
                 )
@@ -206,7 +209,7 @@ class ProblemBuilder:
             prefix = f"capacity.{name}."
             if given.add is not None and f"{prefix}limit" in self._constants:
                 effect = Effect(self._column(f"{prefix}limit"), scales=False)
-                self._rules.append(Rule(f"{prefix}add", (effect,), ramps=True, beneath=True))
+                self._rules.append(Rule(f"{prefix}add", (effect,), ramps=True, is_baseline=True))
                 timing: dict[Timing, str | float] = {
                     Timing.START: f"{prefix}start",
                     Timing.EASE_IN: f"{prefix}duration",

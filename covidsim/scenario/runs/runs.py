@@ -1,7 +1,7 @@
 """Any number of variations of a scenario, as a Batch for the solver."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from covidsim.models.expressions import Expression
 from covidsim.models.next_generation import is_at_rest_untouched, reproduction_numbers
 from covidsim.models.numeric import compute
 from covidsim.models.roles import stands_in
-from covidsim.scenario.runs.faults import faults, initial_names, people_given, people_left
+from covidsim.scenario.runs.faults import Fault, faults, initial_names, people_given, people_left
 from covidsim.scenario.runs.parameters import Parameters, PerRun, Varied
 from covidsim.scenario.runs.problem_builder import PER_R0, ProblemBuilder, RuleSource
 from covidsim.scenario.runs.stochastic import RUN, whole_people
@@ -19,8 +19,9 @@ from covidsim.scenario.runs.uninfected import Uninfected
 from covidsim.scenario.runs.whole_moves import CELL_SIZE
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.by_group import by_cell
-from covidsim.solver.problem import Batch, Outcome, RunError, StochasticSettings, Timing, Watch
-from covidsim.solver.solve import FEW_RUNS, solve
+from covidsim.solver.problem import Batch, RunError, StochasticSettings, Timing, Watch
+from covidsim.solver.solve import FEW_RUNS, Outcome, advance
+from covidsim.solver.state import State
 
 _TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf, Timing.EVERY: math.inf}
 _FEW_RUNS_A_VARIANT = 8
@@ -29,9 +30,9 @@ R0_TOLERANCE = 0.05
 
 
 class Runs:
-    """`levels` are the addresses that the watches use as constants.
+    """Makes the Batch and the State of day 0 for runs that differ from the scenario in some numbers.
 
-    Without `chance` the runs are of the differential equations, whatever the scenario says, as a fit needs them.
+    Without `stochastic` the runs are of the differential equations, whatever the scenario says, as a fit needs them.
     With strata, a value that differs between cells is an array shaped (cell, run).
     """
 
@@ -41,7 +42,7 @@ class Runs:
         samples: Sequence[Expression] = (),
         watches: Sequence[Watch] = (),
         levels: Sequence[str] = (),
-        chance: StochasticSettings | None = None,
+        stochastic: StochasticSettings | None = None,
         cell_samples: Sequence[Expression] = (),
     ) -> None:
         self.scenario = scenario
@@ -49,7 +50,7 @@ class Runs:
         self.spec = scenario.spec
         self.base = {address: value.number for address, value in scenario.values.items()}
         self.uninfected = Uninfected(scenario)
-        self._builder = ProblemBuilder(scenario, samples, watches, levels, chance, cell_samples)
+        self._builder = ProblemBuilder(scenario, samples, watches, levels, stochastic, cell_samples)
         self.problem = self._builder.problem
         self._uses_r0 = stands_in(self.model, "r0") and (
             "parameters.r0" in self.base or bool(self._builder.from_r0)
@@ -166,7 +167,9 @@ class Runs:
         means = {name: float(np.sum(shares * value)) for name, value in self.constants(numbers).items()}
         return means | {name: float(np.sum(people)) for name, people in self.initial(numbers).items()}
 
-    def batch(self, numbers: Parameters, times: Array, size: int = 1) -> Batch:
+    def start(self, numbers: Parameters, size: int, more_faults: Iterable[Fault] = ()) -> tuple[Batch, State]:
+        """A run whose numbers have a fault has failed already."""
+
         def columns(values: Sequence[PerRun]) -> Array:
             table = np.empty((size, len(values)))
             table[:] = [0.0 if isinstance(value, np.ndarray) else value for value in values]
@@ -197,53 +200,52 @@ class Runs:
 
         builder, system = self._builder, self.problem.system
         known = builder.fixed | self.constants(numbers) | {PER_R0: numbers.transmission_per_r0}
-        if self.problem.chance:
+        people, run_numbers = self.initial(numbers), numbers.get(RUN, 1)
+        if self.problem.stochastic:
             known["N"] = np.round(numbers["population"])
-        constants = [known[x.name] if x.name in known else numbers[x.name] for x in system.constants]
-        people, run_numbers = self.initial(numbers), None
-        if self.problem.chance:
-            run_numbers = np.broadcast_to(numbers.get(RUN, 1), size)
-            people = whole_people(self.scenario, numbers, people, run_numbers)
+            people = whole_people(self.scenario, numbers, people, np.broadcast_to(run_numbers, size))
             people[CELL_SIZE] = sum(people[name] for name in self.model.people)
         if remembered := builder.regrouping.remembered:
             people |= zip(remembered.values(), compute(self.model, remembered, known))
+        constants = [known[x.name] if x.name in known else numbers[x.name] for x in system.constants]
         timings = columns([timing(source, field) for source in builder.sources for field in Timing])
-        return Batch(
+        batch = Batch(
             days=columns([numbers["days"]])[:, 0],
-            initial=side_by_side(
-                [people.get(x, 0.0) for x in system.states], [system.cells] * len(system.states)
-            ),
             constants=side_by_side(constants, [system.cells if x.by_cell else 1 for x in system.constants]),
             timing=timings.reshape(size, len(builder.sources), len(Timing)),
             effects=columns([effect(address) for source in builder.sources for address in source.effects]),
-            times=np.atleast_2d(times),
-            run_numbers=run_numbers,
         )
+        refused: dict[int, RunError] = {}
+        for fault in (*faults(self.scenario, numbers), *more_faults):
+            if fault.broken is not False and np.any(fault.broken):
+                runs = np.flatnonzero(np.broadcast_to(fault.broken, size)).tolist()
+                refused |= dict.fromkeys(runs, RunError(fault.cause, hint=fault.hint))
+        initial = side_by_side(
+            [people.get(x, 0.0) for x in system.states], [system.cells] * len(system.states)
+        )
+        return batch, State.on_day_zero(self.problem, batch, initial, run_numbers).failing(refused)
 
     def compiles(self, runs: int, variants: int = 1) -> bool:
         """Whether a job of this many runs in all belongs on the kernel. Each variant may need a kernel of its own."""
         engine = self.spec.solver.engine
-        if self.problem.chance:  # even one run can take NumPy minutes
+        if self.problem.stochastic:  # even one run can take NumPy minutes
             return engine != "scipy"
         return engine == "kernel" or (
             engine == "auto" and runs >= max(FEW_RUNS, _FEW_RUNS_A_VARIANT * variants)
         )
 
     def solve(self, numbers: Parameters, times: Array, size: int, compiled: bool) -> Outcome:
-        """A run whose numbers have a fault fails without being tried."""
-        batch = self.batch(numbers, times, size)
-        refused: dict[int, RunError] = {}
-        for fault in faults(self.scenario, numbers):
-            if fault.broken is not False and np.any(fault.broken):
-                runs = np.flatnonzero(np.broadcast_to(fault.broken, size)).tolist()
-                refused |= dict.fromkeys(runs, RunError(fault.cause, hint=fault.hint))
-        if not refused:
-            return solve(self.problem, batch, compiled)
-        outcome, sound = Outcome.blank(self.problem, batch), np.delete(np.arange(size), list(refused))
-        outcome.failures.update(refused)
-        if len(sound):
-            part = solve(self.problem, batch.take(sound), compiled)
-            outcome.samples[sound], outcome.watched[sound] = part.samples, part.watched
-            outcome.days_active[sound] = part.days_active
-            outcome.failures.update({int(sound[run]): failure for run, failure in part.failures.items()})
-        return outcome
+        """From day 0 to the end."""
+        batch, state = self.start(numbers, size)
+        return advance(self.problem, batch, state, batch.days, times, compiled)
+
+
+def sample_times(wanted: Array) -> tuple[Array, Array]:
+    """From days in any order, shaped (run, day) or (1, day): the `times` to solve for, and each day's place there."""
+    if len(wanted) == 1:
+        times, places = np.unique(wanted[0], return_inverse=True)
+        return times, places[None]
+    order = np.argsort(wanted, axis=1, kind="stable")
+    places = np.empty_like(order)
+    np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
+    return np.take_along_axis(wanted, order, axis=1), places

@@ -45,7 +45,7 @@ def holds_a_number(spec: ScenarioSpec, address: str) -> bool:
             return name in spec.interventions and field in _TIMINGS
         case ("capacity", str(name), "limit" | "add" | "start" | "duration" | "shared_with"):
             return name in spec.capacity
-        case ("metrics", str(name), "at" | "threshold"):
+        case ("metrics", str(name), "at" | "from" | "until" | "threshold"):
             return name in spec.metrics
     return False
 
@@ -58,7 +58,11 @@ def number_edit(spec: ScenarioSpec, address: str, number: float, origin: Origin 
         case ("interventions", str(name), "when" | "until" as field):  # the number is the trigger's level
             condition = split_condition(getattr(spec.interventions[name], field))
             return Edit(keys, condition.with_level(str(number)), origin)
-        case ("capacity", _, "shared_with") | ("metrics", _, "at"):  # these are text, since they may be names
+        case ("capacity", _, "shared_with") | (
+            "metrics",
+            _,
+            "at" | "from" | "until",
+        ):  # text, as they may be names
             return Edit(keys, str(number), origin)
     return Edit(keys, number, origin)
 
@@ -89,6 +93,7 @@ def _with_value(part: Any, keys: Keys, value: object, depth: int = 0) -> Any:
         return value
     key = str(keys[depth])
     if isinstance(part, Section):
+        key = next((name for name, x in type(part).model_fields.items() if x.alias == key), key)
         return part.model_copy(update={key: _with_value(getattr(part, key), keys, value, depth + 1)})
     blank: object = ReportingSpec.model_construct() if keys[0] == "reporting" else {}
     changed = part | {key: _with_value(part.get(key, blank), keys, value, depth + 1)}

@@ -105,6 +105,8 @@ class MetricSpec(Section):
     """An expression whose value on the last day is the metric."""
     value: Text | None = None
     """An expression whose value on the day `at` is the metric."""
+    rise: Text | None = None
+    """An expression, such as a running total, whose growth from `from` to `until` is the metric."""
     peak: Text | None = None
     """An expression whose highest value is the metric."""
     peak_day: Text | None = None
@@ -121,10 +123,20 @@ class MetricSpec(Section):
     """The name of a capacity whose excess demand is summed over the days."""
     at: Text | None = None
     """The day, date or address at which `value` is read."""
+    since: Text | None = Field(default=None, alias="from")
+    """The day, date or address from which the metric counts, by default day 0."""
+    until: Text | None = None
+    """The day, date or address until which the metric counts, by default the last day."""
     threshold: Number | None = None
     """The level for `days_above` and `last_day_above`, by default 1."""
     group: Names | None = None
     """The group, or the list of groups, to which the metric is restricted."""
+
+    @property
+    def days(self) -> dict[str, str]:
+        """Those that it names, by their keys."""
+        given = {"at": self.at, "from": self.since, "until": self.until}
+        return {key: text for key, text in given.items() if text is not None}
 
 
 class SolverSpec(Section):

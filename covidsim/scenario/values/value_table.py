@@ -336,9 +336,10 @@ class ValueTable:
         for name, given in self.spec.metrics.items():
             keys = ("metrics", name)
             self.check_name(keys)
-            if given.at and not is_reference(given.at):
-                day = checked(self.document, (*keys, "at"), to_day, given.at)
-                self.add((*keys, "at"), self.day((*keys, "at"), day), 0.0, is_day=True)
+            for key, when in given.days.items():
+                if not is_reference(when):
+                    day = self.day((*keys, key), checked(self.document, (*keys, key), to_day, when))
+                    self.add((*keys, key), day, 0.0 if key == "at" else -math.inf, is_day=True)
             if text := given.days_above or given.last_day_above:
                 level = DEFAULT_THRESHOLD if given.threshold is None else given.threshold
                 if is_condition(text):

@@ -8,6 +8,8 @@ from covidsim.solver.problem import Batch, Problem
 
 def idle_flows(problem: Problem, batch: Batch) -> tuple[int, ...]:
     """By their positions. The first is never among them, so that the kernel has at least one."""
+    if not problem.stochastic:
+        return ()
     changed = {effect.constant for rule in problem.rules for effect in rule.effects if not effect.scales}
     changed |= {series.constant for series in problem.inputs}
     changed |= set(np.flatnonzero(batch.constants.any(axis=0)).tolist())

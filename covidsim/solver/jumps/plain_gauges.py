@@ -1,20 +1,16 @@
 """The gauges of a leap in plain NumPy. In kernel/jumps, gauges.py and leap_lengths.py explain each part."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import ndtri
 
 from covidsim.arrays import Array
 from covidsim.solver.branches import TINY
 from covidsim.solver.jumps import scheme
-
-if TYPE_CHECKING:
-    from covidsim.solver.jumps.plain import PlainRuns
+from covidsim.solver.jumps.plain_runs import PlainRuns
 
 
 class PlainGauges:
-    def __init__(self, runs: "PlainRuns") -> None:
+    def __init__(self, runs: PlainRuns) -> None:
         self.runs, system = runs, runs.system
         self._gauges = system.gauges
         self._read = [runs.reader(gauge.expressions, system.cells) for gauge in system.gauges]

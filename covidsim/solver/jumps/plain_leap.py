@@ -1,7 +1,5 @@
 """A leap in plain NumPy, with SciPy's exact quantiles. In kernel/jumps, leaps.py and leap_lengths.py explain it."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 from scipy.stats import binom, poisson
 
@@ -10,34 +8,29 @@ from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.philox import tick_of
+from covidsim.solver.jumps.plain_events import SingleEvents
 from covidsim.solver.jumps.plain_gauges import PlainGauges
+from covidsim.solver.jumps.plain_runs import PlainRuns, next_on_grid
 from covidsim.solver.jumps.scheme import LeapDraw
-
-if TYPE_CHECKING:
-    from covidsim.solver.jumps.plain import PlainRuns
-
-
-def next_on_grid(time: Array, step: Any) -> Array:
-    """Steps are counted from each whole day, and none goes past the next."""
-    day = np.floor(time)
-    return day + np.minimum((np.floor((time - day) / step + 1e-4) + 1) * step, 1.0)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
     return np.where(bottom > 0, top / bottom, 0.0)
 
 
-class Leaper:
-    def __init__(self, runs: "PlainRuns") -> None:
-        self.runs = runs
+class Leaper(SingleEvents):
+    def __init__(self, runs: PlainRuns) -> None:
+        super().__init__(runs)
         self.system = system = runs.system
         self.order = scheme.leap_order(system)
         self.gauges = PlainGauges(runs)
         self.leaps = np.zeros(len(runs.time), int)
-        self.response = np.zeros((len(system.transfers), system.cells, len(runs.time)))
+        self.response = np.moveaxis(
+            runs.leg.records["response"].reshape(len(runs.time), -1, system.cells), 0, -1
+        )
 
-    def leap_where_worthwhile(self, rows: Array, limit: Array) -> tuple[Array, Array]:
-        """Returns the other runs, and the day until which each draws its events one by one."""
+    def begin_span(self, rows: Array, limit: Array) -> None:
+        """Leap where that is worthwhile. The other runs draw their events one by one for as long."""
         runs = self.runs
         rates = runs.rates(rows, runs.time[rows] + scheme.JUST_AFTER)
         total = rates.sum(axis=(0, 1))
@@ -57,7 +50,7 @@ class Leaper:
         self.response[..., rows[~leaps]] = 0.0
         self.leaps[rows] += 1
         runs.fail(rows[self.leaps[rows] > limits.FIXED_STEPS], Breakdown.TOO_MANY_LEAPS)
-        return rows[~leaps], until[~leaps]
+        super().begin_span(rows[~leaps], until[~leaps])
 
     def _step(self, rows: Array, rates: Array) -> tuple[Array, Array, Array]:
         """Its days, whether the events that could fire a trigger are drawn singly, and whether none can be missed."""
@@ -66,7 +59,7 @@ class Leaper:
         leaving = _ratio(np.tensordot(runs.stoichiometry < 0, rates, 1), state)
         arriving = np.tensordot(runs.stoichiometry > 0, rates, 1) / (state + scheme.FEW_INFECTED)
         fastest = np.concatenate([leaving, arriving[:infected]]).max(axis=(0, 1))
-        step = np.full(len(rows), runs.chance.step)
+        step = np.full(len(rows), runs.settings.step)
         while (too_long := (step * fastest > scheme.MOST_LEAVING) & (step > scheme.SHORTEST_LEAP)).any():
             step[too_long] /= 2
         fires = (runs.armed[:, rows] & (runs.heights(rows, runs.time[rows] + step) > 0)).any(axis=0)

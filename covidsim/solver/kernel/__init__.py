@@ -2,8 +2,9 @@
 
 The Python here runs once for a model, and what it does is emit machine code that does the same for every run.
 
-The means:   values (arithmetic), emitter (loops, masks and routines), memory (records and arrays).
-The method:  program, driver (the main loop), groups, terms and equations, mixing, stepping, control (step
-             sizes), rules, inputs, curves and samples. The folder jumps has what differs with chance.
+The means:   arithmetic, emitter (loops, masks and routines), memory (records and arrays).
+The runs:    program, driver (the main loop), carried (the State), stepper (the contract of a method), terms and
+             equations, mixing, rules, inputs and samples.
+Steppers:    integration, with formula, control (step sizes) and curves. The folder jumps has the stochastic ones.
 Running it:  machine (LLVM), cache and launch.
 """

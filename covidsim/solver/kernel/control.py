@@ -5,12 +5,11 @@ sections II.4 and II.10.
 """
 
 from covidsim.solver.kernel.arithmetic import Mask, Real, intrinsic, maximum, minimum, sqrt, where
-from covidsim.solver.kernel.emitter import Emitter, routine
+from covidsim.solver.kernel.carried import Parts
+from covidsim.solver.kernel.emitter import routine
+from covidsim.solver.kernel.formula import Formula
 from covidsim.solver.kernel.memory import Record, gather
-from covidsim.solver.kernel.records import Job, Lanes
-from covidsim.solver.kernel.stepping import Stepper
 
-_FIRST_STEP = 0.1  # days
 _SAFETY = 0.8
 _MOST_SHRINKING = 0.2
 _MOST_GROWTH = 4.0
@@ -31,17 +30,20 @@ class _Memory(Record):
 
 
 class Controller:
-    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes, stepper: Stepper) -> None:
-        self.kernel, self.job, self.lanes, self.stepper = kernel, job, lanes, stepper
-        self.method = stepper.method
-        self.own = _Memory(kernel)
+    def __init__(self, parts: Parts, formula: Formula) -> None:
+        self.kernel, self.job, self.lanes, self.carried = parts.kernel, parts.job, parts.lanes, parts.carried
+        self.formula, self.method = formula, formula.method
+        self.own = _Memory(self.kernel)
 
     def begin_run(self) -> None:
-        own, job, run = self.own, self.job, self.lanes.run
-        own.wanted_step = self.kernel.real(_FIRST_STEP)
-        own.effort = self.kernel.real(0.0)
-        own.floor = _FLOOR * gather(self.kernel, job.seeds, run)
-        own.negative_limit = gather(self.kernel, job.negative_limits, run)
+        own, job = self.own, self.job
+        own.wanted_step = self.carried.load("next_step")
+        own.effort = job.steps_a_day * self.lanes.time  # as if the days so far had used their share
+        own.floor = _FLOOR * self.carried.load("smallest_start")
+        own.negative_limit = gather(self.kernel, job.negative_limits, self.lanes.run)
+
+    def end_run(self) -> None:
+        self.carried.save("next_step", self.own.wanted_step)
 
     def begin_stretch(self) -> None:
         if self.method.fixed_step:  # it shrinks just enough to land on the end
@@ -61,20 +63,20 @@ class Controller:
     @routine
     def squared_error(self) -> Real:
         """Of the step, relative to the tolerance. It is NaN if the new state or its slope is not finite."""
-        kernel, stepper, infected = self.kernel, self.stepper, self.stepper.infected
+        kernel, formula, infected = self.kernel, self.formula, self.formula.infected
         zero = kernel.real(0.0)
         infected_sum, error, rough_error = (kernel.variable(zero) for _ in range(3))
         with kernel.each(0, infected) as row:
-            infected_sum.value += abs(stepper.new_state[row])
+            infected_sum.value += abs(formula.new_state[row])
         floors = _LEAST_FLOOR + _INFECTED_FLOOR * infected_sum.value, self.own.floor
-        estimates = [stepper.errors[index] for index in range(len(stepper.estimates))]
-        new_slope = stepper.new_slope
-        with kernel.each(0, stepper.size) as row:
-            new = stepper.new_state[row]
+        estimates = [formula.errors[index] for index in range(len(formula.estimates))]
+        new_slope = formula.new_slope
+        with kernel.each(0, formula.size) as row:
+            new = formula.new_state[row]
             if self.method.fixed_step:
                 error.value += 0.0 * (new + new_slope[row])  # there is no estimate, but a NaN gets through
             else:
-                weight = 1.0 / (maximum(abs(stepper.state[row]), abs(new)) + where(row < infected, *floors))
+                weight = 1.0 / (maximum(abs(formula.state[row]), abs(new)) + where(row < infected, *floors))
                 for total, estimate in zip((error, rough_error), estimates):
                     relative = estimate[row] * weight
                     total.value += relative * relative
@@ -82,7 +84,7 @@ class Controller:
         if self.method.rough_error:  # the two estimates together imply the error at the method's own order
             squared = squared * squared / (squared + 0.01 * rough_error.value + _LEAST_FLOOR)
         # The mean over cells, so that equal groups take the steps that one would.
-        return squared * (1.0 / (stepper.equations.system.cells * self.job.tolerance * self.job.tolerance))
+        return squared * (1.0 / (formula.equations.system.cells * self.job.tolerance * self.job.tolerance))
 
     def judge(self, squared_error: Real, too_coarse: Mask) -> Mask:
         """Whether to keep the step. It also chooses the next, and gives up a run that is stiff or undefined."""
@@ -105,8 +107,8 @@ class Controller:
     def refuse_negative_states(self) -> None:
         """Only once the step is final: before a switch cuts it short, it may well overshoot zero."""
         lowest = self.kernel.variable(self.kernel.real(0.0))
-        with self.kernel.all_lanes(), self.kernel.each(0, self.stepper.size) as row:
-            lowest.value = minimum(self.stepper.state[row], lowest.value)
+        with self.kernel.all_lanes(), self.kernel.each(0, self.formula.size) as row:
+            lowest.value = minimum(self.formula.state[row], lowest.value)
         self.lanes.sound &= lowest.value >= self.own.negative_limit
 
     def _root(self, squared_error: Real) -> Real:

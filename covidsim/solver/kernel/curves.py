@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, minimum, where
-from covidsim.solver.kernel.emitter import Emitter, routine
-from covidsim.solver.kernel.memory import Record, Records, Rows, Table, reserved, scatter
-from covidsim.solver.kernel.records import Job, Lanes
-from covidsim.solver.kernel.stepping import Stepper
+from covidsim.solver.kernel.carried import Parts
+from covidsim.solver.kernel.emitter import routine
+from covidsim.solver.kernel.formula import Formula
+from covidsim.solver.kernel.memory import Record, Records, Rows, Table, reserved
 from covidsim.solver.problem import PEAK_TIE, Detail, Summary
 
 _NUDGE = 1e-5  # days; a curve's slope is its rise over this long
@@ -44,11 +44,10 @@ class _Curve(Record):
 
 
 class Curves:
-    def __init__(
-        self, kernel: Emitter, job: Job, lanes: Lanes, stepper: Stepper, details: tuple[Detail, ...]
-    ) -> None:
-        self.kernel, self.job, self.lanes, self.stepper = kernel, job, lanes, stepper
-        self.equations = stepper.equations
+    def __init__(self, parts: Parts, formula: Formula) -> None:
+        kernel, details = parts.kernel, parts.blueprint.details
+        self.kernel, self.lanes, self.carried, self.formula = kernel, parts.lanes, parts.carried, formula
+        self.equations = formula.equations
         self.watch_count = len(details)
         self.count = len(self.equations.curves)  # the guards follow the watches
         self._details = (*details, *[Detail.CROSSINGS] * (self.count - len(details)))
@@ -74,27 +73,20 @@ class Curves:
                     yield index, self[index]
 
     def begin_run(self) -> None:
-        real = self.kernel.real
-        for _, curve in self._each():
-            curve.peak = real(-math.inf)
-            curve.peak_day = curve.last_day_above = real(math.nan)
-            curve.days_above = curve.area_above = real(0.0)
+        with self.kernel.each(0, self.watch_count) as index:
+            self.carried.load_record("watched", index, Summary, self[index])
 
     def end_run(self) -> None:
         with self.kernel.each(0, self.watch_count) as index:
-            curve, first = self[index], (self.lanes.run * self.watch_count + index) * len(Summary)
-            for field in Summary:
-                scatter(
-                    self.kernel, self.job.watched, first + field.value, getattr(curve, field.name.lower())
-                )
+            self.carried.save_record("watched", index, Summary, self[index])
 
     def measure(self, time: Real, state: Rows, slope: Rows) -> None:
         """Set each curve's new height and slope."""
         if not self.count:
             return
-        nudged = self.stepper.between
+        nudged = self.formula.between
         with self.kernel.all_lanes():
-            with self.kernel.each(0, self.stepper.size) as row:
+            with self.kernel.each(0, self.formula.size) as row:
                 nudged[row] = state[row] + _NUDGE * slope[row]
             self.equations.curve_heights(time, state, self._heights)
             self.equations.curve_heights(time + _NUDGE, nudged, self._nudged_heights)
@@ -152,9 +144,9 @@ class Curves:
 
     @routine
     def _height_at(self, index: Whole, x: Real) -> Real:
-        self.stepper.interpolate(x)
+        self.formula.interpolate(x)
         self.equations.curve_heights(
-            self.lanes.time + x * self.lanes.step, self.stepper.between, self._heights
+            self.lanes.time + x * self.lanes.step, self.formula.between, self._heights
         )
         return self._heights[index]
 

@@ -1,154 +1,92 @@
-"""The kernel's main loop for differential equations.
+"""The kernel's main loop, for every method.
 
-The lanes take a group of runs, and go through them stretch by stretch. A stretch lasts from one switch to the
-next, so its equations are smooth. Each lane has its own stretches and steps; one that is done waits for the rest.
+Each lane takes a run from the State, and goes through it stretch by stretch. A stretch lasts from one switch to the
+next, so its equations are smooth. How to cross it is up to the stepper.
 """
 
-import math
+from collections.abc import Callable
 
-from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, choose, minimum, where
-from covidsim.solver.kernel.control import Controller
-from covidsim.solver.kernel.curves import Curves
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, minimum
+from covidsim.solver.kernel.carried import Carried, Parts
 from covidsim.solver.kernel.emitter import Emitter
-from covidsim.solver.kernel.equations import Equations
-from covidsim.solver.kernel.groups import begin_group
-from covidsim.solver.kernel.inputs import Inputs
-from covidsim.solver.kernel.memory import Record, scatter
+from covidsim.solver.kernel.integration import Integration
+from covidsim.solver.kernel.jumps.events import Events
+from covidsim.solver.kernel.jumps.leaps import Leaps
+from covidsim.solver.kernel.memory import Record, gather
 from covidsim.solver.kernel.records import Blueprint, Job, Lanes
-from covidsim.solver.kernel.rules import Rules
-from covidsim.solver.kernel.samples import Samples
-from covidsim.solver.kernel.stepping import Stepper
-from covidsim.solver.methods import Method
-from covidsim.solver.system import FLIPS_A_DAY
+from covidsim.solver.kernel.stepper import Stepper
+from covidsim.solver.methods import METHODS, Method
+from covidsim.solver.problem import JumpMethod
+
+STEPPERS: dict[Method | JumpMethod, Callable[[Parts], Stepper]] = {
+    **dict.fromkeys(METHODS.values(), Integration),
+    JumpMethod.EXACT: Events,
+    JumpMethod.LEAP: Leaps,
+}
 
 
 class _Memory(Record):
-    flips_left: Real  # before the guards count as chattering
+    next_run: Whole
+    next_switch: Real
 
 
 class Driver:
     def __init__(self, kernel: Emitter, blueprint: Blueprint) -> None:
-        self.kernel, self.blueprint = kernel, blueprint
+        self.kernel = kernel
         self.job = job = Job(kernel, lambda: kernel.job)
         self.lanes = lanes = Lanes(kernel)
         self.own = _Memory(kernel)
-        self.equations = Equations(kernel, blueprint.system, job, lanes)
-        assert isinstance(blueprint.method, Method)
-        self.stepper = Stepper(kernel, blueprint.method, self.equations, lanes)
-        self.controller = Controller(kernel, job, lanes, self.stepper)
-        inputs = Inputs(kernel, job, lanes, self.equations) if blueprint.has_inputs else None
-        self.rules = Rules(kernel, job, lanes, self.equations, inputs)
-        self.curves = Curves(kernel, job, lanes, self.stepper, blueprint.details)
-        self.samples = Samples(kernel, job, lanes, self.equations, self.stepper.between)
+        self.carried = Carried(kernel, blueprint.system, job, lanes)
+        self.stepper = STEPPERS[blueprint.method](Parts(kernel, blueprint, job, lanes, self.carried))
 
-    def solve_all(self) -> None:
-        kernel, lanes = self.kernel, self.lanes
-        with kernel.each(0, self.job.groups) as group:
-            self._begin_runs(group)
-            with kernel.repeat_while(lambda: lanes.sound & (lanes.time < lanes.days)):
+    def advance_all(self) -> None:
+        kernel, lanes, own = self.kernel, self.lanes, self.own
+        own.next_run = kernel.lane_numbers
+        with kernel.repeat_while(lambda: lanes.sound | (own.next_run < self.job.runs)):
+            with kernel.only(~self._waiting_for(lanes.sound)):
+                self._begin_run()
+            with kernel.only(self._is_running() & (lanes.time >= lanes.end)):
                 self._begin_stretch()
-                steps_taken = kernel.variable(kernel.whole(0))
-                with kernel.repeat_while(lambda: lanes.sound & (lanes.time < lanes.end)):
-                    self._step(steps_taken.value)
-                    steps_taken.value += 1
-            with kernel.only(lanes.sound):
-                self._end_runs()
+            with kernel.only(self._is_running()):
+                self.stepper.advance()
+            with kernel.only(lanes.sound & ~self._waiting_for(self._is_running())):
+                self._end_run()
 
-    def _step(self, steps_taken: Whole) -> None:
-        kernel, stepper, controller, curves = self.kernel, self.stepper, self.controller, self.curves
-        controller.propose()
-        stepper.attempt(steps_taken)
-        curves.measure(self.lanes.new_time, stepper.new_state, stepper.new_slope)
-        accepted = controller.judge(controller.squared_error(), too_coarse=curves.turns_twice())
-        with kernel.only(accepted):
-            eventful = curves.eventful()
-            with kernel.only(eventful | self._sample_due()):
-                stepper.prepare_to_interpolate()
-                with kernel.only(eventful):
-                    self._look_into_step()
-                with kernel.repeat_while(self._sample_due):
-                    stepper.interpolate((self.samples.next_day - self.lanes.time) / self.lanes.step)
-                    self.samples.take()
-            curves.advance()
-            stepper.advance()
-            controller.refuse_negative_states()
+    def _is_running(self) -> Mask:
+        return self.lanes.sound & (self.lanes.time < self.lanes.until)
 
-    def _sample_due(self) -> Mask:
-        """A sample on the end of a step waits for the next step, when any switch on that day has been made."""
-        return self.samples.next_day < self.lanes.new_time
+    def _waiting_for(self, is_busy: Mask) -> Mask:
+        return is_busy | is_busy.anywhere() if self.stepper.keeps_pace else is_busy
 
-    def _look_into_step(self) -> None:
-        kernel, lanes, curves = self.kernel, self.lanes, self.curves
-        curves.find_turns()
-        if not (self.blueprint.has_triggers or self.blueprint.system.guards):
-            curves.follow(kernel.real(1.0))
-            return
-        limit = self._first_switch()
-        curves.follow(minimum(limit, 1.0))
-        with kernel.only(limit < 1.0):
-            curves.cut_short(limit)
-            self.stepper.interpolate(limit)
-            self.stepper.new_state.copy_from(self.stepper.between)
-        with kernel.only(limit < math.inf):
-            lanes.end = lanes.new_time = self._day_at(limit)
-
-    def _day_at(self, x: Real) -> Real:
-        lanes = self.lanes
-        return where(x < 1.0, minimum(lanes.time + x * lanes.step, lanes.new_time), lanes.new_time)
-
-    def _first_switch(self) -> Real:
-        """Where within the step a guard rises or a trigger fires, or infinity. The trigger is fired."""
-        kernel, curves, own = self.kernel, self.curves, self.own
-        first = kernel.variable(kernel.real(math.inf))
-        if self.blueprint.system.guards:
-            with kernel.each(curves.watch_count, curves.count) as guard:
-                first.value = minimum(curves.first_rise(guard, kernel.active), first.value)
-            with kernel.only(first.value < math.inf):
-                own.flips_left -= 1.0
-        if self.blueprint.has_triggers:
-            winner = kernel.variable(Whole.of(kernel.builder, -1, kernel.lanes))
-            for rule, watch in self.rules.armed_triggers():
-                rise = curves.first_rise(watch, kernel.active)
-                winner.value = choose(Whole, rise < first.value, rule, winner.value)
-                first.value = minimum(rise, first.value)
-            for rule, _ in self.rules.armed_triggers():
-                with kernel.only(winner.value.equals(rule)):
-                    self.rules.fire(rule, self._day_at(first.value))
-        return first.value
+    def _begin_run(self) -> None:
+        lanes, stepper, carried = self.lanes, self.stepper, self.carried
+        lanes.run = self.own.next_run
+        self.own.next_run += self.kernel.lanes
+        lanes.until = gather(self.kernel, self.job.until, lanes.run)
+        lanes.time = lanes.end = carried.load("day")
+        lanes.sound = lanes.time < lanes.until
+        lanes.is_at_switch = carried.load("is_at_switch") > 0.0
+        with self.kernel.only(lanes.sound):
+            carried.load_rows("people", stepper.people)
+            for part in (stepper.rules, stepper.samples, stepper):
+                part.begin_run()
 
     def _begin_stretch(self) -> None:
-        """Switch rules until none is due and no armed condition already holds."""
-        kernel, lanes, stepper, own = self.kernel, self.lanes, self.stepper, self.own
-        if self.blueprint.system.guards:
-            own.flips_left = minimum(
-                own.flips_left + FLIPS_A_DAY * (lanes.time - lanes.origin),
-                self.blueprint.system.flips_at_once,
-            )
-            lanes.sound = own.flips_left >= 0.0
+        lanes, stepper = self.lanes, self.stepper
         lanes.origin = lanes.time
-        unsettled = kernel.variable(kernel.active)
-        with kernel.repeat_while(lambda: unsettled.value & lanes.sound):
-            self.rules.advance()
-            self.rules.set_constants()
-            self.equations.begin_stretch(stepper.state)
-            stepper.restart()
-            self.curves.measure(lanes.time, stepper.state, stepper.slopes[0])
-            unsettled.value = kernel.flag(False)
-            for rule, watch in self.rules.armed_triggers() if self.blueprint.has_triggers else ():
-                with kernel.only(self.curves[watch].new_height > 0.0):
-                    self.rules.fire(rule, lanes.time)
-                    unsettled.value = kernel.flag(True)
-        self.curves.begin_stretch()
-        self.controller.begin_stretch()
+        stepper.rules.advance()
+        stepper.rules.set_constants()
+        self.own.next_switch, lanes.end = lanes.end, minimum(lanes.end, lanes.until)
+        stepper.equations.begin_stretch(stepper.people)
+        lanes.is_at_switch = self.kernel.flag(True)
+        stepper.begin_stretch()
 
-    def _begin_runs(self, group: Whole) -> None:
-        begin_group(self.kernel, self.job, self.lanes, group, self.stepper.state.part(0, self.stepper.size))
-        self.own.flips_left = self.kernel.real(self.blueprint.system.flips_at_once)
-        for part in (self.controller, self.rules, self.curves, self.samples):
-            part.begin_run()
-
-    def _end_runs(self) -> None:
-        self.stepper.between.copy_from(self.stepper.state)  # for the samples of the last day
-        for part in (self.rules, self.curves, self.samples):
+    def _end_run(self) -> None:
+        """A run that was given up leaves its record as it was."""
+        lanes, stepper, carried = self.lanes, self.stepper, self.carried
+        for part in (stepper, stepper.samples, stepper.rules):
             part.end_run()
-        scatter(self.kernel, self.job.solved, self.lanes.run, 1.0)
+        carried.save_rows("people", stepper.people)
+        carried.save("day", lanes.until)
+        carried.save("is_at_switch", lanes.time >= self.own.next_switch)
+        lanes.sound = self.kernel.flag(False)

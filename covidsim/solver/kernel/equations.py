@@ -75,8 +75,9 @@ class Equations:
         with self.kernel.all_lanes():
             self._keep(list(self._steady.values()), list(self._steady), self._inputs(time, state))
         for update, values in zip(self.system.updates, self._updates):
-            targets = [self._cells_of(state, self.system.states.index(name)) for name, _ in update]
-            self._evaluation(time, state).assign(targets, values, [bool(self.system.shape)] * len(values))
+            with self.kernel.only(self.lanes.is_at_switch):
+                targets = [self._cells_of(state, self.system.states.index(name)) for name, _ in update]
+                self._evaluation(time, state).assign(targets, values, [bool(self.system.shape)] * len(values))
         with self.kernel.all_lanes():
             self._keep(list(self._answers.values()), self._comparisons, self._evaluation(time, state).readers)
 

@@ -1,7 +1,6 @@
 """Hands a batch to the kernel, and takes its answer."""
 
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,8 @@ from covidsim.solver.kernel.records import (
     TriggerRow,
 )
 from covidsim.solver.methods import DOP853, DOPRI5, METHODS, Method
-from covidsim.solver.problem import NEGATIVE_SHARE, Batch, JumpMethod, Outcome, Problem
+from covidsim.solver.problem import NEGATIVE_SHARE, JumpMethod, Problem
+from covidsim.solver.state import Leg
 from covidsim.solver.system import contact_terms
 
 # Local errors add up over an outbreak; this share of the tolerance keeps their sum within it.
@@ -39,8 +39,8 @@ def blueprint_of(problem: Problem, lanes: int) -> Blueprint:
 
 def _method_for(problem: Problem) -> Method | JumpMethod:
     """A high order pays only with long steps, and its error estimate is less to be trusted at a kink."""
-    if problem.chance:
-        return problem.chance.method
+    if problem.stochastic:
+        return problem.stochastic.method
     if problem.method in METHODS:
         return METHODS[problem.method]
     has_short_steps = problem.system.longest_step < 1 or bool(problem.inputs)
@@ -49,7 +49,7 @@ def _method_for(problem: Problem) -> Method | JumpMethod:
 
 def _lanes_for(problem: Problem, processor: machine.Processor) -> int:
     # Each event waits for the one before it, so more runs must go side by side to keep the processor busy.
-    lanes = min(2 * processor.lanes, 16) if problem.chance else processor.lanes
+    lanes = min(2 * processor.lanes, 16) if problem.stochastic else processor.lanes
     # A stratified model has sums enough for that, and fewer lanes fit the cache better.
     return max(lanes // 2, 4) if problem.system.shape else lanes
 
@@ -67,7 +67,7 @@ class Launcher:
         self.rules = RuleRow.pack(
             [
                 {
-                    "beneath": rule.beneath,
+                    "is_baseline": rule.is_baseline,
                     "has_when": rule.when is not None,
                     "has_until": rule.until is not None,
                     "first_effect": end - len(rule.effects),
@@ -86,60 +86,53 @@ class Launcher:
                 if watch is not None
             ]
         )
-        self.shared = _input_fields(problem) | _strata_fields(problem)
-
-    def solve(self, batch: Batch) -> tuple[Outcome, Array]:
-        """The outcome, and the runs that the kernel gave up on. With chance, the outcome also says why."""
-        problem, lanes = self.problem, self.blueprint.lanes
-        outcome, solved = Outcome.blank(problem, batch), np.zeros(len(batch))
-        breakdowns = np.zeros((len(batch) if problem.chance else 0, 3))
-        inputs = {
-            "days": batch.days,
-            "initial": batch.initial,
-            "constants": batch.constants,
-            "timing": batch.timing,
-            "effect_values": batch.effects,
-            "times": batch.times if batch.times.size else np.zeros(1),
-            "seeds": batch.seeds(),
-            "negative_limits": -NEGATIVE_SHARE * batch.constants[:, problem.constants.index("N")],
-            "run_numbers": np.empty(0) if batch.run_numbers is None else batch.run_numbers,
-        }
+        self.shared: dict[str, Array | float] = {**_input_fields(problem), **_strata_fields(problem)}
         strictness = max(1.0, (1e-6 / problem.tolerance) ** 0.2)
-        fields = {name: np.ascontiguousarray(array, float) for name, array in inputs.items()} | {
-            "runs": len(batch),
-            "groups": math.ceil(len(batch) / lanes),
-            "time_count": batch.times.shape[1],
-            "times_per_run": batch.times.shape[1] if len(batch.times) > 1 else 0,
-            "samples": outcome.samples,
-            "watched": outcome.watched,
-            "days_active": outcome.days_active,
-            "solved": solved,
+        self.shared |= {
             "rules": self.rules,
             "rule_count": len(self.rules),
             "effects": self.effects,
             "effect_count": len(self.effects),
             "triggers": self.triggers,
             "trigger_count": len(self.triggers),
-            "rule_states": _room(len(self.rules) * RuleState.size(lanes)),
-            "effect_states": _room(len(self.effects) * lanes * NUMBER_BYTES),
-            "input_states": _room(len(problem.inputs) * InputState.size(lanes)),
             "tolerance": _LOCAL_SHARE.get(self.blueprint.method.name, 1.0) * problem.tolerance,
-            "fixed_step": problem.chance.step if problem.chance else problem.step,
+            "fixed_step": problem.stochastic.step if problem.stochastic else problem.step,
             "longest_step": problem.system.longest_step,
             "steps_at_once": 2000 * strictness,
             "steps_a_day": 40 * strictness,
             "most_switches": limits.SWITCHES + 2 * len(problem.rules),
-            "seed": problem.chance.seed if problem.chance else 0,
+            "seed": problem.stochastic.seed if problem.stochastic else 0,
+        }
+
+    def advance(self, leg: Leg) -> None:
+        """A run that it gives up keeps its record, for SciPy to try. A stochastic one fails, with the reason."""
+        problem, lanes, batch = self.problem, self.blueprint.lanes, leg.batch
+        breakdowns = np.zeros((len(batch) if problem.stochastic else 0, 3))
+        inputs = {
+            "constants": batch.constants,
+            "timing": batch.timing,
+            "effect_values": batch.effects,
+            "times": leg.times if leg.times.size else np.zeros(1),
+            "negative_limits": -NEGATIVE_SHARE * batch.constants[:, problem.constants.index("N")],
+        }
+        fields = {name: np.ascontiguousarray(array, float) for name, array in inputs.items()} | {
+            "runs": len(batch),
+            "records": leg.records,
+            "record_length": leg.records.itemsize // NUMBER_BYTES,
+            "until": leg.until,
+            "time_count": leg.times.shape[1],
+            "times_per_run": leg.times.shape[1] if len(leg.times) > 1 else 0,
+            "samples": leg.samples,
+            "rule_states": _room(len(self.rules) * RuleState.size(lanes)),
+            "effect_states": _room(len(self.effects) * lanes * NUMBER_BYTES),
+            "input_states": _room(len(problem.inputs) * InputState.size(lanes)),
             "breakdowns": breakdowns,
         }
         job, workspace = Job.pack([fields | self.shared]), _room(self.kernel.workspace_bytes)
         self.kernel.code.call(job.ctypes.data, workspace.ctypes.data)
-        unsolved = np.flatnonzero(solved == 0)
-        outcome.samples[unsolved] = np.nan  # those that were taken before the run went wrong
-        for run in unsolved.tolist() if problem.chance else ():
+        for run in np.flatnonzero(leg.records["day"] < leg.until).tolist() if problem.stochastic else ():
             kind, day, flow = breakdowns[run]
-            outcome.failures[run] = explained(problem, Breakdown(int(kind)), day, int(flow))
-        return outcome, unsolved
+            leg.failures[run] = explained(problem, Breakdown(int(kind)), day, int(flow))
 
 
 def _input_fields(problem: Problem) -> dict[str, Array | int]:

@@ -6,7 +6,6 @@ from llvmlite import ir
 
 from covidsim.solver.kernel.driver import Driver
 from covidsim.solver.kernel.emitter import ENTRY, Emitter
-from covidsim.solver.kernel.jumps.driver import JumpDriver
 from covidsim.solver.kernel.records import Blueprint
 
 
@@ -19,7 +18,6 @@ class KernelSource:
 def emit_kernel(blueprint: Blueprint) -> KernelSource:
     kernel = Emitter(blueprint.lanes)
     with kernel.function(ENTRY, ir.VoidType(), []):
-        driver = JumpDriver if blueprint.system.jumps else Driver
-        driver(kernel, blueprint).solve_all()
+        Driver(kernel, blueprint).advance_all()
         kernel.builder.ret_void()
     return KernelSource(str(kernel.module), kernel.workspace_bytes)

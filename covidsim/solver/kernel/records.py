@@ -25,25 +25,19 @@ class Blueprint:
 
 class Job(Shared):
     runs: Whole
-    groups: Whole  # of as many runs as there are lanes
 
-    # The Batch's arrays, and one number for each run.
-    days: Address
-    initial: Address
+    # The arrays of the Leg and its Batch, and one number for each run.
+    records: Address
+    record_length: Whole
+    until: Address
     constants: Address
     timing: Address
     effect_values: Address
     times: Address
     time_count: Whole
     times_per_run: Whole  # 0 if all runs share their times
-    seeds: Address
-    negative_limits: Address
-
-    # The Outcome's arrays, and 1 for each run that was solved.
     samples: Address
-    watched: Address
-    days_active: Address
-    solved: Address
+    negative_limits: Address
 
     rules: Address  # RuleRow
     rule_count: Whole
@@ -70,16 +64,15 @@ class Job(Shared):
     # A run that tries more steps than this at once, plus so many a day, is stiff.
     steps_at_once: Real
     steps_a_day: Real
-    most_switches: Whole
+    most_switches: Real
 
     # With chance. The longest leap is `fixed_step`.
     seed: Whole
-    run_numbers: Address
     breakdowns: Address  # for each run that fails: a Breakdown, its day, and the flow that is to blame
 
 
 class RuleRow(Shared):
-    beneath: Mask
+    is_baseline: Mask
     has_when: Mask
     has_until: Mask
     first_effect: Whole
@@ -123,12 +116,13 @@ class RuleState(Record):
     duration: Real
     every: Real
 
+    # Its Spell, likewise.
     on: Mask
-    began: Real  # the day on which it last switched on
-    switched: Real  # the day of its last switch either way
+    began: Real
+    switched: Real
     strength_then: Real
-    due: Real  # the day of its next switch
-    armed: Real  # the day from which its condition counts
+    due: Real
+    armed: Real
     days_active: Real
     # For the present stretch.
     marker: Real
@@ -139,9 +133,10 @@ class RuleState(Record):
 
 class Lanes(Record):
     run: Whole
-    sound: Mask  # false once the kernel has given the run up
-    days: Real
+    sound: Mask  # false once the run is finished or given up
+    until: Real
     time: Real
+    is_at_switch: Mask  # false where a run only goes on after a pause
     # The present stretch, within which the equations are smooth.
     origin: Real
     end: Real

@@ -6,26 +6,33 @@ solver/schedule.py does the same for one run on the SciPy path, and the tests ho
 import math
 from collections.abc import Iterator
 
-from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, choose, floor, maximum, minimum, where
-from covidsim.solver.kernel.emitter import Emitter, routine
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, floor, maximum, minimum, where
+from covidsim.solver.kernel.carried import Parts
+from covidsim.solver.kernel.emitter import routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.inputs import Inputs
-from covidsim.solver.kernel.memory import Record, Records, Rows, gather, scatter
-from covidsim.solver.kernel.records import EffectRow, Job, Lanes, RuleRow, RuleState, TriggerRow
+from covidsim.solver.kernel.memory import Record, Records, Rows, gather
+from covidsim.solver.kernel.records import EffectRow, RuleRow, RuleState, TriggerRow
 from covidsim.solver.problem import NOT_NOW, Timing
+from covidsim.solver.state import Spell
 
 
 class _Memory(Record):
-    switches: Whole
+    switches: Real
 
 
 class Rules:
-    def __init__(
-        self, kernel: Emitter, job: Job, lanes: Lanes, equations: Equations, inputs: Inputs | None
-    ) -> None:
-        self.kernel, self.job, self.lanes, self.equations = kernel, job, lanes, equations
+    def __init__(self, parts: Parts, equations: Equations) -> None:
+        kernel, job, lanes = parts.kernel, parts.job, parts.lanes
+        self.kernel, self.job, self.lanes, self.carried, self.equations = (
+            kernel,
+            job,
+            lanes,
+            parts.carried,
+            equations,
+        )
         self.own = _Memory(kernel)
-        self.inputs = inputs
+        self.inputs = Inputs(kernel, job, lanes, equations) if parts.blueprint.has_inputs else None
         self._rows = Records(kernel, RuleRow, lambda: job.rules)
         self._states = Records(kernel, RuleState, lambda: job.rule_states)
         self._effects = Records(kernel, EffectRow, lambda: job.effects)
@@ -36,7 +43,7 @@ class Rules:
 
     def begin_run(self) -> None:
         kernel, job, run = self.kernel, self.job, self.lanes.run
-        self.own.switches = kernel.whole(0)
+        self.own.switches = self.carried.load("switches")
         if self.inputs:
             self.inputs.begin_run()
         for rows, array, count in (
@@ -49,24 +56,19 @@ class Rules:
             rule, first = self._states[index], (run * job.rule_count + index) * len(Timing)
             for field in Timing:
                 setattr(rule, field.name.lower(), gather(kernel, job.timing, first + field.value))
-            start = where(rule.start < rule.stop, rule.start, math.inf)
-            triggered = self._rows[index].has_when
-            rule.due = where(triggered, math.inf, start)
-            rule.armed = where(triggered, start, math.inf)
-            rule.on = kernel.flag(False)
-            rule.switched = kernel.real(-math.inf)
-            rule.days_active = kernel.real(0.0)
+            self.carried.load_record("rules", index, Spell, rule)
+            # It counts as active to the end, and switching off takes the rest back.
+            rule.days_active += where(rule.on, self.lanes.until - self.lanes.time, 0.0)
 
     def end_run(self) -> None:
-        job = self.job
-        with self.kernel.each(0, job.rule_count) as index:
-            position = self.lanes.run * job.rule_count + index
-            scatter(self.kernel, job.days_active, position, self._states[index].days_active)
+        self.carried.save("switches", self.own.switches)
+        with self.kernel.each(0, self.job.rule_count) as index:
+            self.carried.save_record("rules", index, Spell, self._states[index])
 
     def advance(self) -> None:
         """Make every switch that is due, and end the stretch on the next day that any rule changes anything."""
         kernel, lanes, now = self.kernel, self.lanes, self.lanes.time
-        end = kernel.variable(lanes.days)
+        end = kernel.variable(kernel.real(math.inf))
         with kernel.each(0, self.job.rule_count) as index:
             rule = self._states[index]
             rule.marker = kernel.real(NOT_NOW)
@@ -106,10 +108,10 @@ class Rules:
         has_condition = (on & row.has_until) | (~on & row.has_when)
         held_for = where(on, maximum(rule.min_duration - rule.delay, 0.0), 0.0)
         rule.armed = where(has_condition & (day < rule.stop), day + held_for, math.inf)
-        # It counts as active to the end of the run, and switching off takes the rest back.
-        remaining = self.lanes.days - maximum(day, 0.0)
+        self.lanes.is_at_switch = self.kernel.flag(True)
+        remaining = self.lanes.until - maximum(day, 0.0)
         rule.days_active += where(on, remaining, -remaining)
-        self.own.switches += choose(Whole, row.has_when | row.has_until, 1, 0)
+        self.own.switches += where(row.has_when | row.has_until, self.kernel.real(1.0), 0.0)
 
     def set_constants(self) -> None:
         """The run's own values, then the input series, then what the rules in force set, and last what they scale."""
@@ -124,14 +126,14 @@ class Rules:
             with kernel.each(0, self.job.rule_count) as index, kernel.only(self._rows[index].marker >= 0):
                 self.equations.constants[self._rows[index].marker][0] = self._states[index].marker
         with kernel.each(0, 2) as layer:
-            self._apply_sets(beneath=layer.equals(0))
+            self._apply_sets(is_baseline=layer.equals(0))
         with (
             kernel.each(0, self.job.rule_count) as index,
             kernel.only(self._states[index].in_force_since < math.inf),
         ):
             self._apply(index, kernel.flag(True), kernel.active)
 
-    def _apply_sets(self, beneath: Mask) -> None:
+    def _apply_sets(self, is_baseline: Mask) -> None:
         """Of the dated changes or of the interventions, in the order in which they began, so that the last wins.
 
         That order differs from lane to lane. So each pass applies those of one day, and finds the next such day.
@@ -142,7 +144,7 @@ class Rules:
             next_day = kernel.variable(kernel.real(math.inf))
             with (
                 kernel.each(0, self.job.rule_count) as index,
-                kernel.only(self._rows[index].beneath.agrees(beneath)),
+                kernel.only(self._rows[index].is_baseline.agrees(is_baseline)),
             ):
                 since = self._states[index].in_force_since
                 with kernel.only(since.equals(day.value)):

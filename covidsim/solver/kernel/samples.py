@@ -32,6 +32,9 @@ class Samples:
     def begin_run(self) -> None:
         self.own.taken = self.kernel.whole(0)
         self._look_ahead()
+        with self.kernel.repeat_while(lambda: self.next_day < self.lanes.time):
+            self.own.taken += 1
+            self._look_ahead()
 
     def _look_ahead(self) -> None:
         job, own = self.job, self.own
@@ -44,7 +47,7 @@ class Samples:
 
     def end_run(self) -> None:
         """Those on the last day."""
-        with self.kernel.repeat_while(lambda: self.next_day < math.inf):
+        with self.kernel.repeat_while(lambda: self.next_day <= self.lanes.until):
             self.take()
 
     @routine

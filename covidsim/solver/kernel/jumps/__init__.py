@@ -1,5 +1,5 @@
-"""The kernel for runs by chance. It shares the equations, rules, inputs and samples of the other kernel.
+"""The kernel's steppers for stochastic runs.
 
-The method:  driver (the main loop), flows, watches, events (Gillespie's method) and leaps.
+The methods: events (Gillespie's) and leaps, which build on flows and watches.
 The means:   randomness (Philox), binomial (its quantiles) and elementary (logarithms and the like, in all lanes).
 """

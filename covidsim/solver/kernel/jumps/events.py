@@ -5,17 +5,24 @@ is left of it carries over a switch or a sample. So pausing a run does not chang
 same events until the day on which their rates first differ.
 """
 
+from dataclasses import replace
+from functools import partial
+
 from covidsim.inputs import limits
 from covidsim.solver.jumps.breakdowns import Breakdown
-from covidsim.solver.jumps.scheme import Purpose
-from covidsim.solver.kernel.arithmetic import Real, Whole, minimum, where
-from covidsim.solver.kernel.emitter import Emitter, routine
+from covidsim.solver.jumps.scheme import JUST_AFTER, SLICE, Purpose
+from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, minimum, where
+from covidsim.solver.kernel.carried import Parts
+from covidsim.solver.kernel.emitter import routine
+from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.jumps.elementary import as_whole, log
 from covidsim.solver.kernel.jumps.flows import Flows
+from covidsim.solver.kernel.jumps.leap_lengths import next_on_grid
 from covidsim.solver.kernel.jumps.randomness import Randomness, as_uniform
 from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Record, Rows
-from covidsim.solver.kernel.records import Lanes
+from covidsim.solver.kernel.rules import Rules
+from covidsim.solver.kernel.samples import Samples
 
 # After so many events the main loop gives the lanes that wait their next span, so that none waits for the slowest.
 # It is odd, since the random numbers come in pairs of events, and a lane may have used half of its first pair.
@@ -27,33 +34,81 @@ class _Memory(Record):
     hazard_left: Real
     until: Real  # the end of the span
     moment: Real  # the time that the rates and the watches see within it
+    varying: Mask  # whether those can change between two jumps, so that the stretch is cut into slices
 
 
 class Events:
-    def __init__(
-        self, kernel: Emitter, lanes: Lanes, flows: Flows, watches: Watches, randomness: Randomness
-    ) -> None:
-        self.kernel, self.lanes, self.flows = kernel, lanes, flows
-        self.watches, self.randomness = watches, randomness
+    """A stretch is divided into spans, which end on the day of a sample at the latest."""
+
+    keeps_pace = False  # a lane whose outbreak has died out takes its next run at once
+
+    def __init__(self, parts: Parts) -> None:
+        kernel, job, lanes, system = parts.kernel, parts.job, parts.lanes, parts.blueprint.system
+        self.kernel, self.job, self.lanes, self.carried, self.system = (
+            kernel,
+            job,
+            lanes,
+            parts.carried,
+            system,
+        )
         self.own = _Memory(kernel)
+        self.randomness = Randomness(parts)
+        live = [flow for flow in range(len(system.transfers)) if flow not in parts.blueprint.idle_flows]
+        live_system = replace(system, transfers=tuple(system.transfers[flow] for flow in live))
+        self.equations = Equations(
+            kernel, live_system, job, lanes, partial(self.randomness.for_now, Purpose.MOVE)
+        )
+        self.rules = Rules(parts, self.equations)
+        self.flows = Flows(kernel, job, lanes, self.equations, live)
+        self.people = Rows(kernel, self.flows.size, self.flows.state.place)
+        self.watches = Watches(parts, self.equations, self.rules)
+        self.samples = Samples(kernel, job, lanes, self.equations, self.flows.state)
         # For the coming events: which flow each belongs to, as a share of the total rate, and the next hazard.
         self._choices = Rows(kernel, _BURST + 1)
         self._hazards = Rows(kernel, _BURST + 1)
 
-    @property
-    def until(self) -> Real:
-        return self.own.until
-
     def begin_run(self) -> None:
-        own = self.own
-        own.events = own.until = self.kernel.real(0.0)
-        own.hazard_left = -log(self.randomness.for_now(Purpose.FIRST_EVENT, 0))
+        own, hazard = self.own, self.carried.load("hazard_left")
+        self.randomness.begin_run()
+        self.watches.begin_run()
+        own.events, own.until = self.carried.load("events"), self.lanes.time
+        own.hazard_left = where(hazard >= 0.0, hazard, -log(self.randomness.for_now(Purpose.FIRST_EVENT, 0)))
 
-    def begin_span(self, until: Real) -> None:
-        self.own.until = until
-        self.own.moment = 0.5 * (self.lanes.time + until)
+    def begin_stretch(self) -> None:
+        kernel = self.kernel
+        with kernel.only(~self.lanes.sound):
+            self.flows.fail(Breakdown.CHATTER)
+        self.watches.begin_stretch()
+        self.own.varying = kernel.mask(self.system.follows_time)
+        for power in range(1, self.system.degree + 1):
+            with kernel.each(0, self.system.columns) as column:
+                self.own.varying |= abs(self.equations.constants[column][power]) > 0.0
 
-    def burst(self) -> None:
+    def advance(self) -> None:
+        kernel, lanes, samples = self.kernel, self.lanes, self.samples
+        with kernel.only(lanes.time >= self.own.until):
+            self.watches.measure(lanes.time + JUST_AFTER, self.flows.state)
+            self.watches.fire_triggers()
+            with kernel.only(lanes.time < lanes.end):
+                with kernel.repeat_while(lambda: samples.next_day <= lanes.time):
+                    samples.take()
+                self.begin_span(minimum(samples.next_day, lanes.end))
+        with kernel.only(lanes.sound & (lanes.time < self.own.until)):
+            self._burst()
+
+    def end_run(self) -> None:
+        self.watches.measure(self.lanes.time, self.flows.state)
+        self.watches.hold(self.lanes.time)  # the last jump may have made the peak
+        self.watches.end_run()
+        self.carried.save("events", self.own.events)
+        self.carried.save("hazard_left", self.own.hazard_left)
+
+    def begin_span(self, limit: Real) -> None:
+        own, time = self.own, self.lanes.time
+        own.until = where(own.varying, minimum(next_on_grid(time, SLICE), limit), limit)
+        own.moment = 0.5 * (time + own.until)
+
+    def _burst(self) -> None:
         """Some events in each lane, up to the end of its span. A trigger's condition ends the span too."""
         kernel, lanes, own = self.kernel, self.lanes, self.own
         count = kernel.variable(kernel.whole(0))

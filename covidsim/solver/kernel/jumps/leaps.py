@@ -10,20 +10,20 @@ this response is added to the next leap. Its mean is zero. Without it the runs w
 
 import itertools
 import math
+from collections.abc import Iterator
 
 from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
 from covidsim.solver.jumps.breakdowns import Breakdown
 from covidsim.solver.jumps.scheme import LeapDraw
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, minimum, sqrt, where
+from covidsim.solver.kernel.carried import Parts
 from covidsim.solver.kernel.emitter import routine
 from covidsim.solver.kernel.jumps.binomial import binomial_quantile
 from covidsim.solver.kernel.jumps.elementary import log
-from covidsim.solver.kernel.jumps.flows import Flows
+from covidsim.solver.kernel.jumps.events import Events
 from covidsim.solver.kernel.jumps.gauges import Gauges
 from covidsim.solver.kernel.jumps.leap_lengths import LeapLengths, next_on_grid, ratio
-from covidsim.solver.kernel.jumps.randomness import Randomness
-from covidsim.solver.kernel.jumps.watches import Watches
 from covidsim.solver.kernel.memory import Record, Rows, Table
 
 _OUTSIDE = 1e100  # people, of whom births are a binomial draw, and so a Poisson one
@@ -34,20 +34,17 @@ class _Memory(Record):
     has_response: Mask
 
 
-class Leaps:
-    def __init__(
-        self,
-        flows: Flows,
-        watches: Watches,
-        randomness: Randomness,
-        order: list[tuple[int | None, list[int]]],
-    ) -> None:
-        self.kernel = kernel = flows.kernel
-        self.job, self.lanes = flows.job, flows.lanes
-        self.flows, self.randomness = flows, randomness
+class Leaps(Events):
+    """A span is one leap, or as many single events as fall within it."""
+
+    keeps_pace = True
+
+    def __init__(self, parts: Parts) -> None:
+        super().__init__(parts)
+        kernel, flows, watches, order = self.kernel, self.flows, self.watches, scheme.leap_order(self.system)
         self.gauges = Gauges(flows, watches)
         self.lengths = LeapLengths(flows, watches, self.gauges)
-        self.own = _Memory(kernel)
+        self.leaping = _Memory(kernel)
         # By state.
         self._start = Rows(kernel, flows.state.count)
         self._predicted = Rows(kernel, flows.state.count)
@@ -71,17 +68,31 @@ class Leaps:
         self._targets_of = [Table(kernel, Whole, [own[place] for own in targets]) for place in range(2)]
 
     def begin_run(self) -> None:
-        self.own.steps = self.kernel.whole(0)
-        self._forget_response()
+        super().begin_run()
+        self.leaping.steps, self.leaping.has_response = self.kernel.whole(0), self.kernel.mask(False)
+        for row, position in self._responses():
+            self._response[row] = response = self.carried.load("response", position)
+            self.leaping.has_response |= ~response.equals(0.0)
+
+    def end_run(self) -> None:
+        super().end_run()
+        for row, position in self._responses():
+            self.carried.save("response", self._response[row], position)
+
+    def _responses(self) -> Iterator[tuple[Whole, Whole]]:
+        """Each one's row here, and its position in the State, which has the idle flows too."""
+        flows = self.flows
+        with self.kernel.each(0, flows.count) as flow, self.kernel.each(0, flows.cells) as cell:
+            yield flow * flows.cells + cell, flows.position_of[flow] * flows.cells + cell
 
     def _forget_response(self) -> None:
-        self.own.has_response = self.kernel.mask(False)
+        self.leaping.has_response = self.kernel.mask(False)
         with self.kernel.each(0, self._response.count) as row:
             self._response[row] = 0.0
 
-    def leap_where_worthwhile(self, limit: Real, varying: Mask) -> tuple[Mask, Real]:
-        """Returns the lanes that did not leap, and the day until which they draw their events one by one."""
-        kernel, lanes, own = self.kernel, self.lanes, self.own
+    def begin_span(self, limit: Real) -> None:
+        """Leap where that is worthwhile. The other lanes draw their events one by one for as long."""
+        kernel, lanes, own, varying = self.kernel, self.lanes, self.leaping, self.own.varying
         total = self.flows.total_rate(lanes.time + scheme.JUST_AFTER)
         self.gauges.measure(lanes.time + scheme.JUST_AFTER)
         step = self.lengths.step(total, varying)
@@ -97,7 +108,8 @@ class Leaps:
         own.steps += 1
         with kernel.only(own.steps > limits.FIXED_STEPS):
             self.flows.fail(Breakdown.TOO_MANY_LEAPS)
-        return ~leaps, until
+        with kernel.only(~leaps):
+            super().begin_span(until)
 
     def _uniform(self, index: Whole | int) -> Real:
         return self.randomness.for_now(scheme.Purpose.LEAP, index)
@@ -219,7 +231,7 @@ class Leaps:
         """Luck comes on average halfway through a step. What it does to a flow's own source is in the draws."""
         kernel, flows = self.kernel, self.flows
         self._rates_at(last_moment, flows.state)
-        self.own.has_response = kernel.mask(False)
+        self.leaping.has_response = kernel.mask(False)
         with kernel.each(0, len(self._order)) as turn, kernel.each(0, flows.cells) as cell:
             source = self._source_of[turn] * flows.cells + cell
             is_birth = self._source_of[turn].equals(self._outside)
@@ -231,4 +243,4 @@ class Leaps:
                 response = where(abs(surprise) > scheme.ROUNDING * predicted, surprise * (0.5 * length), 0.0)
                 responds = self.lengths.responds[row] * predicted * length >= scheme.FEWEST_TO_RESPOND
                 self._response[row] += where(responds, response, 0.0)
-                self.own.has_response |= ~self._response[row].equals(0.0)
+                self.leaping.has_response |= ~self._response[row].equals(0.0)

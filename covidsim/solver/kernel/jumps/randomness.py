@@ -6,10 +6,9 @@ Each 32-bit word lies in the lower half of a Whole. What lands in the upper half
 from covidsim.solver.jumps.philox import KEY_STEPS, MULTIPLIERS, ROUNDS, WORD
 from covidsim.solver.jumps.scheme import TICKS_A_DAY, Purpose
 from covidsim.solver.kernel.arithmetic import Real, Whole, floor, same_bits
-from covidsim.solver.kernel.emitter import Emitter
+from covidsim.solver.kernel.carried import Parts
 from covidsim.solver.kernel.jumps.elementary import BITS_OF_ONE, as_whole
-from covidsim.solver.kernel.memory import Record, gather
-from covidsim.solver.kernel.records import Job, Lanes
+from covidsim.solver.kernel.memory import Record
 
 
 class _RoundKey(Record):
@@ -22,13 +21,13 @@ class _Memory(Record):
 
 
 class Randomness:
-    def __init__(self, kernel: Emitter, job: Job, lanes: Lanes) -> None:
-        self.kernel, self.job, self.lanes = kernel, job, lanes
-        self.own = _Memory(kernel)
-        self._keys = [_RoundKey(kernel) for _ in range(ROUNDS)]
+    def __init__(self, parts: Parts) -> None:
+        self.kernel, self.job, self.lanes, self.carried = parts.kernel, parts.job, parts.lanes, parts.carried
+        self.own = _Memory(self.kernel)
+        self._keys = [_RoundKey(self.kernel) for _ in range(ROUNDS)]
 
     def begin_run(self) -> None:
-        self.own.run_number = as_whole(gather(self.kernel, self.job.run_numbers, self.lanes.run))
+        self.own.run_number = as_whole(self.carried.load("run_number"))
         for turn, key in enumerate(self._keys):
             key.low = self.job.seed + turn * KEY_STEPS[0]
             key.high = (self.job.seed >> 32) + turn * KEY_STEPS[1]

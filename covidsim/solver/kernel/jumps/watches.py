@@ -1,12 +1,9 @@
 """Watched curves of a run by chance. Each is level between one jump and the next, so nothing has to be searched."""
 
-import math
-
 from covidsim.solver.kernel.arithmetic import Mask, Real, where
-from covidsim.solver.kernel.emitter import Emitter
+from covidsim.solver.kernel.carried import Parts
 from covidsim.solver.kernel.equations import Equations
-from covidsim.solver.kernel.memory import Record, Rows, scatter
-from covidsim.solver.kernel.records import Blueprint, Job, Lanes
+from covidsim.solver.kernel.memory import Record, Rows
 from covidsim.solver.kernel.rules import Rules
 from covidsim.solver.problem import Detail, Summary
 
@@ -22,16 +19,9 @@ class _Seen(Record):
 
 
 class Watches:
-    def __init__(
-        self,
-        kernel: Emitter,
-        blueprint: Blueprint,
-        job: Job,
-        lanes: Lanes,
-        equations: Equations,
-        rules: Rules,
-    ) -> None:
-        self.kernel, self.job, self.lanes = kernel, job, lanes
+    def __init__(self, parts: Parts, equations: Equations, rules: Rules) -> None:
+        kernel, blueprint = parts.kernel, parts.blueprint
+        self.kernel, self.lanes, self.carried = kernel, parts.lanes, parts.carried
         self.equations, self.rules = equations, rules
         self.details = blueprint.details
         self.has_triggers = blueprint.has_triggers
@@ -41,17 +31,12 @@ class Watches:
         self._seen = [_Seen(kernel) for _ in self.details]
 
     def begin_run(self) -> None:
-        real = self.kernel.real
-        for seen in self._seen:
-            seen.peak = real(-math.inf)
-            seen.peak_day = seen.last_day_above = real(math.nan)
-            seen.days_above = seen.area_above = real(0.0)
+        for index, seen in enumerate(self._seen):
+            self.carried.load_record("watched", index, Summary, seen)
 
     def end_run(self) -> None:
         for index, seen in enumerate(self._seen):
-            first = (self.lanes.run * len(self._seen) + index) * len(Summary)
-            for field in Summary:
-                scatter(self.kernel, self.job.watched, first + field.value, getattr(seen, field.name.lower()))
+            self.carried.save_record("watched", index, Summary, seen)
 
     def begin_stretch(self) -> None:
         if self.has_triggers:

@@ -17,7 +17,7 @@ from covidsim.solver.methods import Method
 _SUMS_IN_REGISTERS = 8  # at once; a larger model's states are taken in turns of this many
 
 
-class Stepper:
+class Formula:
     def __init__(self, kernel: Emitter, method: Method, equations: Equations, lanes: Lanes) -> None:
         self.kernel, self.method, self.equations, self.lanes = kernel, method, equations, lanes
         system = equations.system
