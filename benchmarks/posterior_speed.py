@@ -14,10 +14,12 @@ from common import finish, medians, processor_name, report
 from posterior_peers import PRIORS, Sampled, nuts, with_emcee
 
 import covidsim
-from covidsim.analysis.cases import read_cases
 from covidsim.fitting.posterior.summary import sample_posterior
-from covidsim.fitting.preparation import prepare
+from covidsim.fitting.posterior.target import Target
+from covidsim.fitting.preparation import objective_of
 from covidsim.fitting.search import find_optimum
+from covidsim.observation.cases import read_cases
+from covidsim.observation.from_data import data_to_fit
 from covidsim.scenario.reading.sources import with_populations
 
 TURNS = 3
@@ -35,8 +37,8 @@ def own():
 
     def sample(seed):
         moments = [time.perf_counter()]
-        prepared = prepare(scenario, cases, [])
-        target, optimum = prepared.target, find_optimum(prepared.objective, seed)
+        target = Target(objective_of(data_to_fit(scenario, cases, [])))
+        optimum = find_optimum(target.objective, seed)
         found = sample_posterior(target, optimum.point, seed, lambda *_: moments.append(time.perf_counter()))
         end = time.perf_counter()
         values = target.prior.values(target.coordinates.unit(found.points.reshape(-1, len(PRIORS))))

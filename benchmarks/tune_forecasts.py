@@ -23,10 +23,10 @@ from scipy.optimize import minimize
 from scipy.special import ndtri
 
 import covidsim
-from covidsim.analysis.cases import cases_of
 from covidsim.forecasting.history import HORIZONS, LEVELS, MEDIAN, history_at, reported_weeks
 from covidsim.forecasting.methods import ensemble, from_reference, trend
 from covidsim.forecasting.scoring import scores
+from covidsim.observation.cases import cases_of
 
 jax.config.update("jax_enable_x64", True)
 

@@ -3,14 +3,16 @@
 import contextlib
 from dataclasses import replace
 
-from covidsim.analysis.cases import Cases
 from covidsim.analysis.executor import Executor
 from covidsim.analysis.planning import Planner
 from covidsim.analysis.regional import Task, tasks_for
 from covidsim.analysis.sweep_design import Design
 from covidsim.errors import MissingDataError
-from covidsim.fitting.preparation import check_fit, prepare
+from covidsim.fitting.fit import method_for
+from covidsim.fitting.preparation import check_fit, objective_of
 from covidsim.forecasting.preparation import checked_for_forecast
+from covidsim.observation.cases import Cases
+from covidsim.observation.from_data import data_to_fit
 from covidsim.scenario.checks.before_running import check_run, scenario_warnings
 from covidsim.scenario.checks.fitted_past import altered_past
 from covidsim.scenario.reading.sources import observations_of, with_populations
@@ -75,9 +77,9 @@ def _check_runs(scenario: Scenario, cases: Cases | None, warnings: list[str]) ->
     if spec.fit:
         check_fit(scenario)
         if cases:
-            prepared = prepare(scenario, cases, warnings)
-            warnings += prepared.target.prior.warnings if prepared.target else []
-            scenario = prepared.scenario
+            data = data_to_fit(scenario, cases, warnings)
+            warnings += method_for(objective_of(data)).warnings
+            scenario = data.scenario
     check_run(scenario)
     warnings += scenario_warnings(scenario, start_is_fitted=spec.fit is not None)
     read_draws(scenario, (), warnings)

@@ -9,7 +9,7 @@ from scipy.stats import nbinom
 from support import ROOT, contents, long_table, synthetic_outbreak, table, write
 
 import covidsim
-from covidsim.fitting.noise import deviance_residuals
+from covidsim.observation.noise import NegativeBinomial
 
 TRUTH = {
     "parameters.beta": 0.6,
@@ -39,7 +39,7 @@ def test_deviance_is_scipys_likelihood():
     def log_likelihood(mean):
         return nbinom.logpmf(counts, size, size / (size + mean))
 
-    assert deviance_residuals(counts, means, size) ** 2 / 2 == pytest.approx(
+    assert NegativeBinomial(size).residuals(counts, means, np.ones(4)) ** 2 / 2 == pytest.approx(
         log_likelihood(counts) - log_likelihood(means)
     )
 

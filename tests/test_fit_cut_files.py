@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, write
 
 import covidsim
-from covidsim.fitting.uncertainty import Uncertainty
+from covidsim.fitting.bootstrap import Replicates
 
 SETTINGS = {"fit.draws": 30, "days": 120}
 MORE = """
@@ -70,7 +70,7 @@ def test_a_plan_without_the_draws_does_not_look_cut(cli, fitted):
 
 
 def test_refits_that_fail_do_not_look_like_a_cut(cli, monkeypatch):
-    monkeypatch.setattr(Uncertainty, "bootstrap", lambda *given, real=Uncertainty.bootstrap: real(*given)[2:])
+    monkeypatch.setattr(Replicates, "refits", lambda *given, real=Replicates.refits: real(*given)[2:])
     text = covidsim.fit(covidsim.load_scenario("synthetic", SETTINGS)).texts["fitted.yaml"]
     assert "cut short" not in cli("simulate", write("whole.yaml", text), "--no-plots").err
     assert (

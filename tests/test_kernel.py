@@ -194,3 +194,11 @@ def test_without_llvmlite_scipy_gives_the_same_answer(cli, command, scenario, ma
     assert "kernel" not in cli(*arguments, "fast").err
     slow, fast = (table(f"{out}/{made}").select_dtypes("number").to_numpy() for out in ("slow", "fast"))
     assert slow == pytest.approx(fast, rel=1e-3, nan_ok=True)
+
+
+def test_a_bug_in_the_kernel_is_not_taken_for_a_missing_llvm(monkeypatch, tmp_path):
+    monkeypatch.setenv("COVIDSIM_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_kernels", {})
+    monkeypatch.setattr("covidsim.solver.kernel.driver.Driver.advance_all", lambda driver: driver.slip)
+    with pytest.raises(AttributeError, match="slip"):
+        covidsim.sweep(covidsim.load_scenario(write("s.yaml", SWEEP)))

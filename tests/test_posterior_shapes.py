@@ -7,9 +7,9 @@ from shapes import ONE_MODE, count_modes
 from support import CASES, table, write
 
 import covidsim
-from covidsim.fitting.noise import LEAST_DISPERSION
 from covidsim.fitting.posterior import sampler, summary
 from covidsim.fitting.posterior.modes import FALSE_ALARMS
+from covidsim.observation.noise import LEAST_DISPERSION
 
 SHARES = [0.025, 0.5, 0.975]
 COUNTS = np.random.default_rng(0).poisson(100, 30)

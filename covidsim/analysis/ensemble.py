@@ -7,6 +7,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.scenario.runs.metrics import Measure
+from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.runs.stochastic import RUN, exact_work
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.variation.fitted_draws import read_draws
@@ -48,7 +49,7 @@ class Ensemble:
         self, measure: Measure, policies: Mapping[str, Array], count: int, compiled: bool
     ) -> tuple[dict[str, Array], dict[int, RunError]]:
         """Each metric, shaped (policy, member), and the failures by their place in that table, read row by row."""
-        total, at_once = count * self.size, runs_at_once(measure)
+        total, at_once = count * self.size, runs_at_once(measure.runs)
         metrics = {metric.name: np.empty(total) for metric in measure.metrics}
         failures: dict[int, RunError] = {}
         for first in range(0, total, at_once):
@@ -69,8 +70,8 @@ def ensemble_of(scenario: Scenario, varied: Iterable[str], warnings: list[str]) 
     return Ensemble(len(next(iter(draws.values()))), draws, is_stochastic=False) if draws else None
 
 
-def runs_at_once(measure: Measure) -> int:
-    most, stochastic = _MOST_AT_ONCE // measure.scenario.model.cells, measure.runs.problem.stochastic
+def runs_at_once(runs: Runs) -> int:
+    most, stochastic = _MOST_AT_ONCE // runs.model.cells, runs.problem.stochastic
     if stochastic and stochastic.method is JumpMethod.EXACT:
-        most = min(most, int(_EVENTS_AT_ONCE / exact_work(measure.scenario)))
+        most = min(most, int(_EVENTS_AT_ONCE / exact_work(runs.scenario)))
     return max(most // _FEWEST_AT_ONCE, 1) * _FEWEST_AT_ONCE

@@ -8,11 +8,11 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
-from covidsim.analysis.cases import cases_of
 from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, Result, begin_stage, once_each
 from covidsim.arrays import table_of
 from covidsim.errors import BadValueError, CovidsimError, InputError, listing
+from covidsim.observation.cases import cases_of
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.deadline import TimeLimitError, time_limit

@@ -1,12 +1,13 @@
 """One run of a scenario, day by day, and several side by side."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from covidsim.analysis.differences import differences
 from covidsim.analysis.ensemble import Ensemble, ensemble_of
+from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import INTERVAL, Progress, Result, once_each, silently, spread
 from covidsim.analysis.stochastic_runs import StochasticRuns
 from covidsim.analysis.trajectory import Simulation, Trajectory
@@ -20,6 +21,8 @@ from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.variation.priors.predictive import with_prior_draws
 from covidsim.scenario.writing import resolved
+
+_NOT_SPREAD = "--scheduler has no effect, since only runs by chance and samples are spread over a cluster"
 
 
 @dataclass
@@ -41,17 +44,21 @@ def simulate(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silently,
+    samples: int = 0,
+    sink: Callable[[Table], None] | None = None,
 ) -> Simulation:
     """Run a scenario day by day.
 
     One that is fitted, or has priors and no data, also gets intervals from its draws. With `stochastic` it is run
-    many times by chance, and only then do `jobs`, `scheduler` and `progress` matter.
+    many times. `jobs`, `scheduler` and `progress` matter only for those runs, and for samples.
 
     Args:
         scenario: From `load_scenario`, or the `fitted` of a fit.
         jobs: How many threads to use; by default one for each core. The result is the same for any number.
         scheduler: The address of a Dask scheduler to use in place of threads, such as "tcp://127.0.0.1:8786".
         progress: Called now and then with how much of the present stage is done, and its total.
+        samples: How many paths of each reported series to draw, with their noise, for the table "samples".
+        sink: If given, it is called with each block of those rows, as a dict of columns, and they are not kept.
 
     Returns:
         A Result with the tables "trajectory" and "summary", and where they apply "events", "strata", "bands",
@@ -61,6 +68,35 @@ def simulate(
         InputError: If the scenario or its data have a fault. It says where, and how to mend it.
         ComputationError: If the model cannot be solved.
     """
+    simulation = _simulated(scenario, jobs, scheduler, progress)
+    if scheduler and not (samples or "runs" in simulation.tables):
+        simulation.warnings.append(_NOT_SPREAD)
+    if samples:
+        with open_executor(jobs, scheduler) as executor:
+            _add_samples(simulation, {scenario.name: simulation}, samples, sink, executor, progress)
+    return simulation
+
+
+def _add_samples(
+    result: Result,
+    simulations: Mapping[str, Simulation],
+    count: int,
+    sink: Callable[[Table], None] | None,
+    executor: Executor,
+    progress: Progress,
+) -> None:
+    from covidsim.analysis.samples import sample_tables  # stochastic runs do not wait for SciPy to load
+
+    kept: list[Table] = []
+    for label, simulation in simulations.items():
+        for table in sample_tables(simulation.scenario, count, executor, progress, simulation.warnings):
+            (sink or kept.append)(labelled(table, scenario=label))
+    result.record["samples"] = count
+    if kept:
+        result.tables["samples"] = joined(kept)
+
+
+def _simulated(scenario: Scenario, jobs: int | None, scheduler: str | None, progress: Progress) -> Simulation:
     scenario = with_populations(scenario)
     check_run(scenario)
     warnings: list[str] = []
@@ -71,8 +107,6 @@ def simulate(
     if ensemble and ensemble.is_stochastic:
         with open_executor(jobs, scheduler) as executor:
             return StochasticRuns(trajectory, ensemble).simulate(executor, progress)
-    if scheduler:
-        warnings.append("--scheduler has no effect, since only runs by chance are spread over a cluster")
     simulation = _central_run(trajectory)
     if ensemble:
         _add_bands(simulation, trajectory, ensemble)
@@ -121,6 +155,8 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silently,
+    samples: int = 0,
+    sink: Callable[[Table], None] | None = None,
 ) -> Comparison:
     """Simulate several scenarios, and take the difference of each from the first.
 
@@ -131,6 +167,8 @@ def compare(
         jobs: How many threads to use; by default one for each core. The result is the same for any number.
         scheduler: The address of a Dask scheduler to use in place of threads, such as "tcp://127.0.0.1:8786".
         progress: Called now and then with how much of the present stage is done, and its total.
+        samples: How many paths of each reported series to draw, with their noise, for the table "samples".
+        sink: If given, it is called with each block of those rows, as a dict of columns, and they are not kept.
 
     Returns:
         A Result with the tables of `simulate`, each with a `scenario` column, and the table "differences". Its
@@ -145,16 +183,21 @@ def compare(
     names = [scenario.name for scenario in scenarios]
     labels = [name if names.count(name) == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
     simulations = {
-        label: simulate(scenario, jobs=jobs, scheduler=scheduler, progress=progress)
-        for label, scenario in zip(labels, scenarios)
+        label: _simulated(scenario, jobs, scheduler, progress) for label, scenario in zip(labels, scenarios)
     }
+    result = Comparison(simulations[labels[0]].scenario, simulations=simulations)
+    if samples:
+        with open_executor(jobs, scheduler) as executor:
+            _add_samples(result, simulations, samples, sink, executor, progress)
     parts: dict[str, list[Table]] = {}
     for label, simulation in simulations.items():
         for name, table in simulation.tables.items():
             parts.setdefault(name, []).append(labelled(table, scenario=label))
     warnings = once_each({label: simulation.warnings for label, simulation in simulations.items()})
-    is_stochastic = {label: run for label, run in simulations.items() if run.scenario.spec.stochastic}
-    if len({run.scenario.spec.seed for run in is_stochastic.values()}) > 1:
+    stochastic = {label: run for label, run in simulations.items() if run.scenario.spec.stochastic}
+    if scheduler and not (samples or stochastic):
+        warnings.append(_NOT_SPREAD)
+    if len({run.scenario.spec.seed for run in (simulations if samples else stochastic).values()}) > 1:
         warnings.append(
             "the scenarios differ in their `seed`, so they do not share their random numbers, "
             "and their differences hold more luck; give them one seed"
@@ -166,9 +209,9 @@ def compare(
             name: x for scenario in scenarios for name, x in scenario.document.checksums.items()
         },
     }
-    if is_stochastic:
-        record["stochastic"] = {label: run.record["stochastic"] for label, run in is_stochastic.items()}
+    if stochastic:
+        record["stochastic"] = {label: run.record["stochastic"] for label, run in stochastic.items()}
     tables = {name: joined(x) for name, x in parts.items()}
     if len(simulations) > 1:
         tables["differences"] = differences(simulations, warnings)
-    return Comparison(simulations[labels[0]].scenario, tables, warnings, {}, record, simulations)
+    return replace(result, tables=tables | result.tables, warnings=warnings, record=record | result.record)

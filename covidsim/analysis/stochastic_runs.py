@@ -97,7 +97,7 @@ class StochasticRuns:
         """The blocks are the same however many workers there are, and so is the order in which they are added."""
         trajectory, count = self.trajectory, self.ensemble.size
         values_a_run = len(trajectory.days) * self.measure.runs.problem.sample_count
-        at_once = min(runs_at_once(self.measure), max(_VALUES_A_BLOCK // values_a_run // 16, 1) * 16)
+        at_once = min(runs_at_once(self.measure.runs), max(_VALUES_A_BLOCK // values_a_run // 16, 1) * 16)
         days, curve_count = trajectory.days.astype(float), len(trajectory.curves)
         common = _Block(self.measure, self.ensemble, range(0), days, curve_count, bool(self.size), self.kept)
         blocks = [

@@ -16,6 +16,7 @@ from covidsim.scenario.reading.documents import with_yaml
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.spec import REGION_KEYS
 from covidsim.scenario.variation.ranges import Range, read_range, read_variations, with_varied_addresses
 
@@ -45,7 +46,9 @@ class Design:
             hint = f"add, for example, sweep: {example_range(scenario)}"
             raise scenario.error((), "sweep is missing", hint)
         choices = {
-            address: _choices(scenario, address) for address in given if re.fullmatch(_STRUCTURAL, address)
+            str(address): _choices(scenario, address)
+            for address in given
+            if re.fullmatch(_STRUCTURAL, address)
         }
         numeric = {address: written for address, written in given.items() if address not in choices}
         if math.prod(map(len, choices.values())) > _MOST_VARIANTS:
@@ -122,7 +125,7 @@ def _variants(scenario: Scenario, choices: dict[str, list[Choice]]) -> list[Scen
     return variants
 
 
-def _choices(scenario: Scenario, address: str) -> list[Choice]:
+def _choices(scenario: Scenario, address: Address) -> list[Choice]:
     given = scenario.spec.sweep[address]
     values = given if isinstance(given, list) else [given]
     if re.fullmatch(_LISTS, address) and values and all(isinstance(value, list) for value in values):

@@ -19,7 +19,6 @@ from covidsim.scenario.checks.fitted_past import altered_past
 from covidsim.scenario.runs.metrics import Measure, Metric
 from covidsim.scenario.runs.stochastic import stochastic_record
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.schema.overlay import keys_of
 from covidsim.scenario.schema.spec import REGION_KEYS
 from covidsim.scenario.variation.priors.predictive import with_prior_draws
 
@@ -225,7 +224,7 @@ def _overruled(scenario: Scenario) -> list[str]:
     origins, spec = scenario.document.origins, scenario.spec
     found = [
         f"{origins[keys].place.source} has no effect, since the sweep varies that value"
-        for keys in map(keys_of, spec.sweep)
+        for keys in (address.path for address in spec.sweep)
         if keys in origins and origins[keys].is_setting
     ]
     if spec.population and not scenario.region and spec.sweep.keys() & set(REGION_KEYS):

@@ -48,7 +48,7 @@ class Trajectory:
         self.scenario = scenario
         self.warnings = warnings
         self.days = np.arange(int(scenario.values["days"].number) + 1)
-        self.columns = _totals(model, warnings)
+        self.columns = totals_of(model, warnings)
         for name, capacity in scenario.spec.capacity.items():
             self.columns[capacity_column(scenario, name)] = model.quantity(name, capacity.group)
             self.columns[f"{name}_capacity"] = f"capacity.{name}.limit"
@@ -105,7 +105,7 @@ class Trajectory:
             simulation.spells[name] = list(zip(days[::2], stops))
 
 
-def _totals(model: Model, warnings: list[str]) -> dict[str, Expression]:
+def totals_of(model: Model, warnings: list[str]) -> dict[str, Expression]:
     """Each compartment and output, for the whole population."""
     columns = {}
     for name in (*model.written.compartments, *model.outputs):

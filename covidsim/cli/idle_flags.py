@@ -1,20 +1,45 @@
 """Flags that a command accepts, but that change nothing for this scenario."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from covidsim.cli.flags import Flags, Remake
 from covidsim.errors import InputError
+from covidsim.inputs.reads import recording
 
 if TYPE_CHECKING:
+    from covidsim.analysis.result import Result
     from covidsim.scenario.scenario import Scenario
 
 
-def idle_flags(flags: Flags, command: str, scenarios: list["Scenario"]) -> list[str]:
-    """A warning for each flag that has no effect on any of the scenarios."""
-    of_the_work = [_idle_workers(flags, command, scenario) for scenario in scenarios]
-    of_the_scenario = [_idle_settings(flags, command, remake) for remake in flags.remakes]
+def recording_reads(flags: Flags) -> AbstractContextManager[set[str]]:
+    """Of each top-level key, each key under `forecast`, and each number."""
+    from covidsim.scenario.schema.forecast_spec import FilterSpec, ForecastSpec
+    from covidsim.scenario.schema.spec import ScenarioSpec
+    from covidsim.scenario.values.value import Value
+
+    if not any(_settings(flags)):
+        return nullcontext(set())
+    fields: dict[tuple[type, str], Callable[[Any], str]] = {(Value, "number"): lambda value: value.address}
+    for kind, prefix in ((ScenarioSpec, ""), (ForecastSpec, "forecast."), (FilterSpec, "forecast.filters.")):
+        for name, field in kind.model_fields.items():
+            if name not in ("forecast", "filters"):
+                fields[kind, name] = partial(lambda address, _: address, prefix + (field.alias or name))
+    return recording(fields)
+
+
+def idle_flags(flags: Flags, result: "Result", read: set[str]) -> list[str]:
+    """A warning for each flag that has no effect on any of the scenarios. `read` is from `recording_reads`."""
+    command, compared = result.command, getattr(result, "simulations", {})
+    scenarios = [run.scenario for run in compared.values()] or [result.scenario]
+    of_the_work = [
+        _idle_workers(flags, command, scenario, "samples" in result.record) for scenario in scenarios
+    ]
+    of_the_scenario = [_idle_settings(flags, command, remake, read) for remake in flags.remakes]
     return [
         f"{flag} has no effect, since {why}"
         for found in (of_the_scenario, of_the_work)
@@ -23,14 +48,16 @@ def idle_flags(flags: Flags, command: str, scenarios: list["Scenario"]) -> list[
     ]
 
 
-def _idle_workers(flags: Flags, command: str, scenario: "Scenario") -> dict[str, str]:
+def _idle_workers(flags: Flags, command: str, scenario: "Scenario", has_samples: bool) -> dict[str, str]:
     """Of the flags that say where the work runs, and for how long."""
     spec = scenario.spec
     is_one_forecast = command == "forecast" and not spec.regions
     is_one_posterior = command == "fit" and not spec.regions and bool(spec.fit and spec.fit.is_posterior)
     only_simulates = command == "simulate" or (is_one_posterior and not spec.data)
     on_one_core = (
-        not spec.stochastic if only_simulates else command == "r0" or is_one_forecast or is_one_posterior
+        not (spec.stochastic or has_samples)
+        if only_simulates
+        else command == "r0" or is_one_forecast or is_one_posterior
     )
 
     found = {"--jobs": "this work runs on one core"} if on_one_core and (flags.jobs or 1) > 1 else {}
@@ -44,15 +71,26 @@ def _idle_workers(flags: Flags, command: str, scenario: "Scenario") -> dict[str,
     return found | {flag: why for flag, value in given.items() if value is not None}
 
 
-def _idle_settings(flags: Flags, command: str, remake: Remake) -> dict[str, str]:
+def _idle_settings(flags: Flags, command: str, remake: Remake, read: set[str]) -> dict[str, str]:
     """Of the flags that change the scenario. Each is judged by the scenario with it and the one without it."""
-    from covidsim.cli.unused_values import why_unused
-
     if not (settings := list(_settings(flags))):
         return {}
     scenario, found = remake(flags), {}
+
+    def why_unused(scenario: "Scenario", address: str) -> str:
+        if _is_chosen(command, scenario, address):
+            remedy = "; to fix it, remove it from the `fit` section" if command == "fit" else ""
+            return f"the {command} chooses that value{remedy}"
+        is_read = any(f"{x}.".startswith(f"{address}.") or address.startswith(f"{x}.") for x in read)
+        # A page shows the name, fitted.yaml passes every setting on, and what a cluster reads is not recorded.
+        if is_read or address in ("name", "about") or command == "fit" or flags.scheduler:
+            return ""
+        method = f" with the method {scenario.spec.forecast.method}" if command == "forecast" else ""
+        copied = "; it is only copied to the scenario that plan writes" if command == "plan" else ""
+        return f"{command} does not use that value here{method}{copied}"
+
     for flag, address, other_flags in settings:
-        if not (why := why_unused(command, scenario, address)):
+        if not (why := why_unused(scenario, address)):
             continue
         try:
             without = remake(other_flags)
@@ -61,7 +99,7 @@ def _idle_settings(flags: Flags, command: str, remake: Remake) -> dict[str, str]
             continue
         # A flag can change more than its own address, as a hub brings data, and can change what is used.
         changed = {address, *_changed_addresses(scenario.spec, without.spec)}
-        if all(why_unused(command, either, x) for either in (scenario, without) for x in changed):
+        if all(why_unused(either, x) for either in (scenario, without) for x in changed):
             found[flag] = why
     return found
 
@@ -108,3 +146,31 @@ def _changed_addresses(one: object, other: object, address: str = "") -> Iterato
         yield address
     for key in first | second:
         yield from _changed_addresses(first.get(key), second.get(key), f"{address}.{key}".lstrip("."))
+
+
+def _is_chosen(command: str, scenario: "Scenario", address: str) -> bool:
+    """Whether a fit or a plan replaces the value, and nothing has read it before."""
+    from covidsim.models.roles import stands_in
+
+    spec = scenario.spec
+    if command == "fit" and spec.fit and spec.data:
+        chosen: set[str] = {
+            *spec.fit.free,
+            *spec.fit.tie,
+            *(spec.fit.priors if spec.fit.is_posterior else ()),
+        }
+    elif command == "plan" and spec.plan:
+        chosen = set(spec.plan.vary)
+    else:
+        return False
+    if address in ("population", "days") or (spec.stochastic and address.startswith("initial.")):
+        return False  # these size the work, as in the choice between exact runs and leaps
+
+    same = {address}
+    rate = {"parameters.r0", f"parameters.{scenario.model.transmission}"}
+    if address in rate and stands_in(scenario.model, "r0"):
+        same = rate
+    # A tie reads the written value of whatever has not been drawn or tied before it.
+    is_drawn = command == "fit" and spec.fit and not same & spec.fit.tie.keys()
+    ties = " ".join(spec.fit.tie.values()) if spec.fit and not is_drawn else ""
+    return bool(same & chosen) and not any(x.partition(".")[2] in re.findall(r"\w+", ties) for x in same)

@@ -10,7 +10,7 @@ import typer
 
 from covidsim.cli.console import Figure, console, emit, progress_bar, remark, say, say_rows, warn
 from covidsim.cli.flags import Flags, typed_command
-from covidsim.cli.idle_flags import idle_flags
+from covidsim.cli.idle_flags import idle_flags, recording_reads
 from covidsim.errors import CovidsimError, listing
 
 if TYPE_CHECKING:
@@ -32,11 +32,11 @@ def produce(flags: Flags, out: Path, compute: Callable[["Progress", Path], R]) -
     from covidsim.solver.solve import fallback_warnings
 
     with output_folder(out) as folder, progress_bar("getting ready") as progress:
-        result = compute(progress, folder)
+        with recording_reads(flags) as read:
+            result = compute(progress, folder)
         result.warnings += fallback_warnings()
         write_result(result, folder, not flags.no_plots, typed_command(), progress)
-    compared = [run.scenario for run in getattr(result, "simulations", {}).values()]
-    idle = idle_flags(flags, result.command, compared or [result.scenario])
+    idle = idle_flags(flags, result, read)
     # These stay out of the files, which are the same whatever --jobs is.
     result.warnings[:] = dict.fromkeys([*result.warnings, *idle])
     warn(result.warnings)

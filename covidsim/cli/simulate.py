@@ -1,9 +1,10 @@
 import math
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import covidsim
 from covidsim.cli.console import Figure, say, say_rows
@@ -22,15 +23,23 @@ def run(
     names: Annotated[
         list[str], Argument(metavar="SCENARIO...", help="YAML files, or bundled scenarios' names.")
     ],
+    samples: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Write N paths of each series, with noise, to samples.csv."),
+    ] = None,
 ) -> None:
     """Run a scenario day by day, or compare several."""
     scenarios = [flags.scenario(name) for name in names]
     out = flags.folder(scenarios[0].name if len(names) == 1 else "comparison", "simulate")
 
-    def compute(progress: "Progress", _: Path) -> "Simulation | Comparison":
-        if names[1:]:
-            return covidsim.compare(scenarios, jobs=flags.jobs, scheduler=flags.scheduler, progress=progress)
-        return covidsim.simulate(scenarios[0], jobs=flags.jobs, scheduler=flags.scheduler, progress=progress)
+    def compute(progress: "Progress", folder: Path) -> "Simulation | Comparison":
+        from covidsim.report.saving import table_writer
+
+        run = partial(covidsim.compare, scenarios) if names[1:] else partial(covidsim.simulate, scenarios[0])
+        sink = table_writer(folder / "samples.csv")
+        return run(
+            jobs=flags.jobs, scheduler=flags.scheduler, progress=progress, samples=samples or 0, sink=sink
+        )
 
     result = produce(flags, out, compute)
     summary = rows(result, "summary")

@@ -4,9 +4,9 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import listing
-from covidsim.fitting.observed import Observed
 from covidsim.fitting.uncertainty import Scatter, Uncertainty
-from covidsim.models.model import Model
+from covidsim.models.roles import is_cumulative
+from covidsim.observation.series import Observed
 from covidsim.surveillance.periods import Unit
 from covidsim.surveillance.series import Kind
 
@@ -34,16 +34,8 @@ def typical_error(scatter: Scatter, modelled: Array) -> float:
     elif series.kind.accumulates:
         ends = np.arange(series.days[-1], series.days[0] - 1, -7)[::-1]
         seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (seen, fitted))
-    busy = seen > 0 if series.kind is Kind.RATE else seen * scatter.people >= _BUSY_WEEK
+    busy = seen > 0 if series.kind is Kind.RATE else seen * scatter.model.people >= _BUSY_WEEK
     return float(np.median(np.abs(fitted[busy] / seen[busy] - 1))) if busy.any() else np.nan
-
-
-def is_cumulative(model: Model, quantity: str) -> bool:
-    """False if it counts a compartment that people leave for one that it does not count, unless by natural death."""
-    counted = model.depends_on([model.parsed(quantity)])
-    return not any(
-        flow.source in counted and flow.target and flow.target not in counted for flow in model.flows
-    )
 
 
 def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged: bool) -> list[str]:
@@ -77,7 +69,7 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
     space = objective.space
     found = []
     reports = sum(int((series.reports > 0).sum()) for series in objective.series)
-    events = sum(scatter.series.reports.sum() * scatter.people for scatter in uncertainty.scatters)
+    events = sum(scatter.series.reports.sum() * scatter.model.people for scatter in uncertainty.scatters)
     only_counts = all(series.kind is not Kind.RATE for series in objective.series)
     if reports < max(10, 2 * len(space)) or (only_counts and events < 10 * len(space)):
         counts = f" with {events:,.0f} new counts" if only_counts else ""
@@ -91,7 +83,7 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
         error, period = typical_error(scatter, modelled[0]), error_period(series)
         counts = "reports" if period == "report" else f"{period} counts"
         values = counts if series.kind.accumulates else "values"
-        if series.kind.accumulates and not is_cumulative(objective.runs.model, series.quantity):
+        if series.kind.accumulates and not is_cumulative(space.scenario.model, series.quantity):
             found.append(
                 f"{series.quantity} can fall, but is fitted to the running total of {name}, which cannot; "
                 "observe a cumulative output, or give the series the kind `level`"

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Mapping
 
-from covidsim.analysis.cases import Cases, read_cases
-from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, begin_stage, silently
 from covidsim.analysis.workers import open_executor
-from covidsim.fitting.diagnosis import diagnose
-from covidsim.fitting.inference import Inference
+from covidsim.fitting.bootstrap import Bootstrap
+from covidsim.fitting.inference import Method, Runner
 from covidsim.fitting.objective import Objective
-from covidsim.fitting.preparation import check_fit, prepare
+from covidsim.fitting.preparation import check_fit, objective_of
 from covidsim.fitting.result import Fit
-from covidsim.fitting.search import Optimum, find_optimum
-from covidsim.fitting.tables import curve_table, estimates_table, summary_table
-from covidsim.fitting.uncertainty import Uncertainty
+from covidsim.fitting.search import find_optimum
+from covidsim.observation.cases import Cases, read_cases
+from covidsim.observation.from_data import data_to_fit
+from covidsim.observation.projecting import with_fitted_reports
 from covidsim.scenario.checks.fitted_past import Quantity, with_fitted_past
 from covidsim.scenario.checks.midway import midway_start, start_after_reports
 from covidsim.scenario.checks.r0_checks import reported_r0_warnings
@@ -22,7 +21,7 @@ from covidsim.scenario.checks.shared_totals import partly_replaced_totals
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.variation.fitted_draws import rounded, with_estimates
+from covidsim.scenario.variation.fitted_draws import with_estimates
 from covidsim.scenario.variation.space import fit_spec
 from covidsim.scenario.writing import scenario_text
 from covidsim.solver import deadline
@@ -67,7 +66,7 @@ def fit(
     begin_stage(progress, "reading the data")
     cases = read_cases(scenario)
     with open_executor(jobs, scheduler) as executor, deadline.time_limit(time_limit):
-        result = fit_cases(scenario, cases, executor, progress)
+        result = fit_cases(scenario, cases, Runner(executor, progress))
     if scheduler and spec.is_posterior:
         result.warnings.append(
             "--scheduler has no effect, since one region's posterior is sampled on one core"
@@ -75,65 +74,44 @@ def fit(
     return result
 
 
+def method_for(objective: Objective) -> Method:
+    if objective.spec.is_posterior:
+        from covidsim.fitting.posterior.summary import Posterior  # a bootstrap does not wait for it to load
+
+        return Posterior(objective)
+    return Bootstrap(objective)
+
+
 def fit_cases(
     scenario: Scenario,
     cases: Cases,
-    executor: Executor | None = None,
-    progress: Progress = silently,
+    runner: Runner | None = None,
     previous: Mapping[str, float] | None = None,
 ) -> Fit:
     """`previous` holds the estimates of an earlier fit, which are tried as one more start."""
-    warnings = partly_replaced_totals(scenario)
+    runner, seed, warnings = runner or Runner(), scenario.spec.seed, partly_replaced_totals(scenario)
     if scenario.spec.stochastic:
         warnings.append("a fit uses the differential equations; `stochastic` applies when fitted.yaml is run")
-    prepared = prepare(scenario, cases, warnings)
-    objective = prepared.objective
-    space = objective.space
-    seed = scenario.spec.seed
+    data = data_to_fit(scenario, cases, warnings)
+    objective = objective_of(data)
+    method = method_for(objective)
 
-    begin_stage(progress, "searching for the best fit")
-    optimum = find_optimum(objective, seed, space.point(previous) if previous else None)
-    if prepared.target:
-        from covidsim.fitting.posterior.summary import (
-            infer_posterior,  # a bootstrap does not wait for it to load
-        )
+    begin_stage(runner.progress, "searching for the best fit")
+    optimum = find_optimum(objective, seed, objective.space.point(previous) if previous else None)
+    found = method.infer(optimum, seed, runner)
 
-        found = infer_posterior(prepared.target, optimum.point, seed, progress)
-    else:
-        found = _bootstrap(objective, optimum, seed, executor or Executor(), progress)
-
-    fitted = with_estimates(prepared.scenario, objective.spec, found.estimates, found.draws)
-    observed = [Quantity(series.quantity, tuple(series.groups or ())) for series in objective.series]
-    fitted = with_fitted_past(fitted, observed, objective.last_day)
+    fitted = with_estimates(data.scenario, objective.spec, found.estimates, found.draws)
+    fitted = with_fitted_reports(fitted, data.series, found.models)
+    observed = [Quantity(series.quantity, tuple(series.groups or ())) for series in data.series]
+    fitted = with_fitted_past(fitted, observed, data.last_day)
     texts = {"fitted.yaml": scenario_text(fitted, "Written by covidsim fit")}
-    names = [one.name for one in objective.series]
-    record = prepared.cases.record(names) | found.record
-    if midway := midway_start(fitted) or start_after_reports(fitted, prepared.cases.region, names):
+    names = [one.name for one in data.series]
+    record = data.cases.record(names) | found.record
+    if midway := midway_start(fitted) or start_after_reports(fitted, data.cases.region, names):
         record["midway_start"] = midway
-    warnings += found.warnings
+    warnings += method.warnings + found.warnings
     if "r0" in found.tables["fit_summary"]["quantity"]:
         warnings += reported_r0_warnings(Runs(fitted))
     return Fit(
         scenario, found.tables, warnings, texts, record, fitted, found.estimates, title=cases.region.title
     )
-
-
-def _bootstrap(
-    objective: Objective, optimum: Optimum, seed: int, executor: Executor, progress: Progress
-) -> Inference:
-    space = objective.space
-    estimates = rounded(space.values(optimum.point[None]))
-    uncertainty = Uncertainty(objective, optimum.point)
-    begin_stage(progress, "refitting for the intervals")
-    points = uncertainty.bootstrap(objective.spec.draw_count, seed, executor, progress)
-    draws = space.values(points)
-    identifiable = uncertainty.identifiable(points)
-    tables = {
-        "fit": estimates_table(estimates, draws, identifiable),
-        "fit_curve": curve_table(uncertainty, points, seed),
-        "fit_summary": summary_table(uncertainty, estimates, draws),
-    }
-    if len(points):
-        tables["draws"] = draws
-    warnings = diagnose(uncertainty, identifiable, optimum.converged)
-    return Inference(estimates, draws, tables, warnings, {"converged": optimum.converged})

@@ -1,15 +1,36 @@
-"""What a method of fitting finds, be it the bootstrap or the posterior."""
+"""What a method of fitting is given, and what it finds. A new one is a Method, and a line in `method_for`."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Protocol
 
+from covidsim.analysis.executor import Executor
+from covidsim.analysis.result import Progress, silently
 from covidsim.arrays import Array, Table
+from covidsim.fitting.search import Optimum
+from covidsim.observation.model import ObservationModel
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How the work is run. No result depends on it."""
+
+    executor: Executor = field(default_factory=Executor)
+    progress: Progress = silently
 
 
 @dataclass(frozen=True)
 class Inference:
     estimates: dict[str, float]  # by address, as fitted.yaml will hold them
-    draws: dict[str, Array]  # of the same addresses
+    draws: dict[str, Array]  # of the same addresses, and of any noise that was drawn with them
+    models: list[ObservationModel]  # of the objective's series
     tables: dict[str, Table]
     warnings: list[str]
-    record: dict[str, Any]  # for run.json
+    record: dict[str, object]  # for run.json
+
+
+class Method(Protocol):
+    """It is made from an Objective, and raises then if the two do not go together."""
+
+    warnings: list[str]  # that are known before anything runs
+
+    def infer(self, optimum: Optimum, seed: int, runner: Runner) -> Inference: ...

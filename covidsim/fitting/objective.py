@@ -3,11 +3,9 @@
 import numpy as np
 
 from covidsim.arrays import Array
-from covidsim.fitting.noise import first_guess
-from covidsim.fitting.observed import Observed
-from covidsim.inputs.schema import checked
-from covidsim.scenario.runs.parameters import PerRun
-from covidsim.scenario.runs.runs import Runs
+from covidsim.observation.model import ObservationModel
+from covidsim.observation.observer import Observer
+from covidsim.observation.series import Observed
 from covidsim.scenario.schema.fit_spec import LIKELIHOODS
 from covidsim.scenario.variation.space import Space
 from covidsim.solver.problem import RunError
@@ -30,16 +28,10 @@ class Objective:
         self.spec = spec
         self.series = series
         self.has_noise = spec.loss in LIKELIHOODS
-        quantities = [
-            checked(
-                scenario.document, ("fit", "observe", s.name), scenario.model.quantity, s.quantity, s.groups
-            )
-            for s in series
-        ]
-        self.runs = Runs(scenario, quantities)
+        self.observer = Observer(scenario, series)
         self.compiled = scenario.spec.solver.engine != "scipy"
         self.observed = [self.compared(s, s.values)[None] for s in series]
-        self.noises = [first_guess(s) for s in series]
+        self.models = [ObservationModel.first_guess(s) for s in series]
         # Yawney's balance: each series counts as if it were as large as the largest.
         tops = np.array([np.abs(seen).max() or 1.0 for seen in self.observed])
         self.weights = tops.max() / tops if spec.balance else np.ones(len(series))
@@ -49,7 +41,6 @@ class Objective:
         self.horizon = self.last_day  # later reports do not count
         self.failure: RunError | None = None
         self.local_optima = np.empty((0, len(space)))  # where the search's starts came to rest
-        self._shared_times: dict[float, tuple[Array, Array]] = {}
 
     def on_totals(self, series: Observed) -> bool:
         return series.is_fitted_as_total and not self.has_noise
@@ -63,48 +54,21 @@ class Objective:
 
     def modelled(self, unit: Array) -> list[Array]:
         """The model's values on each series' days, after its delay and fraction. NaN for a point that fails."""
-        step = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.readings.days) for s in self.series))
+        step = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.read_on) for s in self.series))
         parts = [self._modelled(unit[first : first + step]) for first in range(0, len(unit), step)]
         return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
 
-    def _times(self, delays: list[PerRun], end: float) -> tuple[Array, Array]:
-        """The days on which to read the model, ascending, and each report's place among them."""
-        shared = not any(isinstance(delay, np.ndarray) for delay in delays)
-        if shared and end in self._shared_times:
-            return self._shared_times[end]
-        columns = np.broadcast_arrays(*(np.reshape(delay, (-1, 1)) for delay in delays))
-        wanted = np.hstack(
-            [np.clip(s.readings.days - delay, 0.0, end) for s, delay in zip(self.series, columns)]
-        )
-        if shared:
-            return self._shared_times.setdefault(end, np.unique(wanted[0], return_inverse=True))
-        order = np.argsort(wanted, axis=1, kind="stable")
-        places = np.empty_like(order)
-        np.put_along_axis(places, order, np.arange(order.shape[1]), axis=1)
-        return np.take_along_axis(wanted, order, axis=1), places
-
     def _modelled(self, unit: Array) -> list[Array]:
         end = min(self.horizon, self.last_day)
-        numbers = self.runs.numbers(self.space.values(unit) | {"days": end})
-        times, places = self._times([numbers.get(f"reporting.{s.name}.delay", 0.0) for s in self.series], end)
-        outcome = self.runs.solve(numbers, times, len(unit), self.compiled)
-        self.failure = next(iter(outcome.failures.values()), self.failure)
-        modelled = []
-        first = 0
-        for index, series in enumerate(self.series):
-            own = places[..., first : first + len(series.readings.days)]
-            first += len(series.readings.days)
-            samples = outcome.samples[:, :, index]
-            values = samples[:, own] if own.ndim == 1 else np.take_along_axis(samples, own, axis=1)
-            values = series.readings.averaged(values)
-            modelled.append((values.T * numbers.get(f"reporting.{series.name}.fraction", 1.0)).T)
-        return modelled
+        values, failures = self.observer.values(self.space.values(unit), len(unit), end, self.compiled)
+        self.failure = next(iter(failures.values()), self.failure)
+        return values
 
     def misfits(self, modelled: list[Array], observed: list[Array]) -> list[Array]:
         if self.has_noise:
             return [
-                noise.residuals(s, seen, noise.means(s, model)) * self._within_horizon(s)
-                for s, noise, model, seen in zip(self.series, self.noises, modelled, observed)
+                model.residuals(seen, model.expected(values)) * self._within_horizon(s)
+                for s, model, values, seen in zip(self.series, self.models, modelled, observed)
             ]
         errors = [
             (seen - self.compared(s, model)) * (weight / self.scale * self._within_horizon(s))

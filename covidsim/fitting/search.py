@@ -9,9 +9,9 @@ from scipy.optimize import differential_evolution, minimize
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
 from covidsim.fitting.descent import Descent, descend
-from covidsim.fitting.noise import estimate_noise
 from covidsim.fitting.objective import Objective
 from covidsim.inputs import limits
+from covidsim.observation.model import estimated
 from covidsim.scenario.variation.ranges import Scale
 from covidsim.scenario.variation.space import Space
 from covidsim.surveillance.series import Kind
@@ -106,9 +106,7 @@ def calibrate(objective: Objective, point: Array) -> None:
         raise ComputationError(f"no point in fit.free gives a run: {reason}", hint="narrow the ranges")
     if objective.has_noise:
         weekday_effect = objective.spec.weekly == "effect"
-        objective.noises = [
-            estimate_noise(s, x[0], weekday_effect) for s, x in zip(objective.series, modelled)
-        ]
+        objective.models = [estimated(s, x[0], weekday_effect) for s, x in zip(objective.series, modelled)]
     else:
         objective.scale = max(objective.stated_loss(modelled)[1], 1e-6 * objective.largest)
 

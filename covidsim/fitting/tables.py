@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from covidsim.arrays import Array, Table, joined, labelled
 from covidsim.fitting.diagnosis import error_period, typical_error
-from covidsim.fitting.noise import LogNormalNoise
 from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.models.next_generation import invasion
 from covidsim.surveillance.series import Kind
@@ -50,13 +48,10 @@ def curve_table(
     tables = []
     for index, (scatter, best, values) in enumerate(zip(uncertainty.scatters, uncertainty.modelled, drawn)):
         series = scatter.series
-        means = np.nan_to_num(scatter.noise.means(series, values * scatter.people) / scatter.people)
+        means = np.nan_to_num(scatter.model.expected(values))
         repeats = math.ceil(_FEWEST_SIMULATED / len(means))
-        if widths and index in widths:
-            scatter = replace(
-                scatter, noise=scatter.noise.with_width(np.tile(widths[index], repeats)[:, None])
-            )
-        simulated = scatter.draw(np.tile(means, (repeats, 1)), 0.0, random)
+        width = np.tile(widths[index], repeats) if widths and index in widths else None
+        simulated = scatter.widened.sample(np.tile(means, (repeats, 1)), random, width)
         lower, upper = np.quantile(simulated, _ENDS, axis=0)
         if_counted = 1.0 if series.kind.accumulates else np.nan  # a level or a rate has no total
         columns = {
@@ -78,7 +73,7 @@ def curve_table(
 
 def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: dict[str, Array]) -> Table:
     objective = uncertainty.objective
-    runs = objective.runs
+    runs = objective.observer.runs
     loss, value = objective.stated_loss(uncertainty.modelled)
     rows = {
         loss: value,
@@ -90,17 +85,12 @@ def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: 
         numbers = invasion(runs.model, runs.constants(runs.numbers(together))).r0
         rows["r0"] = float(numbers[0])
         rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
-    for scatter, noise, modelled in zip(uncertainty.scatters, objective.noises, uncertainty.modelled):
+    for scatter, model, modelled in zip(uncertainty.scatters, objective.models, uncertainty.modelled):
         name = scatter.series.name
         for period in ("weekly", error_period(scatter.series)):  # scripts rely on the first name
             rows[f"{name}.{period}_error"] = typical_error(scatter, modelled[0])
-        if not objective.has_noise:
-            continue
-        if isinstance(noise, LogNormalNoise):
-            rows[f"{name}.sigma"] = noise.sigma
-            continue
-        if scatter.series.noise == "negative-binomial":
-            rows[f"{name}.dispersion"] = noise.dispersion
-        if np.ptp(noise.weekdays):
-            rows |= {f"{name}.{day}": factor for day, factor in zip(_WEEKDAYS, noise.weekdays)}
+        if objective.has_noise and (width_name := model.noise.width_name):
+            rows[f"{name}.{width_name}"] = float(model.noise.width)
+        if model.has_weekdays:
+            rows |= {f"{name}.{day}": factor for day, factor in zip(_WEEKDAYS, model.weekdays)}
     return {"quantity": list(rows), "value": list(rows.values())}

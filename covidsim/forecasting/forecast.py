@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from covidsim.analysis.cases import Cases, cases_of
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import INTERVAL, Progress, Result, silently
 from covidsim.analysis.workers import open_executor
@@ -29,6 +28,7 @@ from covidsim.forecasting.rt import rt_series, rt_table
 from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.serial_interval import SerialInterval, default_interval_warnings
 from covidsim.forecasting.targets import Target, ending_column
+from covidsim.observation.cases import Cases, cases_of
 from covidsim.scenario.scenario import Scenario
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import WEEK
@@ -134,9 +134,13 @@ def reference_date(scenario: Scenario, region: Region) -> date:
 
 
 def forecast_cases(
-    scenario: Scenario, cases: Cases, briefing: Briefing, fit: "Fit | None" = None
+    scenario: Scenario,
+    cases: Cases,
+    briefing: Briefing,
+    fit: "Fit | None" = None,
+    with_baseline: bool = False,
 ) -> Forecast:
-    """`fit` is the scenario's fit to these cases, if it has been made already."""
+    """`fit` is the scenario's fit to these cases, if it has been made already. A refit scores against the baseline."""
     name, method = cases.region.name, scenario.spec.forecast.method
     wanted = series_to_forecast(scenario, cases.region)
     history = history_of(scenario, cases, reference_date(scenario, cases.region), wanted, briefing.pooled)
@@ -203,7 +207,7 @@ def forecast_cases(
         reference=history.reference,
         targets=history.targets,
         quantiles=quantiles,
-        baseline=from_reference("baseline", history),
+        baseline=from_reference("baseline", history) if with_baseline else {},
         for_hub={} if briefing.hub_weeks is None else from_reference(method, history, briefing.hub_weeks),
         cautions=history.cases.doubts(wanted) + silences,
         methods={series: method_for(method, history.reported.series[series]) for series in quantiles},

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from covidsim.analysis.cases import Cases
 from covidsim.arrays import Array
 from covidsim.errors import suggest
 from covidsim.forecasting.targets import HORIZONS as HORIZONS
 from covidsim.forecasting.targets import Target
+from covidsim.observation.cases import Cases
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.forecast_spec import ForecastSpec
 from covidsim.surveillance.months import (

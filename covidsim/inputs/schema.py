@@ -65,6 +65,10 @@ def _scalar(value: Any, kind: str) -> str:
     return str(value)
 
 
+def to_text(value: object) -> str:
+    return _scalar(value, "text").strip()
+
+
 def to_number(value: Any) -> float:
     return parse_number(_scalar(value, "a number"))
 
@@ -159,7 +163,7 @@ NonNegative = Annotated[Number, within(0)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Date = Annotated[date, BeforeValidator(to_date)]
 Day = Annotated[float | date, PlainValidator(to_day)]
-Text = Annotated[str, BeforeValidator(lambda value: _scalar(value, "text").strip())]
+Text = Annotated[str, BeforeValidator(to_text)]
 Names = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Version = Annotated[Whole, AfterValidator(_version)]
 

@@ -78,3 +78,11 @@ def why_not_dead(model: Model, name: str) -> str:
 def stands_in(model: Model, name: str) -> bool:
     """Whether this is `r0` in place of the transmission rate, and not a parameter of the model's own."""
     return name == "r0" and name not in model.parameters
+
+
+def is_cumulative(model: Model, quantity: str) -> bool:
+    """False if it counts a compartment that people leave for one that it does not count, unless by natural death."""
+    counted = model.depends_on([model.parsed(quantity)])
+    return not any(
+        flow.source in counted and flow.target and flow.target not in counted for flow in model.flows
+    )

@@ -34,7 +34,7 @@ class Start:
 def update(task: Task) -> Update:
     start: Start = task.extra
     fit = fit_cases(task.scenario, task.cases, previous=start.estimates) if task.scenario.spec.fit else None
-    return Update(fit, forecast_cases(task.scenario, task.cases, start.briefing, fit))
+    return Update(fit, forecast_cases(task.scenario, task.cases, start.briefing, fit, with_baseline=True))
 
 
 def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> RegionState:

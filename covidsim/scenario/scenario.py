@@ -9,9 +9,12 @@ from typing import Any, Protocol
 
 from covidsim.errors import InputError
 from covidsim.inputs.document import Document, Keys, Origin
+from covidsim.inputs.reads import only_checking
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
+from covidsim.scenario.schema.draws import Draws
 from covidsim.scenario.schema.edits import Edit, edited, number_edit, without_overruled_rate
+from covidsim.scenario.schema.fit_spec import FittedReports
 from covidsim.scenario.schema.spec import REGION_KEYS, ScenarioSpec
 from covidsim.scenario.values.attached import Attached, Populations
 from covidsim.scenario.values.structure import structured
@@ -120,7 +123,9 @@ class Scenario:
         """Every number by its address. Each is checked against its range once, when this is first used."""
         model = self.model
         shared_with = (self.looked_up or self.reader.populations(self)).shared_with
-        return ValueTable(self.spec, self.document, model, self.population, shared_with, self.attached).values
+        population = self.population
+        with only_checking():
+            return ValueTable(self.spec, self.document, model, population, shared_with, self.attached).values
 
     # Variants. These take typed values, and parse and read nothing.
 
@@ -140,8 +145,15 @@ class Scenario:
     def without_changes(self, parameter: str) -> "Scenario":
         return self._with(Edit(("changes", parameter), None)) if parameter in self.spec.changes else self
 
-    def with_draws(self, table: str | None) -> "Scenario":
-        return self._with(Edit(("draws",), table))
+    def with_draws(self, draws: Draws | None) -> "Scenario":
+        return self._with(Edit(("draws",), draws, written=draws and draws.text))
+
+    def with_fitted_reports(self, written: Mapping[str, Mapping[str, object]]) -> "Scenario":
+        """In place of any that it has."""
+        reports = {name: FittedReports.model_validate(own) for name, own in written.items()}
+        return self._with(Edit(("fitted_reports",), None))._with(
+            Edit(("fitted_reports",), reports, written=written)
+        )
 
     def with_fitted_past(self, table: str | None) -> "Scenario":
         return self._with(Edit(("fitted_past",), table))

@@ -39,13 +39,12 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
         if not (isinstance(tree["model"], str) and tree["model"] in bundled_models()):
             tree["model"] = {"name": scenario.model.name} | scenario.model.source
         if has_one_population(scenario):
-            numbers = {name: repr(value.number) for name, value in scenario.values.items()}
-            tree["population"] = numbers["population"].removesuffix(".0")
+            tree["population"] = repr(scenario.values["population"].number).removesuffix(".0")
             if "model" not in scenario.spec.sweep:  # each of the swept models has defaults of its own
                 tree["parameters"] = {
-                    name.removeprefix("parameters."): x
-                    for name, x in numbers.items()
-                    if name.startswith("parameters.")
+                    x.address.key: repr(x.number)
+                    for x in scenario.values.values()
+                    if x.address.section == "parameters"
                 }
     tree = with_all_sources(tree, lambda _, source: public_name(source))
     if data := tree.get("data"):

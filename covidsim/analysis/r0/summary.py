@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from covidsim.analysis.cases import read_cases
 from covidsim.analysis.discrete_sir import outbreak_of
 from covidsim.analysis.r0.driving_groups import contact_table, transmission_by_group
 from covidsim.analysis.r0.effective import constants_under, invasion_under, r0_under, within_bounds
@@ -27,6 +26,7 @@ from covidsim.models.next_generation import (
 from covidsim.models.numeric import with_cell_values
 from covidsim.models.slips import slips
 from covidsim.models.susceptible_groups import groups_of
+from covidsim.observation.cases import read_cases
 from covidsim.scenario.checks.before_running import check_run
 from covidsim.scenario.checks.midway import midway_start
 from covidsim.scenario.checks.population_warnings import population_warnings

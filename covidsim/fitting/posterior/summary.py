@@ -8,7 +8,8 @@ from covidsim.analysis.result import INTERVAL, Progress
 from covidsim.arrays import Array, Table, joined
 from covidsim.errors import listing
 from covidsim.fitting.diagnosis import misfit_warnings
-from covidsim.fitting.inference import Inference
+from covidsim.fitting.inference import Inference, Runner
+from covidsim.fitting.objective import Objective
 from covidsim.fitting.posterior.convergence import FEWEST_EFFECTIVE, MOST_R_HAT, Convergence
 from covidsim.fitting.posterior.laplace import laplace
 from covidsim.fitting.posterior.learning import Learning
@@ -16,6 +17,7 @@ from covidsim.fitting.posterior.mixture import Mixture
 from covidsim.fitting.posterior.mode_summary import ModeSummary, modes_of
 from covidsim.fitting.posterior.sampler import POPULATION, Sample, Sampler
 from covidsim.fitting.posterior.target import Target
+from covidsim.fitting.search import Optimum
 from covidsim.fitting.tables import curve_table, summary_table
 from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.variation.fitted_draws import rounded
@@ -59,10 +61,20 @@ def _may_have_modes(target: Target, guide: Mixture) -> bool:
     return len(guide.weights) > 1 or any(min(share, 1 - share) < _PRIOR_TAIL for share in shares)
 
 
-def infer_posterior(target: Target, optimum: Array, seed: int, progress: Progress) -> Inference:
+class Posterior:
+    def __init__(self, objective: Objective) -> None:
+        self.target = Target(objective)
+        self.warnings = self.target.prior.warnings
+
+    def infer(self, optimum: Optimum, seed: int, runner: Runner) -> Inference:
+        return _summed_up(
+            self.target, sample_posterior(self.target, optimum.point, seed, runner.progress), seed
+        )
+
+
+def _summed_up(target: Target, sample: Sample, seed: int) -> Inference:
     objective, prior = target.objective, target.prior
     space, count = objective.space, objective.spec.draw_count
-    sample = sample_posterior(target, optimum, seed, progress)
     unit = target.coordinates.unit(sample.points.reshape(-1, len(prior)))
     values = prior.values(unit)
     learning = Learning(prior, unit, seed)
@@ -70,14 +82,14 @@ def infer_posterior(target: Target, optimum: Array, seed: int, progress: Progres
     modes = modes_of(target, sample)
     apart = [prior.ranges[dimension].address for dimension in modes.dimensions]
     described = ModeSummary(modes, values, apart)
-    warnings = prior.warnings + ([described.warning(space.scenario, sample.is_good)] if apart else [])
+    warnings = [described.warning(space.scenario, sample.is_good)] if apart else []
     warnings += _unconverged(checks) + learning.warnings(apart)
 
     in_largest = modes.labels == 0
     centre = _centre(target, unit[in_largest], sample.log_densities.ravel()[in_largest], warnings)
     estimates = rounded(space.values(centre))
     for index, width in target.widths_at(centre).items():
-        objective.noises[index] = objective.noises[index].with_width(float(width[0]))
+        objective.models[index] = objective.models[index].with_width(float(width[0]))
     uncertainty = Uncertainty(objective, centre[0, : len(space)])
     warnings += misfit_warnings(uncertainty)
 
@@ -103,7 +115,7 @@ def infer_posterior(target: Target, optimum: Array, seed: int, progress: Progres
     chains, steps, _ = sample.points.shape
     effort = {"chains": chains, "draws_a_chain": steps, "model_runs": sample.evaluations}
     record = {"method": "posterior", "converged": sample.is_good, "modes": len(modes), "sampler": effort}
-    return Inference(estimates, space.values(drawn), tables, warnings, record)
+    return Inference(estimates, prior.values(drawn), objective.models, tables, warnings, record)
 
 
 def intervals_table(

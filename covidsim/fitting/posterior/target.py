@@ -1,20 +1,18 @@
 """The density that the sampler explores.
 
-It has the space's dimensions, and then one for the width of each series' noise, unless that is Poisson.
+It has the space's dimensions, and then one for the width of each series' noise, unless that is Poisson or fixed.
 """
 
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from covidsim.arrays import Array
 from covidsim.errors import suggest
-from covidsim.fitting.noise import LEAST_DISPERSION, LEAST_SIGMA, POISSON, LogNormalNoise
 from covidsim.fitting.objective import Objective
-from covidsim.fitting.observed import Observed
 from covidsim.fitting.posterior.coordinates import Coordinates
 from covidsim.fitting.posterior.mixture import log_sum
+from covidsim.observation.noise import LEAST_DISPERSION, LEAST_SIGMA, POISSON
 from covidsim.scenario.values.value import Value
 from covidsim.scenario.variation.priors.families import Normal, UsualDispersion
 from covidsim.scenario.variation.priors.joint import JointPrior
@@ -23,34 +21,6 @@ from covidsim.scenario.variation.ranges import Range, Scale
 
 _LARGEST_SIGMA = 10.0
 _GRID_OF_WIDTHS = 64
-_WIDTHS = {"negative-binomial": "dispersion", "log-normal": "sigma"}
-
-
-class _NegativeBinomial:
-    """The log-likelihood of one series, for many points at once and less a constant.
-
-    The gamma functions take most of the time, so each is worked out once for reports that are alike.
-    """
-
-    def __init__(self, series: Observed) -> None:
-        self.counts = series.reports
-        self.lengths = series.relative_lengths
-        self.alike, self.times_alike = np.unique([self.counts, self.lengths], axis=1, return_counts=True)
-        self.as_long, self.times_as_long = np.unique(self.lengths, return_counts=True)
-
-    def __call__(self, means: Array, dispersions: Array) -> Array:
-        """`means` are shaped (point, report), and `dispersions` (point, 1)."""
-        counts, lengths = self.alike
-        total = gammaln(counts + dispersions * lengths) @ self.times_alike
-        sizes = dispersions * self.as_long
-        total += (sizes * np.log(sizes) - gammaln(sizes)) @ self.times_as_long
-        logs = np.log(means + dispersions * self.lengths)
-        return (
-            total
-            + np.log(means) @ self.counts
-            - logs @ self.counts
-            - dispersions[:, 0] * (logs @ self.lengths)
-        )
 
 
 class Target:
@@ -61,20 +31,19 @@ class Target:
         space = objective.space
         # By a series' place in the objective, the address of its noise's width.
         self.widths = {
-            index: f"noise.{series.name}.{_WIDTHS[series.noise]}"
-            for index, series in enumerate(objective.series)
-            if series.noise in _WIDTHS
+            index: model.width_address
+            for index, (series, model) in enumerate(zip(objective.series, objective.models))
+            if model.noise.width_name and not series.dispersion
         }
         for address, variation in space.of_noise.items():
             if address not in self.widths.values():
                 hint = (
                     suggest(address, self.widths.values())
                     if self.widths
-                    else "Poisson noise has no parameter"
+                    else "Poisson noise has no parameter, and a `dispersion` under fit.observe fixes it"
                 )
                 raise space.scenario.error(variation.keys, f"no fitted series has {address}", hint)
         self.prior = JointPrior(space, [self._prior_of_width(address) for address in self.widths.values()])
-        self._likelihoods = [_NegativeBinomial(series) for series in objective.series]
         self.coordinates = Coordinates(self.prior)
 
     def _prior_of_width(self, address: str) -> Marginal:
@@ -92,7 +61,7 @@ class Target:
         return self.coordinates.of(self.prior.quantiles(random.random((count, len(self.prior)))))
 
     def log_densities(self, points: Array) -> tuple[Array, Array]:
-        """Of the prior and of the likelihood, each less a constant. A point that cannot be run has no likelihood."""
+        """Of the prior, less a constant, and of the likelihood. A point that cannot be run has no likelihood."""
         unit = self.coordinates.unit(points)
         with np.errstate(all="ignore"):
             prior = self.log_prior(points, unit)
@@ -128,18 +97,7 @@ class Target:
         return self.prior.log_density(unit) + self.coordinates.log_slopes(points, unit).sum(axis=1)
 
     def log_likelihood(self, unit: Array, modelled: list[Array]) -> Array:
-        objective = self.objective
-        widths = self.widths_at(unit)
-        total = np.zeros(len(unit))
-        for index, values in enumerate(modelled):
-            series, noise = objective.series[index], objective.noises[index]
-            means = noise.means(series, values)
-            if isinstance(noise, LogNormalNoise):
-                errors = LogNormalNoise(1.0).residuals(series, series.reports, means)
-                total -= 0.5 * (errors**2).sum(axis=1) / widths[index] ** 2
-                total -= len(series.reports) * np.log(widths[index])
-            elif index in widths:
-                total += self._likelihoods[index](means, widths[index][:, None])
-            else:
-                total += np.log(means) @ series.reports - means.sum(axis=1)
+        widths, total = self.widths_at(unit), np.zeros(len(unit))
+        for index, (series, model) in enumerate(zip(self.objective.series, self.objective.models)):
+            total += model.log_density(series.reports, model.expected(modelled[index]), widths.get(index))
         return total

@@ -11,10 +11,10 @@ import numpy as np
 from covidsim.arrays import Array
 from covidsim.errors import ComputationError
 from covidsim.fitting.descent import descend, jacobians
-from covidsim.fitting.noise import CountNoise, draw_counts
 from covidsim.fitting.objective import Objective
-from covidsim.fitting.observed import Observed
 from covidsim.forecasting.history import HORIZONS, LEVELS, History, Quantiles
+from covidsim.observation.noise import NegativeBinomial
+from covidsim.observation.series import Observed
 from covidsim.scenario.loading import read_scenario
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.runs.runs import Runs
@@ -93,7 +93,9 @@ def forecast(history: History) -> Quantiles:
     result = {}
     for series, ratio in zip(objective.series, excess):
         means = weekly[series.name][np.isfinite(weekly[series.name]).all(axis=1)]
-        counts = draw_counts(np.maximum(means, 0), np.full(len(HORIZONS), _DISPERSION / ratio), 0.0, random)
+        counts = NegativeBinomial(_DISPERSION / ratio).sample(
+            np.maximum(means, 0), np.ones(len(HORIZONS)), random
+        )
         result[series.name] = np.quantile(counts, LEVELS, axis=0).T
     return result
 
@@ -113,13 +115,12 @@ def _objective(history: History) -> Objective:
         back = 7 * np.arange(weeks + 1)[::-1]
         series.append(
             Observed(
-                name,
-                "D" if name == "deaths" else "cases",
-                history.last_report(name) - back,
-                _END - 1.0 * back,
-                totals,
+                name=name,
+                quantity="D" if name == "deaths" else "cases",
+                dates=history.last_report(name) - back,
+                days=_END - 1.0 * back,
+                values=totals,
+                dispersion=_DISPERSION,
             )
         )
-    objective = Objective(_space(), series)
-    objective.noises = [CountNoise(_DISPERSION) for _ in series]
-    return objective
+    return Objective(_space(), series)

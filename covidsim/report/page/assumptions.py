@@ -154,10 +154,9 @@ def _parameters(scenario: Scenario, why: Mapping[str, str]) -> TextTable:
     """`why` says where a value comes from, for those that the user did not simply give."""
     rows = []
     for address, value in scenario.values.items():
-        section, _, name = address.partition(".")
-        if section != "parameters":
+        if value.address.section != "parameters":
             continue
-        parameter = scenario.model.parameters.get(name.partition(".")[0])
+        name, parameter = value.address.key, scenario.model.parameters.get(value.address.name)
         about = parameter.about if parameter else _R0
         # A fitted.yaml writes every default out, so being in the file does not make a value the user's own.
         source = "the model's default" if parameter and value.number == parameter.default else "given"

@@ -59,9 +59,9 @@ def series_in_words(series: str) -> str:
 def controls_in_force(scenario: Scenario) -> str:
     """Such as "p at 0.5". These are set under `parameters`, so they act without any intervention."""
     found = []
-    for address, value in scenario.values.items():
-        section, _, name = address.partition(".")
-        parameter = scenario.model.parameters.get(name.partition(".")[0])
+    for value in scenario.values.values():
+        section, name = value.address.section, value.address.key
+        parameter = scenario.model.parameters.get(value.address.name)
         if section == "parameters" and parameter and parameter.control and value.number != parameter.default:
             found.append(f"{name.replace('.', ' in ', 1)} at {number(value.number)}")
     return in_a_row(found)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from covidsim.errors import InputError, listing
+from covidsim.inputs.reads import only_checking
 from covidsim.inputs.schema import to_day
 from covidsim.models.expressions import names_in
 from covidsim.models.importation import entering_flows, without_importation
@@ -27,6 +28,7 @@ from covidsim.solver.faults import undefined_rate
 from covidsim.solver.methods import METHODS
 
 
+@only_checking()
 def check_run(scenario: Scenario, has_its_dates: bool = True) -> None:
     """Raise for what would stop the scenario's own run. A fit may learn the date of day 0 only from its data."""
     measure = Measure(scenario)
@@ -54,6 +56,7 @@ def check_run(scenario: Scenario, has_its_dates: bool = True) -> None:
         raise scenario.error(("solver", "step"), f"the method {solver.method} chooses its own steps", hint)
 
 
+@only_checking()
 def scenario_warnings(scenario: Scenario, start_is_fitted: bool = False) -> list[str]:
     """Warnings about what is valid but probably not meant. A fit may choose how many are infected on day 0."""
     spec, model, runs = scenario.spec, scenario.model, Runs(scenario)
@@ -175,9 +178,9 @@ def _strata_warnings(scenario: Scenario) -> list[str]:
         for name in sorted(differing & {*spec.changes, *scenario.attached.inputs})
     ]
     contacts = math.prod(float(axis.shares @ axis.all_contacts.sum(axis=1)) for axis in model.strata.axes)
-    given = {
-        split_key(key.removeprefix("parameters."))[0]
-        for key in (*spec.parameters, *(spec.fit.free if spec.fit else ()))
+    given = {split_key(key)[0] for key in spec.parameters}
+    given |= {
+        address.name for address in (spec.fit.free if spec.fit else ()) if address.section == "parameters"
     }
     if contacts > 2 and model.transmission and not given & {"r0", model.transmission}:
         found.append(

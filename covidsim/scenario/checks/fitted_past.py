@@ -17,6 +17,7 @@ from covidsim.arrays import Array, length
 from covidsim.errors import BadValueError, listing
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.variation.fitted_draws import set_since_fit
 
 _DAYS_KEPT = 6
@@ -100,7 +101,9 @@ def _without_a_record(scenario: Scenario, varied: Mapping[str, Array]) -> list[s
     ]
 
 
-def _changed_from_day_zero(scenario: Scenario, varied: Mapping[str, Array], key_of_the_fit: str) -> list[str]:
+def _changed_from_day_zero(
+    scenario: Scenario, varied: Mapping[str, Array], key_of_the_fit: str
+) -> list[Address]:
     """The parameters and starting values that are varied, or were given after the fit wrote this key."""
     document = scenario.document
     layer = document.origin((key_of_the_fit,)).layer
@@ -110,7 +113,8 @@ def _changed_from_day_zero(scenario: Scenario, varied: Mapping[str, Array], key_
         if document.written(value.keys) is not None and document.origin(value.keys).layer > layer
     ]
     changed = dict.fromkeys([*varied, *set_since_fit(scenario), *later])
-    return [x for x in changed if x.startswith(("parameters.", "initial.")) and x in scenario.values]
+    addresses = (scenario.values[x].address for x in changed if x in scenario.values)
+    return [address for address in addresses if address.section in ("parameters", "initial")]
 
 
 def _solved(
@@ -147,8 +151,7 @@ def _shown(number: float) -> str:
 
 def _remedy(scenario: Scenario, varied: Mapping[str, Array], first_free_day: date) -> str:
     for address in _changed_from_day_zero(scenario, varied, "fitted_past"):
-        section, _, name = address.partition(".")
-        if section != "parameters" or "." in name:
+        if address.section != "parameters" or (name := address.name) != address.key:
             continue
         if address in varied:
             return f"To change only the future, vary changes.{name}.{first_free_day} in place of {address}"

@@ -13,6 +13,7 @@ from covidsim.models.roles import deaths
 from covidsim.models.susceptible_groups import groups_of
 from covidsim.scenario.checks.fitted_past import last_fitted_day
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.by_group import split_key
 from covidsim.surveillance.observations import Region
 
 
@@ -38,9 +39,7 @@ def left_out_at_start(scenario: Scenario) -> str:
     susceptible = groups_of(model).susceptible
     passed_through = {flow.source for flow in model.flows if flow.target not in (None, *susceptible)}
     immune = set(model.compartments) - {*model.infected, *susceptible, *passed_through, deaths(model)}
-    has_immune = any(
-        key.partition(".")[0] in immune and people for key, people in scenario.spec.initial.items()
-    )
+    has_immune = any(split_key(key)[0] in immune and people for key, people in scenario.spec.initial.items())
     in_force = any(values[f"interventions.{name}.start"].number <= 0 for name in scenario.spec.interventions)
     stated = [name for name, is_so in (("interventions", in_force), ("immunity", has_immune)) if is_so]
     return f"before the scenario's own {' and '.join(stated)}" if stated else ""

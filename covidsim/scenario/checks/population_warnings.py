@@ -26,7 +26,7 @@ def population_warnings(runs: Runs, people: Mapping[str, float]) -> list[str]:
 
 def _nobody_to_infect(scenario: Scenario, people: Mapping[str, float]) -> list[str]:
     model, spec = scenario.model, scenario.spec
-    varied = (address.removeprefix("initial.") for address in (spec.fit.free if spec.fit else ()))
+    varied = (address.key for address in (spec.fit.free if spec.fit else ()) if address.section == "initial")
     given = [split_key(key)[0] for key in varied] + [
         x.move.target for x in spec.interventions.values() if x.move
     ]

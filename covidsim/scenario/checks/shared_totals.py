@@ -5,6 +5,7 @@ The group's number replaces only that group's share, so the people no longer add
 
 from covidsim.errors import listing
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.by_group import people_by_cell, split_key
 from covidsim.scenario.schema.spec import ScenarioSpec
 from covidsim.scenario.values.value import groups_without
@@ -53,12 +54,14 @@ def _varied_initial(spec: ScenarioSpec) -> dict[str, str]:
     """For each key under `initial` that another section sets, that section's name."""
     sections = {
         "sweep": [*spec.sweep],
-        "fit": [*spec.fit.free, *spec.fit.priors, *spec.fit.tie, *spec.fit.set] if spec.fit else [],
+        "fit": [*spec.fit.free, *spec.fit.priors, *spec.fit.tie, *map(Address, spec.fit.set)]
+        if spec.fit
+        else [],
         "plan": [*spec.plan.vary] if spec.plan else [],
     }
     return {
-        address.removeprefix("initial."): section
+        address.key: section
         for section, addresses in sections.items()
         for address in addresses
-        if address.startswith("initial.")
+        if address.section == "initial"
     }

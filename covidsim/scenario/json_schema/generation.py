@@ -33,10 +33,20 @@ from covidsim.scenario.json_schema.scalars import (
     removable,
     with_keys,
 )
+from covidsim.scenario.schema.draws import Draws
 from covidsim.scenario.schema.spec import ScenarioSpec
 from covidsim.scenario.variation.ranges import RangeSpec
 
-_PLAIN_TYPES = {float: NUMBER, int: WHOLE, date: DATE, float | date: DAY, str: TEXT, bool: BOOLEAN, Any: {}}
+_PLAIN_TYPES = {
+    Draws: TEXT,
+    float: NUMBER,
+    int: WHOLE,
+    date: DATE,
+    float | date: DAY,
+    str: TEXT,
+    bool: BOOLEAN,
+    Any: {},
+}
 _ONE_OR_MANY = get_args(Names)[1]  # the validator that takes a single name for a list
 # `extends` never merges these key by key, so they are complete in any file.
 _NEVER_MERGED = (FlowSpec, RangeSpec)

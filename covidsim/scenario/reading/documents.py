@@ -15,10 +15,11 @@ from covidsim.models.model_file import build_model
 from covidsim.scenario.reading.attachments import attachments_of, without_inputs
 from covidsim.scenario.reading.sources import Sources, names_the_same_places, with_populations
 from covidsim.scenario.scenario import NoModel, Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.by_group import with_named_groups
 from covidsim.scenario.schema.conditions import split_condition
 from covidsim.scenario.schema.edits import holds_a_number, origin_of_setting, without_overruled_rate
-from covidsim.scenario.schema.overlay import document_of, keys_of, overlay
+from covidsim.scenario.schema.overlay import document_of, overlay
 from covidsim.scenario.schema.spec import REGION_KEYS, ScenarioSpec
 from covidsim.surveillance.hub_data import is_hub
 from covidsim.surveillance.sources.manifest import provided
@@ -128,7 +129,7 @@ def _plain_number(value: object) -> float | None:
 
 
 def _check_address(scenario: Scenario, address: str, origin: Origin) -> None:
-    if (first := str(keys_of(address)[0])) in ScenarioSpec.model_fields:
+    if (first := str(Address(address).path[0])) in ScenarioSpec.model_fields:
         return
     names = [*scenario.model.parameters, "r0"] if scenario.has_model else []
     if parameter := nearest(first, names, cutoff=0.8):
@@ -146,5 +147,7 @@ def _spelled_out(scenario: Scenario, address: str, value: Any) -> Any:
     if found and isinstance(value, str) and not re.search("[<>≤≥]", value):
         written = getattr(scenario.spec.interventions.get(found[1]), found[2], None)
         if written:
-            return checked(scenario.document, keys_of(address), split_condition, written).with_level(value)
+            return checked(scenario.document, Address(address).path, split_condition, written).with_level(
+                value
+            )
     return value

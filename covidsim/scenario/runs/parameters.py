@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from covidsim.inputs.reads import note_read
+
 # One number for all runs, or an array with one for each. NumPy's stubs cannot follow arithmetic on that union.
 PerRun: TypeAlias = Any
 
@@ -26,10 +28,12 @@ class Parameters(Mapping[str, PerRun]):
         return r0 * self.transmission_per_r0
 
     def __getitem__(self, address: str) -> PerRun:
+        note_read(address)
         return self.by_address[address]
 
     def get(self, address: str, default: PerRun = None) -> PerRun:
         """Mapping's own would raise and catch an error for each timing that a rule leaves out, in every batch."""
+        note_read(address)
         return self.by_address.get(address, default)
 
     def __iter__(self) -> Iterator[str]:

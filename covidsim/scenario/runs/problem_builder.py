@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -101,22 +102,31 @@ class ProblemBuilder:
         for day in switch_days(self.model, self._triggers) if stochastic else ():
             self._rules.append(Rule(f"switch {len(self._rules)} of the model", ()))
             self.sources.append(RuleSource({}, [], start=day))
-        solver = scenario.spec.solver
-        adapts = not (stochastic or (solver.method in METHODS and METHODS[solver.method].fixed_step))
-        self.problem = Problem(
-            model=counting_infections(model) if stochastic else with_pulse_sensor(model) if adapts else model,
+        self._without_settings = Problem(
+            model=model,
             constants=tuple(self._constants),
             rules=tuple(self._rules),
             samples=tuple(samples),
             watches=tuple(self._watches),
-            method=solver.method,
-            step=solver.step or Problem.step,
-            tolerance=solver.tolerance,
             inputs=inputs,
             updates=tuple(updates),
             guards=tuple(guards),
             stochastic=stochastic,
             cell_samples=tuple(cell_samples),
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        """With the solver's settings, which matter only once something is solved."""
+        given, solver = self._without_settings, self.scenario.spec.solver
+        adapts = not (given.stochastic or (solver.method in METHODS and METHODS[solver.method].fixed_step))
+        model = with_pulse_sensor(given.model) if adapts else given.model
+        return replace(
+            given,
+            model=counting_infections(model) if given.stochastic else model,
+            method=solver.method,
+            step=solver.step or Problem.step,
+            tolerance=solver.tolerance,
             holds_kinks=adapts,
         )
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from covidsim.arrays import Array
+from covidsim.inputs.reads import note_read, only_checking
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression
 from covidsim.models.next_generation import is_at_rest_untouched, reproduction_numbers
@@ -19,7 +20,7 @@ from covidsim.scenario.runs.uninfected import Uninfected
 from covidsim.scenario.runs.whole_moves import CELL_SIZE
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.by_group import by_cell
-from covidsim.solver.problem import Batch, RunError, StochasticSettings, Timing, Watch
+from covidsim.solver.problem import Batch, Problem, RunError, StochasticSettings, Timing, Watch
 from covidsim.solver.solve import FEW_RUNS, Outcome, advance
 from covidsim.solver.state import State
 
@@ -48,14 +49,21 @@ class Runs:
         self.scenario = scenario
         self.model = scenario.model
         self.spec = scenario.spec
-        self.base = {address: value.number for address, value in scenario.values.items()}
+        note_read(
+            "model", "strata", "stages", "changes"
+        )  # these were read with the scenario, and are used now
+        with only_checking():
+            self.base = {address: value.number for address, value in scenario.values.items()}
         self.uninfected = Uninfected(scenario)
         self._builder = ProblemBuilder(scenario, samples, watches, levels, stochastic, cell_samples)
-        self.problem = self._builder.problem
         self._uses_r0 = stands_in(self.model, "r0") and (
             "parameters.r0" in self.base or bool(self._builder.from_r0)
         )
         self._last_r0: tuple[list[PerRun], PerRun] | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self._builder.problem
 
     def numbers(self, varied: Varied) -> Parameters:
         """The scenario's numbers with these in their place, and those that follow from them."""

@@ -13,6 +13,7 @@ from covidsim.models.switch_days import unplaced_switches
 from covidsim.scenario.runs.faults import initial_names
 from covidsim.scenario.runs.parameters import Parameters, PerRun
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.by_group import split_key
 from covidsim.scenario.schema.conditions import is_condition
 from covidsim.scenario.values.value import counts_people
 from covidsim.solver.jumps.philox import uniforms
@@ -41,7 +42,7 @@ def stochastic_settings(scenario: Scenario) -> StochasticSettings | None:
 def exact_work(scenario: Scenario) -> float:
     """Roughly what one exact run costs: everyone who can move, times the number of cells."""
     model = scenario.model
-    others = [x for key, x in scenario.spec.initial.items() if not model.is_human(key.partition(".")[0])]
+    others = [x for key, x in scenario.spec.initial.items() if not model.is_human(split_key(key)[0])]
     return (scenario.population + sum(others)) * model.cells
 
 
@@ -74,7 +75,7 @@ def stochastic_warnings(scenario: Scenario) -> list[str]:
     if not float(scenario.population).is_integer():
         found.append(f"population is rounded to {round(scenario.population):,} whole people")
     for key, people in spec.initial.items():
-        if f"initial.{key}" in (spec.draws or "").partition("\n")[0].split(","):
+        if f"initial.{key}" in (spec.draws.columns if spec.draws else ()):
             found.append(f"the fitted initial.{key} is rounded up or down at random, which keeps its mean")
         elif not float(people).is_integer():
             low = int(people)

@@ -16,8 +16,6 @@ from covidsim.inputs.document import Document, Keys, dotted
 from covidsim.models.strata import Strata
 from covidsim.scenario.schema.spec import ScenarioSpec
 
-# The sections whose keys may end in a group.
-SECTIONS = r"parameters|initial|interventions\.[^.]+\.(set|scale)"
 _POSITION = re.compile(r"(.+)\.#([0-9]+) of ([0-9]+)")  # an entry of a list, until the groups are known
 
 

@@ -6,7 +6,6 @@ out. The document is not read again.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 from covidsim.errors import Place
@@ -14,8 +13,9 @@ from covidsim.inputs.document import Document, Keys, Origin, dotted
 from covidsim.inputs.schema import Section
 from covidsim.models.model import Model
 from covidsim.models.roles import stands_in
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.conditions import split_condition
-from covidsim.scenario.schema.overlay import document_of, keys_of, overlay
+from covidsim.scenario.schema.overlay import document_of, overlay
 from covidsim.scenario.schema.spec import ReportingSpec, ScenarioSpec
 
 _TIMINGS = ("start", "stop", "duration", "ease_in", "ease_out", "delay", "min_duration", "every")
@@ -24,13 +24,14 @@ _TIMINGS = ("start", "stop", "duration", "ease_in", "ease_out", "delay", "min_du
 @dataclass(frozen=True)
 class Edit:
     keys: Keys
-    value: float | date | str | list[str] | None  # of the type that the spec has there; None removes the key
+    value: object  # of the type that the spec has there; None removes the key
     origin: Origin | None = None
+    written: object = None  # how a file would say it, if not as the value does
 
 
 def holds_a_number(spec: ScenarioSpec, address: str) -> bool:
     """Whether the spec has a place for a number there, filled or not. `ValueTable` checks the names in it."""
-    match keys_of(address):
+    match Address(address).path:
         case ("population" | "days",) | ("parameters" | "initial", _) | ("changes", _, _):
             return True
         case ("reporting", _, field):
@@ -53,7 +54,7 @@ def holds_a_number(spec: ScenarioSpec, address: str) -> bool:
 def number_edit(spec: ScenarioSpec, address: str, number: float, origin: Origin | None) -> Edit:
     if not holds_a_number(spec, address):
         raise KeyError(address)
-    keys = keys_of(address)
+    keys = Address(address).path
     match keys:
         case ("interventions", str(name), "when" | "until" as field):  # the number is the trigger's level
             condition = split_condition(getattr(spec.interventions[name], field))
@@ -76,7 +77,7 @@ def edited(spec: ScenarioSpec, document: Document, edits: Sequence[Edit]) -> tup
     settings = {}
     for edit in edits:
         address = dotted(edit.keys)
-        settings[address] = edit.value, edit.origin or origin_of_setting(address, document)
+        settings[address] = edit.written or edit.value, edit.origin or origin_of_setting(address, document)
     noted = overlay(document, document_of(settings, document.origin(())), keeps_groups=True)
     for edit in edits:
         # The overlay drops what says the same thing another way, as a `stop` does for a `duration`.

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
+from covidsim.errors import BadValueError
 from covidsim.inputs import limits
 from covidsim.inputs.schema import (
     Date,
@@ -11,12 +12,16 @@ from covidsim.inputs.schema import (
     Names,
     NonNegative,
     Number,
+    Positive,
     Section,
     Text,
     Whole,
     one_of,
     within,
 )
+from covidsim.scenario.schema.addresses import Address, AddressKey
+from covidsim.surveillance.periods import WEEK
+from covidsim.surveillance.series import Kind
 from covidsim.surveillance.spec import SeriesName
 
 LOSSES = ("negative-binomial", "poisson", "squared", "absolute", "eastman")
@@ -27,7 +32,7 @@ NOISES = ("negative-binomial", "poisson", "log-normal")
 
 # By address, the YAML of a list or a range. `ranges.read_variations` gives it a type, and only for the command
 # that uses it, so that a mistake under `sweep` does not stop `simulate`.
-WrittenRanges: TypeAlias = dict[str, Any]
+WrittenRanges: TypeAlias = dict[AddressKey, Any]
 
 
 class ChangingSpec(Section):
@@ -59,6 +64,8 @@ class ObserveSpec(Section):
     """The output or expression of the model that the series is compared with."""
     noise: Annotated[str, one_of(*NOISES)] | None = None
     """How the reports scatter around the model, by default chosen by the kind of series."""
+    dispersion: Positive | None = None
+    """Fixes the negative binomial's size for one report, which is otherwise estimated."""
     group: Names | None = None
     """The group, or the list of groups, that the series counts."""
 
@@ -67,12 +74,51 @@ class ObserveSpec(Section):
         return {"of": value}
 
 
+def _period(text: str) -> str:
+    if not (text in ("month", "quarter", "year") or (text.isascii() and text.isdecimal() and int(text))):
+        raise BadValueError(
+            f"is {text}, which is no period", "write a number of days, month, quarter or year"
+        )
+    return text
+
+
+def _a_week_of(factors: list[float]) -> list[float]:
+    if len(factors) != WEEK:
+        raise BadValueError(f"has {len(factors)} factors", "give one for each weekday, Monday first")
+    return factors
+
+
+class FittedReports(Section):
+    kind: Annotated[str, one_of(*(kind.value for kind in Kind))]
+    """What the series counts."""
+    period: Annotated[Text, AfterValidator(_period)]
+    """The days from one report to the next, or month, quarter or year."""
+    last: Date
+    """The date of the last report that was fitted."""
+    noise: Annotated[str, one_of(*NOISES)] = "negative-binomial"
+    """How the reports scatter around the model."""
+    usual_days: Positive = 1.0
+    """The length of the report that the dispersion is for."""
+    dispersion: Positive | None = None
+    """The negative binomial's size."""
+    sigma: NonNegative = 0.0
+    """The standard deviation of a report's logarithm."""
+    offset: NonNegative = 0.0
+    """What is added to a report before its logarithm is taken."""
+    weekdays: Annotated[list[NonNegative], AfterValidator(_a_week_of)] | None = None
+    """Factors on a day's count, Monday first."""
+    people: Positive = 1.0
+    """How many people one unit stands for, if the series is a share."""
+
+
 class FitSpec(Section):
     observe: dict[SeriesName, ObserveSpec] = Field(default_factory=dict)
     """The series to fit, each with its counterpart in the model."""
     free: WrittenRanges = Field(default_factory=dict)
     """The addresses to estimate, each with its range."""
-    priors: dict[str, Any] = Field(default_factory=dict)  # by address; `priors.reading` gives each a type
+    priors: dict[AddressKey, Any] = Field(
+        default_factory=dict
+    )  # by address; `priors.reading` gives each a type
     """What is known before the fit, as a distribution for each address."""
     method: Annotated[str, one_of("bootstrap", "posterior")] | None = None
     """Where the intervals come from, by default `posterior` if there are priors."""
@@ -86,11 +132,11 @@ class FitSpec(Section):
     """How many of the latest days of the data to use."""
     weekly: Annotated[str, one_of("effect", "totals", "none")] = "effect"
     """Whether to fit day-of-week factors (`effect`), weekly `totals`, or neither."""
-    changing: dict[str, ChangingSpec] = Field(default_factory=dict)
+    changing: dict[AddressKey, ChangingSpec] = Field(default_factory=dict)
     """The free parameters that take new values over time."""
     set: dict[str, Text] = Field(default_factory=dict)
     """Values, by address, that hold during the fit only."""
-    tie: dict[str, Text] = Field(default_factory=dict)
+    tie: dict[AddressKey, Text] = Field(default_factory=dict)
     """Addresses that are computed from others, such as `initial.E: 2 * I`."""
     growth: GrowthSpec | None = None
     """The daily growth rate that a tie can use as `growth`, or the dates to estimate it from."""
@@ -105,7 +151,7 @@ class FitSpec(Section):
 
     @field_validator("priors")
     @classmethod
-    def _without_blanks(cls, priors: dict[str, Any]) -> dict[str, Any]:
+    def _without_blanks(cls, priors: dict[Address, object]) -> dict[Address, object]:
         return {address: written for address, written in priors.items() if written is not None}
 
     @property

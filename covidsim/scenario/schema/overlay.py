@@ -8,14 +8,12 @@ from typing import Any
 
 from covidsim.inputs.document import Document, Keys, Origin
 from covidsim.scenario.schema import by_group
+from covidsim.scenario.schema.addresses import GROUP_SECTIONS, Address
 from covidsim.scenario.schema.spec import REGION_KEYS
 from covidsim.scenario.schema.strata_spec import spelled_out_for, with_contact_sources
 from covidsim.surveillance.places.regions import same_place
 from covidsim.surveillance.sources.locating import anchored
 
-# Below these, a key is a whole address or day, dots and all.
-_ADDRESSED = rf"sweep|fit\.(free|priors|set|tie)|plan\.vary|changes\.[^.]+|{by_group.SECTIONS}"
-_ADDRESSED_WITH_FIELDS = r"(fit\.changing|plan\.subject_to)\.(.+)\.(every|at|from|smoothness|min|max)"
 # A file that gives one of these replaces it. Merging two sweeps or two metrics is never what was meant.
 _REPLACED = (
     r"sweep|fit\.(free|observe|growth)|plan\.vary|metrics\.[^.]+|(sweep|fit\.(free|priors)|plan\.vary)\..+"
@@ -24,23 +22,13 @@ _SHORTHANDS = {"data": "source", "solver": "method", "sample": "method"}
 _HAS_SHORT_FORM = (*_SHORTHANDS, "stochastic")
 
 
-def keys_of(address: str) -> Keys:
-    if found := re.fullmatch(_ADDRESSED_WITH_FIELDS, address):
-        return (*found[1].split("."), found[2], found[3])
-    if found := re.fullmatch(
-        rf"(?P<section>{_ADDRESSED}|fit\.changing|plan\.subject_to)\.(?P<key>.+)", address
-    ):
-        return (*found["section"].split("."), found["key"])
-    return tuple(address.split("."))
-
-
 def document_of(settings: Mapping[str, tuple[Any, Origin]], whole: Origin) -> Document:
     """A document that holds each value at its address."""
     tree: dict[Any, Any] = {}
     origins: dict[Keys, Origin] = {(): whole}
     for address, (given, origin) in settings.items():
         value = given
-        keys, branch = keys_of(address), tree
+        keys, branch = Address(address).path, tree
         for depth, key in enumerate(keys[:-1], 1):
             origins.setdefault(keys[:depth], origin)
             branch[key] = spelled_out_for(keys[:depth], branch.get(key), {keys[depth]: value})
@@ -128,7 +116,7 @@ def overlay(base: Document, top: Document, is_file: bool = False, keeps_groups: 
 
     def merge(below: dict[str, Any], above: dict[str, Any], keys: Keys) -> dict[str, Any]:
         displaced = _displaced(below, above, keys)
-        if not keeps_groups and re.fullmatch(by_group.SECTIONS, ".".join(map(str, keys))):
+        if not keeps_groups and re.fullmatch(GROUP_SECTIONS, ".".join(map(str, keys))):
             displaced |= {key for key in below.keys() - above.keys() if by_group.split_key(key)[0] in above}
         merged = {key: value for key, value in below.items() if key not in displaced}
         for key, value in above.items():

@@ -19,7 +19,8 @@ from covidsim.inputs.schema import (
     one_of,
     within,
 )
-from covidsim.scenario.schema.fit_spec import FitSpec, WrittenRanges
+from covidsim.scenario.schema.draws import WrittenDraws
+from covidsim.scenario.schema.fit_spec import FitSpec, FittedReports, WrittenRanges
 from covidsim.scenario.schema.forecast_spec import ForecastSpec
 from covidsim.scenario.schema.strata_spec import AxisSpec
 from covidsim.solver.methods import METHODS
@@ -308,7 +309,9 @@ class ScenarioSpec(Section):
     """How forecast, backtest and refit make their forecasts."""
     seed: Annotated[Whole, within(0, 2**53)] = 0
     """The seed of all random numbers."""
+    fitted_reports: dict[str, FittedReports] = Field(default_factory=dict)
+    """Written by `covidsim fit`: how each series is reported, for samples and forecasts."""
     fitted_past: Text | None = None
     """Written by `covidsim fit`, to notice a later change to the past that it fitted."""
-    draws: Text | None = None
+    draws: WrittenDraws | None = None
     """Written by `covidsim fit`: the draws of the fitted values, which give the bands."""

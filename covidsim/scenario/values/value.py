@@ -5,17 +5,19 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from covidsim.errors import BadValueError
 from covidsim.inputs.dates import read_date
-from covidsim.inputs.document import Keys
+from covidsim.inputs.document import Keys, dotted
 from covidsim.inputs.numbers import read_number
 from covidsim.inputs.schema import to_number
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
 from covidsim.models.numeric import compute
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.by_group import split_key
 
 
@@ -27,6 +29,10 @@ class Value:
     high: float = math.inf
     is_day: bool = False  # it may be written as a date
     unit: str = ""
+
+    @cached_property
+    def address(self) -> Address:
+        return Address(dotted(self.keys))
 
 
 def day_number(day: float | date, start: date | None) -> float:

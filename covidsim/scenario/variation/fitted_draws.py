@@ -1,7 +1,5 @@
-"""The joint draws that a fit leaves in its scenario: CSV text whose first row is the estimate."""
+"""Putting a fit's estimates and draws into its scenario, and which of the draws still hold there."""
 
-import csv
-import io
 import math
 from collections.abc import Iterable, Mapping
 
@@ -9,51 +7,38 @@ import numpy as np
 
 from covidsim.arrays import Array, length
 from covidsim.errors import listing
-from covidsim.inputs import limits
 from covidsim.scenario.reading.documents import with_addresses
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
+from covidsim.scenario.schema.draws import Draws
 from covidsim.scenario.schema.fit_spec import FEWEST_DRAWS, FitSpec
 
 
 def rounded(point: Mapping[str, Array]) -> dict[str, float]:
     """One point's values as the draws' first row has them, by which a scenario knows that they still hold."""
-    return {address: float(f"{values[0]:.12g}") for address, values in point.items()}
+    return {str(address): float(f"{values[0]:.12g}") for address, values in point.items()}
 
 
 def with_estimates(
     scenario: Scenario, spec: FitSpec, estimates: Mapping[str, float], draws: Mapping[str, Array]
 ) -> Scenario:
     for address in spec.changing:  # the changes of an earlier fit give way to the new ones
-        scenario = scenario.without_changes(address.removeprefix("parameters."))
+        scenario = scenario.without_changes(address.key)
     scenario = with_addresses(scenario, estimates)
     count = length(dict(draws))
     if FEWEST_DRAWS <= count < spec.draw_count:  # some refits failed, which must not pass for a cut file
         scenario = with_addresses(scenario, {"fit.draws": count})
-    return scenario.with_draws(draws_text(estimates, draws) if count else None)
+    return scenario.with_draws(Draws.of(estimates, draws) if count else None)
 
 
-def draws_text(estimates: Mapping[str, float], draws: Mapping[str, Array]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(estimates)
-    writer.writerow(f"{value:.12g}" for value in estimates.values())
-    writer.writerows([f"{value:.7g}" for value in row] for row in zip(*(draws[name] for name in estimates)))
-    return text.getvalue()
-
-
-def _table(scenario: Scenario) -> dict[str, Array]:
-    """By address, the estimate and then the draws."""
-    if not scenario.spec.draws:
+def _table(scenario: Scenario) -> dict[Address, Array]:
+    """By address, the estimate and then the draws, without those of the noise."""
+    if not (draws := scenario.spec.draws):
         return {}
-    header, *rows = csv.reader(scenario.spec.draws.splitlines())
-    try:
-        table = np.array(rows, float).reshape(len(rows), len(header))
-    except ValueError:
-        table = np.empty((0, 0))
-    if not (2 <= len(table) <= limits.DRAWS + 1 and np.isfinite(table).all()):
+    if not draws.columns:
         cause = "draws is not a table that `fit` wrote, so the file may be cut short"
         raise scenario.error(("draws",), cause, "restore it, fit again, or remove `draws`")
-    return dict(zip(header, table.T))
+    return {address: column for address, column in draws.columns.items() if not address.is_noise}
 
 
 def _signs_of_a_cut(scenario: Scenario, count: int) -> list[str]:
@@ -99,7 +84,7 @@ def _holds(scenario: Scenario, address: str, estimate: float) -> bool:
     return bool(value and math.isclose(value.number, estimate, rel_tol=1e-9))
 
 
-def set_since_fit(scenario: Scenario) -> list[str]:
+def set_since_fit(scenario: Scenario) -> list[Address]:
     """The fitted addresses that no longer hold their estimates."""
     return [
         address for address, column in _table(scenario).items() if not _holds(scenario, address, column[0])
@@ -110,10 +95,12 @@ def read_draws(scenario: Scenario, varied: Iterable[str], warnings: list[str]) -
     """The draws of each address that still holds its estimate. A value set since then is taken as certain."""
     draws, fixed, chosen = {}, [], set(varied)
     table = _table(scenario)
-    warnings += _signs_of_a_cut(scenario, max(length(table) - 1, 0))
+    warnings += _signs_of_a_cut(scenario, max(len(next(iter(table.values()), ())) - 1, 0))
     for address, column in table.items():
         if address not in chosen and _holds(scenario, address, column[0]):
-            draws[address] = np.clip(column[1:], scenario.values[address].low, scenario.values[address].high)
+            draws[str(address)] = np.clip(
+                column[1:], scenario.values[address].low, scenario.values[address].high
+            )
         else:
             fixed.append(address)
     if fixed:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from covidsim.inputs.schema import (
 from covidsim.scenario.examples import example_address
 from covidsim.scenario.reading.documents import with_addresses
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.spec import WrittenRanges
 from covidsim.scenario.values.value import Value, day_number, refuse_percentage
 
@@ -118,9 +120,9 @@ class Variation:
     keys: Keys
     written: RangeSpec | tuple[str, ...]
 
-    @property
-    def address(self) -> str:
-        return str(self.keys[-1])
+    @cached_property
+    def address(self) -> Address:
+        return Address(self.keys[-1])
 
     @property
     def says_log(self) -> bool:
@@ -155,8 +157,8 @@ def _variation(scenario: Scenario, keys: Keys, written: Any) -> Variation:
 def with_varied_addresses(scenario: Scenario, variations: Sequence[Variation]) -> Scenario:
     """The scenario with each of these addresses present, so that runs can differ in it."""
     absent = [variation for variation in variations if variation.address not in scenario.values]
-    placeholders = {variation.address: variation.placeholder for variation in absent}
-    origins = {variation.address: scenario.document.origin(variation.keys) for variation in absent}
+    placeholders = {str(variation.address): variation.placeholder for variation in absent}
+    origins = {str(variation.address): scenario.document.origin(variation.keys) for variation in absent}
     result = with_addresses(scenario, placeholders, origins)
     for variation in variations:
         if variation.address in scenario.values and variation.address not in result.values:
@@ -209,7 +211,7 @@ def read_range(scenario: Scenario, variation: Variation, listed: bool, bounds: V
         spec = given
     elif listed:
         grid = np.array([checked(document, keys, number, text) for text in given])
-        return Range(address, grid.min(), grid.max(), Scale.LINEAR, grid, all(dated))
+        return Range(str(address), grid.min(), grid.max(), Scale.LINEAR, grid, all(dated))
     elif len(given) == 2:
         spec = _range_spec(document, keys, {"from": given[0], "to": given[1]})
     else:
@@ -228,11 +230,11 @@ def read_range(scenario: Scenario, variation: Variation, listed: bool, bounds: V
     else:
         scale = Scale.LINEAR if keys[0] == "sweep" or value.is_day else search_scale(address, low, high)
     whole_days = all(dated) and bool(spec.step) and float(spec.step or 0).is_integer()
-    return Range(address, low, high, scale, checked(document, keys, _grid, spec, low, high), whole_days)
+    return Range(str(address), low, high, scale, checked(document, keys, _grid, spec, low, high), whole_days)
 
 
-def search_scale(address: str, low: float, high: float) -> Scale:
-    if low == 0 and address.startswith("initial."):
+def search_scale(address: Address, low: float, high: float) -> Scale:
+    if low == 0 and address.section == "initial":
         return Scale.SEED
     return Scale.LOG if low > 0 and high >= 10 * low else Scale.LINEAR
 

@@ -16,8 +16,10 @@ from covidsim.models.expressions import Expression, evaluate, names_in, parse
 from covidsim.models.model import check_names
 from covidsim.models.numeric import OPERATORS
 from covidsim.scenario.examples import example_range
-from covidsim.scenario.reading.documents import with_addresses
+from covidsim.scenario.reading.documents import with_addresses, with_yaml
+from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.fit_spec import FEWEST_DRAWS, LIKELIHOODS, ChangingSpec, FitSpec
 from covidsim.scenario.values.value import day_number
 from covidsim.scenario.variation.priors.marginal import Marginal, as_variation, read_marginal
@@ -27,7 +29,6 @@ from covidsim.scenario.variation.ranges import Scale, read_range, read_variation
 # On a linear scale, a step across the whole range is penalised like this change of a logarithm.
 _LINEAR_SPAN = 3.0
 _DAYS_TO_SHOW = 7  # a change that is more recent than this would not show in the counts yet
-_OWN_NAMES = ("parameters", "initial", "interventions", "changes")  # below these, a model may have a `sigma`
 _MEASURED = ("growth", "fatality")  # the names in a tie whose values come from the data
 
 
@@ -48,17 +49,9 @@ def fit_spec(scenario: Scenario) -> FitSpec:
     return spec
 
 
-def is_noise(address: str) -> bool:
-    """Whether it is of a series' noise, as noise.deaths.dispersion is. Only a fit has such values."""
-    first, last = address.split(".")[0], address.split(".")[-1]
-    return first == "noise" or (
-        "." in address and last in ("dispersion", "sigma") and first not in _OWN_NAMES
-    )
-
-
 def _check_noise_addresses(scenario: Scenario, spec: FitSpec) -> None:
     for section, addresses in (("free", spec.free), ("priors", spec.priors if spec.is_posterior else {})):
-        for address in filter(is_noise, addresses):
+        for address in (address for address in addresses if address.is_noise):
             keys = ("fit", section, address)
             if not re.fullmatch(r"noise\..+\.(dispersion|sigma)", address):
                 hint = (
@@ -93,8 +86,8 @@ class Space:
         variations += [
             as_variation(prior) for address, prior in self.stated.items() if address not in spec.free
         ]
-        self.of_noise = {x.address: x for x in variations if is_noise(x.address)}
-        variations = [x for x in variations if not is_noise(x.address)]
+        self.of_noise = {str(x.address): x for x in variations if x.address.is_noise}
+        variations = [x for x in variations if not x.address.is_noise]
         if not variations:
             hint = f"write, for example, {example_range(scenario)}"
             raise scenario.error(("fit", "free"), "fit.free is empty", hint)
@@ -108,7 +101,7 @@ class Space:
             self.ranges = [marginal.span for marginal in self.marginals]
         else:
             self.ranges = [read_range(self.scenario, variation, False) for variation in variations]
-        self.free_addresses = [span.address for span in self.ranges]
+        self.free_addresses = [x.address for x in variations]
         self.free = len(self.ranges)
         self.parents = list(range(self.free))  # the free address that each value starts out equal to
         self.days = [0.0] * self.free  # from which each value holds
@@ -128,15 +121,15 @@ class Space:
             self._add_tie(address, text, from_data)
         self._addresses = _addresses_by_name(self.scenario)
 
-    def _add_changing(self, address: str, spec: ChangingSpec, last_day: float) -> list[_Step]:
+    def _add_changing(self, address: Address, spec: ChangingSpec, last_day: float) -> list[_Step]:
         scenario = self.scenario
         keys = ("fit", "changing", address)
-        parameters = [free for free in self.free_addresses if free.startswith("parameters.")]
+        parameters = [free for free in self.free_addresses if free.section == "parameters"]
         if address not in parameters:
             hint = f"give it a range under fit.free; {suggest(address, parameters)}"
             raise scenario.error(keys, f"{address} is not a free parameter", hint)
-        name = address.removeprefix("parameters.")
-        if name.partition(".")[0] in (*scenario.model.by_group, *scenario.attached.inputs):
+        name = address.key
+        if address.name in (*scenario.model.by_group, *scenario.attached.inputs):
             hint = "let a parameter change that is the same for all groups, and follows no file"
             raise scenario.error(keys, f"{address} cannot be fitted as changing", hint)
         days = _days_of_change(scenario, address, spec, last_day)
@@ -198,7 +191,7 @@ class Space:
             known = {name: values.get(at, given[at].number) for name, at in self._addresses.items()}
             with np.errstate(all="ignore"):
                 tied = np.broadcast_to(evaluate(expression, known | self.measured, OPERATORS), len(unit))
-            values[address] = np.fmin(np.fmax(tied, given[address].low), given[address].high)
+            values[str(address)] = np.fmin(np.fmax(tied, given[address].low), given[address].high)
         return values
 
     def point(self, values: Mapping[str, float]) -> Array:
@@ -242,5 +235,13 @@ def _label(scenario: Scenario, day: float) -> str:
 
 def _addresses_by_name(scenario: Scenario) -> dict[str, str]:
     """In a tie, a parameter goes by its name, and a compartment's name is its starting value."""
-    named = [address for address in scenario.values if address.startswith(("parameters.", "initial."))]
-    return {address.partition(".")[2]: address for address in named} | {"N": "population"}
+    named = [x.address for x in scenario.values.values() if x.address.section in ("parameters", "initial")]
+    return {address.key: str(address) for address in named} | {"N": "population"}
+
+
+def while_fitting(scenario: Scenario, spec: FitSpec) -> Scenario:
+    """With the settings under `fit.set`, which hold during the fit and are left out of fitted.yaml."""
+    if not spec.set:
+        return scenario
+    origins = {address: scenario.document.origin(("fit", "set", address)) for address in spec.set}
+    return with_populations(with_yaml(scenario, spec.set, origins))

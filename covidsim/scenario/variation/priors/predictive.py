@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,11 @@ from covidsim.errors import listing
 from covidsim.scenario.reading.documents import with_yaml
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.fit_spec import FitSpec
-from covidsim.scenario.schema.overlay import keys_of
 from covidsim.scenario.variation.fitted_draws import rounded, with_estimates
 from covidsim.scenario.variation.priors.joint import JointPrior
-from covidsim.scenario.variation.space import Space, fit_spec, is_noise
+from covidsim.scenario.variation.space import Space, fit_spec
 
 
 @dataclass(frozen=True)
@@ -60,18 +59,18 @@ def with_prior_draws(scenario: Scenario, varied: Collection[str], warnings: list
         return scenario
     scenario = with_populations(scenario)
     spec = fit_spec(scenario)
-    uncertain = [address for address in (*spec.free, *spec.priors, *spec.tie) if not is_noise(address)]
+    uncertain = [address for address in (*spec.free, *spec.priors, *spec.tie) if not address.is_noise]
     certain = {
         address
         for address in uncertain
         if _aliases(scenario, address) & set(varied) or _is_overruled(scenario, spec, address)
     }
 
-    def kept(section: dict[str, Any]) -> dict[str, Any]:
+    def kept(section: dict[Address, object]) -> dict[Address, object]:
         return {address: written for address, written in section.items() if address not in certain}
 
     sections = {name: kept(getattr(spec, name)) for name in ("free", "priors", "tie", "changing")}
-    drawn = list(dict.fromkeys(x for x in (*sections["free"], *sections["priors"]) if not is_noise(x)))
+    drawn = list(dict.fromkeys(x for x in (*sections["free"], *sections["priors"]) if not x.is_noise))
     if not drawn:
         return _without_priors(scenario)
     found = draw_from_priors(scenario, spec.model_copy(update=sections))
@@ -118,5 +117,5 @@ def _is_overruled(scenario: Scenario, spec: FitSpec, address: str) -> bool:
     layer = document.origin(("fit", section, address)).layer
     return any(
         document.written(keys) is not None and document.origin(keys).layer > layer
-        for keys in map(keys_of, _aliases(scenario, address))
+        for keys in (Address(alias).path for alias in _aliases(scenario, address))
     )

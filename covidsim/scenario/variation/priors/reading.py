@@ -77,7 +77,7 @@ class StatedPrior:
 
 
 def read_priors(scenario: Scenario, spec: FitSpec) -> dict[str, StatedPrior]:
-    priors = {}
+    priors: dict[str, StatedPrior] = {}
     for address, written in spec.priors.items() if spec.is_posterior else ():
         keys = ("fit", "priors", address)
         priors[address] = checked(scenario.document, keys, _read, scenario, keys, written)

@@ -1,121 +1,79 @@
-"""The series that a fit uses, as reports on day numbers."""
+"""From a region's data to the series that a fit uses, as reports on day numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import cached_property
 
 import numpy as np
 
-from covidsim.analysis.cases import Cases
 from covidsim.arrays import Array
 from covidsim.errors import InputError, listing, nearest
-from covidsim.fitting.readings import Readings
 from covidsim.inputs.schema import check_range, checked
 from covidsim.models.roles import deaths, infectious
+from covidsim.observation.cases import Cases
+from covidsim.observation.series import Observed
 from covidsim.scenario.examples import example_quantity
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.fit_spec import LIKELIHOODS, FitSpec, ObserveSpec
-from covidsim.surveillance.months import SHORTEST_MONTH, row_lengths
+from covidsim.scenario.variation.space import fit_spec
+from covidsim.surveillance.months import SHORTEST_MONTH, calendar_unit, row_lengths
 from covidsim.surveillance.observations import Region
-from covidsim.surveillance.periods import DAY, WEEK, Unit, is_first_of_month, unit_of
+from covidsim.surveillance.periods import DAY, WEEK
 from covidsim.surveillance.series import CASE_SERIES, Kind, Series
 
 
 @dataclass(frozen=True)
-class Observed:
-    """One series and its counterpart in the model.
+class DataToFit:
+    scenario: Scenario  # with a date for day 0, and long enough for the data
+    cases: Cases  # cleaned, and cut at `fit.until`
+    series: list[Observed]
+    start: date
+    last_day: float
 
-    `values` are the running total on each day, or the level or the rate. What was reported is the rise of a
-    total from one day to the next, however long the interval, and otherwise the value itself.
-    """
 
-    name: str
-    quantity: str
-    dates: Array
-    days: Array
-    values: Array
-    kind: Kind = Kind.TOTAL
-    noise: str = "negative-binomial"
-    unreported: Array | None = None  # for each day, how many periods up to it had no report
-    groups: Sequence[str] | None = None  # if the series is about some groups only
-    stated_lengths: Array | None = None  # the days in the period that ends on each day, if the file says
+def data_to_fit(scenario: Scenario, cases: Cases, warnings: list[str]) -> DataToFit:
+    spec = fit_spec(scenario)
+    relevant = _relevant_series(scenario, spec, cases.region)
+    origin = first_day(replace(cases, region=relevant))
+    cases = cases.prepared(scenario, as_date(scenario, spec.until, origin))
+    if not cases.region.series:
+        cause = f"the data begin on {origin}, after fit.until"
+        raise scenario.error(("fit", "until"), cause, "use a later date")
 
-    def take(self, rows: Array | list[int]) -> "Observed":
-        unreported, stated = (None if x is None else x[rows] for x in (self.unreported, self.stated_lengths))
-        return replace(
-            self,
-            dates=self.dates[rows],
-            days=self.days[rows],
-            values=self.values[rows],
-            unreported=unreported,
-            stated_lengths=stated,
-        )
+    since: date | None
+    if spec.last:
+        since = min(relevant.last_date, cases.region.last_date) - timedelta(spec.last)
+    else:
+        since = as_date(scenario, spec.since, origin)
+    start = scenario.start
+    if start is None:
+        # A fit to the last days alone starts the model there, unless the data number their own days.
+        start = max(since, origin) if spec.last and since and not cases.day_zero else origin
+        scenario = scenario.with_start(start)
 
-    @cached_property
-    def readings(self) -> Readings:
-        return Readings.of(self.kind, self.days, self.stated_lengths)
+    series = read_series(scenario, spec, cases, max(since or start, start), warnings)
+    warnings += cases.warnings([one.name for one in series])
+    last_day = max(one.days[-1] for one in series)
+    if "days" not in scenario.document.tree and last_day > scenario.values["days"].number:
+        scenario = scenario.with_numbers({"days": int(last_day)})
+    return DataToFit(scenario, cases, series, start, last_day)
 
-    @cached_property
-    def ends(self) -> Array | slice:
-        """Which of the days end a report."""
-        if not self.kind.accumulates:
-            return slice(None)
-        if self.unreported is None or not np.ptp(self.unreported):
-            return slice(1, None)
-        return np.flatnonzero(np.diff(self.unreported) == 0) + 1
 
-    def reported(self, values: Array) -> Array:
-        """What each report would say, given such values on the last axis."""
-        if not self.kind.accumulates:
-            return values
-        rises = np.diff(values)
-        return rises if isinstance(self.ends, slice) else rises[..., self.ends - 1]
-
-    @cached_property
-    def reports(self) -> Array:
-        return self.reported(self.values)
-
-    @cached_property
-    def lengths(self) -> Array:
-        """The days that each report covers."""
-        return self.reported(self.days) if self.kind.accumulates else np.ones(len(self.days))
-
-    @cached_property
-    def relative_lengths(self) -> Array:
-        return self.lengths / np.median(self.lengths)
-
-    @cached_property
-    def weekdays(self) -> Array:
-        """(report, weekday): the share of each report's days that fall on each weekday, Monday first."""
-        ends = self.dates[self.ends].astype(int)[:, None] + 3 - np.arange(WEEK)
-        return (ends // WEEK - (ends - self.lengths[:, None]) // WEEK) / self.lengths[:, None]
-
-    @property
-    def is_fitted_as_total(self) -> bool:
-        """By a loss without a noise model. The papers' losses take cases as totals, unless they have stated periods."""
-        as_in_the_papers = self.name in CASE_SERIES and self.stated_lengths is None
-        return self.kind is Kind.TOTAL or (self.kind is Kind.NEW and as_in_the_papers)
-
-    @cached_property
-    def long_units(self) -> set[Unit | None]:
-        """Those of the reports, if any has a period of over a week. None stands for any other length."""
-        if self.stated_lengths is None:
-            by_calendar = is_first_of_month(self.dates + DAY).all()
-            return set(map(unit_of, self.dates[:-1] + DAY, self.dates[1:])) if by_calendar else set()
-        if (lengths := self.stated_lengths[self.ends]).max() <= WEEK:
-            return set()
-        return {unit_of(end - (days - 1) * DAY, end) for end, days in zip(self.dates[self.ends], lengths)}
+def _relevant_series(scenario: Scenario, spec: FitSpec, region: Region) -> Region:
+    """The region with the series that decide the first and last day: the fitted ones, and cases."""
+    wanted = {*what_to_observe(scenario, spec, kinds_in(region)), *CASE_SERIES}
+    kept = {name: series for name, series in region.series.items() if name in wanted}
+    return replace(region, series=kept) if kept else region
 
 
 def what_to_observe(
-    scenario: Scenario, spec: FitSpec, region: Region | None = None
+    scenario: Scenario, spec: FitSpec, kinds: Mapping[str, Kind] | None = None
 ) -> dict[str, ObserveSpec]:
-    """`fit.observe`, or by default each series that both the model and the region have."""
+    """`fit.observe`, or by default each series that both the model and the data have. `kinds` are the data's."""
     observe = dict(spec.observe)
     if not observe:
         observe = {
-            name: ObserveSpec.model_construct(of=x) for name, x in _counterparts(scenario, region).items()
+            name: ObserveSpec.model_construct(of=x) for name, x in _counterparts(scenario, kinds).items()
         }
     if spec.loss == "eastman":
         observe = {"recovered": ObserveSpec.model_construct(of="R")} | observe
@@ -126,26 +84,33 @@ def what_to_observe(
         if given.noise and spec.loss not in LIKELIHOODS:
             cause = f"fit.observe.{name} has a noise, but the {spec.loss} loss uses none"
             raise scenario.error(("fit", "observe", name, "noise"), cause, "remove one of the two")
-    if not observe and region is not None:
-        example = f"{next(iter(region.series), 'confirmed')}: {example_quantity(scenario)}"
-        hint = f"match a series to the model, as in observe: {{{example}}}; the data have {listing(region.series)}"
+        if given.dispersion and (given.noise or spec.loss) != "negative-binomial":
+            cause = f"fit.observe.{name} has a dispersion, which only negative-binomial noise has"
+            raise scenario.error(
+                ("fit", "observe", name, "dispersion"), cause, "remove it, or use that noise"
+            )
+    if not observe and kinds is not None:
+        example = f"{next(iter(kinds), 'confirmed')}: {example_quantity(scenario)}"
+        hint = f"match a series to the model, as in observe: {{{example}}}; the data have {listing(kinds)}"
         raise scenario.error(("fit",), "fit.observe is missing", hint)
     return {name: observe[name] for name in CASE_SERIES if name in observe} | observe
 
 
-def _counterparts(scenario: Scenario, region: Region | None) -> dict[str, str]:
+def kinds_in(region: Region) -> dict[str, Kind]:
+    return {name: series.kind for name, series in region.series.items()}
+
+
+def _counterparts(scenario: Scenario, kinds: Mapping[str, Kind] | None) -> dict[str, str]:
     model = scenario.model
     usual = {"confirmed": "cases" if "cases" in model.outputs else None, "deaths": deaths(model)}
-    if region is None:
+    if kinds is None:
         return {name: quantity for name, quantity in usual.items() if quantity}
-    if "confirmed" in region.series and region.series["confirmed"].kind is Kind.LEVEL:
+    if kinds.get("confirmed") is Kind.LEVEL:
         usual["confirmed"] = infectious(model)
     own_names = {
         name: name for name in (*model.written.compartments, *model.outputs) if name not in CASE_SERIES
     }
-    return {
-        name: quantity for name, quantity in (usual | own_names).items() if quantity and name in region.series
-    }
+    return {name: quantity for name, quantity in (usual | own_names).items() if quantity and name in kinds}
 
 
 def first_day(cases: Cases) -> date:
@@ -181,7 +146,7 @@ def read_series(
 ) -> list[Observed]:
     region = cases.region
     found = []
-    for name, given in what_to_observe(scenario, spec, region).items():
+    for name, given in what_to_observe(scenario, spec, kinds_in(region)).items():
         series = (
             _eastman_reports(scenario, cases, name) if spec.loss == "eastman" else region.series.get(name)
         )
@@ -261,6 +226,9 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
     if series.kind is Kind.RATE and given.noise in LIKELIHOODS:
         cause = f"{series.name} is a rate, but {given.noise} noise is for counts"
         raise scenario.error(("fit", "observe", series.name, "noise"), cause, "use log-normal")
+    if series.kind is Kind.RATE and given.dispersion:
+        cause = f"{series.name} is a rate, but a dispersion is for counts"
+        raise scenario.error(("fit", "observe", series.name, "dispersion"), cause, "remove it")
     fraction = scenario.values.get(f"reporting.{series.name}.fraction")
     if fraction and series.kind is not Kind.RATE:
         checked(scenario.document, fraction.keys, check_range, fraction.number, 0.0, 1.0)
@@ -269,7 +237,18 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
     if series.needs_starts:  # plain days and weeks are fitted alike, however the file writes them
         stated = np.nan_to_num(series.with_values(row_lengths(series) * 1.0).aligned(dates)).astype(int)
     return Observed(
-        series.name, given.of, dates, days, values, series.kind, noise, unreported, given.group, stated
+        name=series.name,
+        quantity=given.of,
+        groups=given.group,
+        kind=series.kind,
+        dates=dates,
+        days=days,
+        values=values,
+        unreported=unreported,
+        stated_lengths=stated,
+        noise=noise,
+        dispersion=given.dispersion,
+        period=calendar_unit(series) or series.period,
     )
 
 
@@ -310,30 +289,3 @@ def _week_ends(observed: Observed) -> list[int]:
         if dates[kept[-1]] - dates[index] >= WEEK * DAY or index == 0 or is_whole:
             kept.append(index)
     return kept[::-1]
-
-
-def growth_rate(scenario: Scenario, spec: FitSpec, region: Region) -> float:
-    """Eastman's λ: given, or the slope of the logarithm of the cases over a window."""
-    if spec.growth is None:
-        hint = "add fit.growth, as a rate or as {from: DATE, to: DATE}"
-        raise scenario.error(("fit", "tie"), "a tie uses `growth`, which is not given", hint)
-    if spec.growth.rate is not None:
-        return spec.growth.rate
-    dates, totals = region.reports("confirmed")
-    inside = (dates >= np.datetime64(spec.growth.since or date.min)) & (
-        dates <= np.datetime64(spec.growth.to or date.max)
-    )
-    if (inside := inside & (totals > 0)).sum() < 2:
-        raise scenario.error(
-            ("fit", "growth"), "fit.growth covers fewer than two days with cases", "widen it"
-        )
-    return float(np.polyfit(dates[inside].astype(float), np.log(totals[inside]), 1)[0])
-
-
-def fatality_rate(scenario: Scenario, cases: Cases) -> float:
-    """Eastman's φ: the mean of F_t over the last seven days."""
-    rates = fatality_rates(cases.country, np.datetime64(cases.region.last_date) - np.arange(7))
-    if np.isnan(rates).any():
-        cause = f"`fatality` needs the last week's deaths and recoveries, which the data lack for {cases.country.name}"
-        raise scenario.error(("fit", "tie"), cause, "write a number in its place")
-    return float(rates.mean())

@@ -1,0 +1,1 @@
+"""How a model's runs become reports: which series, over which periods, and with what noise."""
