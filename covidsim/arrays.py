@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+PerRun: TypeAlias = (
+    float | Array
+)  # one number for all runs, or shaped (run,); with strata perhaps (cell, run)
 
 # Columns by name. Commands write these directly, so that only API users pay for importing pandas.
 Table: TypeAlias = dict[str, Any]

@@ -94,8 +94,8 @@ def test_a_fit_carries_its_noise_and_policies_are_paired(cli, truth, method):
 def test_without_a_fit_the_samples_are_the_runs(cli):
     write(
         "s.yaml",
-        SIR
-        + "stochastic: 40\nreporting: {cases: {fraction: 0.5}}\nstrata: {age: {groups: [young, old], sizes: [40%, 60%]}}",
+        SIR + "stochastic: 40\nreporting: {cases: {fraction: 0.5}}\n"
+        "strata: {age: {groups: [a, b], sizes: [40%, 60%]}}",
     )
     for jobs in (1, 2):
         cli("simulate", "s.yaml", "--samples", 1000, "--jobs", jobs, "--out", f"out{jobs}", "--no-plots")

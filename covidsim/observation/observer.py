@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.inputs.schema import checked
 from covidsim.observation.series import Reported
-from covidsim.scenario.runs.parameters import PerRun, Varied
+from covidsim.scenario.runs.parameters import Varied
 from covidsim.scenario.runs.runs import Runs, sample_times
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.problem import RunError, StochasticSettings

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.models.expressions import Expression, evaluate
 from covidsim.models.numeric import cell_operators, with_cell_values
 from covidsim.solver.problem import Problem
 
-Known = dict[str, Any]
+Known = dict[str, PerRun]
 
 
 def named(problem: Problem, day: Any, states: Array, constants: Array, answers: Mapping[str, Any]) -> Known:

@@ -66,7 +66,9 @@ class State:
     failures: Mapping[int, RunError] = field(default_factory=dict)
 
     @classmethod
-    def on_day_zero(cls, problem: Problem, batch: Batch, people: Array, run_numbers: Array | int) -> "State":
+    def on_day_zero(
+        cls, problem: Problem, batch: Batch, people: Array, run_numbers: Array | float
+    ) -> "State":
         """`people` is shaped (run, column). With the seed, a run's number decides its random numbers."""
         records = np.repeat(_first_record(problem), len(batch))
         records["people"], records["run_number"] = people, run_numbers

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.inputs.schema import checked
 from covidsim.models.model import Model
 from covidsim.models.next_generation import Invasion, invasion, reproduction_numbers
 from covidsim.models.roles import stands_in
 from covidsim.models.strata import GROUP_FACTOR, setting_factor
-from covidsim.scenario.runs.parameters import PerRun, Varied
+from covidsim.scenario.runs.parameters import Varied
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.schema.by_group import key_for, split_key
 

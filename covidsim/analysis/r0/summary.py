@@ -13,7 +13,7 @@ from covidsim.analysis.r0.effective import constants_under, invasion_under, r0_u
 from covidsim.analysis.r0.equilibria import MOST_SEARCHED, equilibria, is_too_large, stable_endemic_state
 from covidsim.analysis.r0.thresholds import find_threshold
 from covidsim.analysis.result import Result, spread
-from covidsim.arrays import Table, joined
+from covidsim.arrays import PerRun, Table, joined
 from covidsim.errors import InputError, MissingDataError, listing
 from covidsim.models.model import Model
 from covidsim.models.next_generation import (
@@ -33,7 +33,6 @@ from covidsim.scenario.checks.population_warnings import population_warnings
 from covidsim.scenario.checks.r0_checks import reported_r0_warnings
 from covidsim.scenario.checks.shared_totals import partly_replaced_totals
 from covidsim.scenario.reading.sources import with_populations
-from covidsim.scenario.runs.parameters import PerRun
 from covidsim.scenario.runs.runs import R0_TOLERANCE, Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.variation.fitted_draws import read_draws

@@ -9,13 +9,12 @@ from scipy.optimize import brentq
 
 from covidsim.analysis.r0.effective import constants_under, in_force_together, r0_under, within_bounds
 from covidsim.analysis.r0.equilibria import stable_endemic_state
-from covidsim.arrays import Array, Table
+from covidsim.arrays import Array, PerRun, Table
 from covidsim.errors import InputError, Place
 from covidsim.inputs.document import Origin
 from covidsim.models.next_generation import Dynamics
 from covidsim.scenario.examples import example_address
 from covidsim.scenario.reading.documents import with_addresses
-from covidsim.scenario.runs.parameters import PerRun
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.values.value import Value

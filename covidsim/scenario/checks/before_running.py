@@ -105,7 +105,7 @@ def scenario_warnings(scenario: Scenario, start_is_fitted: bool = False) -> list
         ):
             found.append(f"{name} moves its people before day 0, so it does nothing")
         if spec.stochastic and given.move and given.move.per_day is not None:
-            spell = numbers.get(f"interventions.{name}.duration", math.inf)
+            spell = float(numbers.value(f"interventions.{name}.duration", math.inf))
             if spell < numbers["days"] and not math.isclose(spell, round(spell)):
                 found.append(
                     f"{name} lasts {spell:g} days, but by chance a full day's people move at each noon within "

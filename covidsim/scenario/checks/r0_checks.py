@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from covidsim.arrays import PerRun
 from covidsim.errors import listing
 from covidsim.models.next_generation import (
     daily_importation,
@@ -15,7 +16,7 @@ from covidsim.models.next_generation import (
 )
 from covidsim.models.other_routes import Carriers, unlisted_carriers, unmarked_infections
 from covidsim.models.susceptible_groups import groups_of
-from covidsim.scenario.runs.parameters import Parameters, PerRun
+from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.runs.runs import R0_TOLERANCE, Runs
 
 _DAYS_AVERAGED = 251  # a prime, so that the days do not all fall on the same point of a cycle

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.inputs.schema import to_day
 from covidsim.models.roles import stands_in
-from covidsim.scenario.runs.parameters import Parameters, PerRun
+from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.by_group import key_for, split_key
 from covidsim.scenario.values.attached import input_days

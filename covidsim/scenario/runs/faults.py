@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covidsim.arrays import Array, PerRun
 from covidsim.errors import listing
 from covidsim.inputs import limits
 from covidsim.inputs.document import Keys
 from covidsim.scenario.runs import bounds
-from covidsim.scenario.runs.parameters import Parameters, PerRun
+from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.by_group import people_by_cell, split_key
 from covidsim.scenario.schema.conditions import split_condition
@@ -20,7 +21,7 @@ from covidsim.solver.problem import Problem
 
 @dataclass(frozen=True)
 class Fault:
-    broken: PerRun  # true, or an array that is true for the runs concerned
+    broken: bool | np.bool_ | Array  # true, or an array that is true for the runs concerned
     keys: Keys
     cause: str
     hint: str
@@ -54,9 +55,11 @@ def people_left(scenario: Scenario, numbers: Mapping[str, PerRun]) -> PerRun:
 
 def faults(scenario: Scenario, numbers: Parameters) -> Iterator[Fault]:
     spec, size = scenario.spec, numbers["population"]
-    crowded = people_placed(scenario, numbers) > cell_sizes(scenario, numbers) * (1 + 1e-9)
+    crowded: bool | np.bool_ | Array = people_placed(scenario, numbers) > cell_sizes(scenario, numbers) * (
+        1 + 1e-9
+    )
     if scenario.model.strata:
-        crowded = crowded.any(axis=0)
+        crowded = np.any(crowded, axis=0)
     yield Fault(
         crowded,
         ("initial",),
@@ -78,13 +81,13 @@ def faults(scenario: Scenario, numbers: Parameters) -> Iterator[Fault]:
         yield Fault(endless, ("solver", "step"), cause, "use a longer step")
     for name in spec.capacity:
         cause = f"capacity.{name}.shared_with has fewer people than the region"
-        small = numbers.get(f"capacity.{name}.shared_with", size) < size
+        small = numbers.value(f"capacity.{name}.shared_with", size) < size
         yield Fault(
             small, ("capacity", name, "shared_with"), cause, "name the whole that the region is part of"
         )
     for name in spec.interventions:
         prefix = f"interventions.{name}."
-        early = numbers.get(f"{prefix}stop", math.inf) < numbers[f"{prefix}start"]
+        early = numbers.value(f"{prefix}stop", math.inf) < numbers[f"{prefix}start"]
         yield Fault(
             early,
             ("interventions", name, "stop"),
@@ -121,7 +124,7 @@ def _repeats(scenario: Scenario, name: str, numbers: Parameters) -> Iterator[Fau
             f"{name} repeats, but does not say for how long each time",
             "add a `duration`",
         )
-    span = np.minimum(numbers.get(f"{prefix}stop", math.inf), numbers["days"]) - numbers[f"{prefix}start"]
+    span = np.minimum(numbers.value(f"{prefix}stop", math.inf), numbers["days"]) - numbers[f"{prefix}start"]
     cause = f"{name} repeats more often than the limit of {limits.REPEATS:,} times"
     yield Fault(span / every > limits.REPEATS, keys, cause, "for a steady flow, write a move with `per_day`")
 
@@ -133,7 +136,7 @@ def _chatter(scenario: Scenario, name: str, numbers: Parameters) -> Iterator[Fau
     when, until = split_condition(given.when), split_condition(given.until)
     if scenario.model.quantity(when.left) == scenario.model.quantity(until.left):
         gap = (numbers[f"{prefix}when"] - numbers[f"{prefix}until"]) * (1 if when.rises else -1)
-        pause = numbers.get(f"{prefix}delay", 0.0) + numbers.get(f"{prefix}min_duration", 0.0)
+        pause = numbers.value(f"{prefix}delay", 0.0) + numbers.value(f"{prefix}min_duration", 0.0)
         cause = f"{name} would chatter for ever: no gap lies between `when` and `until`"
         hint = "leave a gap, as in when: x > 1500 and until: x < 500, or add a `min_duration`"
         broken = ((gap <= 0) | (when.rises == until.rises)) & (pause == 0)

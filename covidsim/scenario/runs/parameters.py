@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+from covidsim.arrays import PerRun
 from covidsim.inputs.reads import note_read
-
-# One number for all runs, or an array with one for each. NumPy's stubs cannot follow arithmetic on that union.
-PerRun: TypeAlias = Any
 
 Varied: TypeAlias = Mapping[str, PerRun]  # by address: the numbers in which runs differ from their scenario
 
@@ -25,14 +23,15 @@ class Parameters(Mapping[str, PerRun]):
         return self.transmission_per_r0 is not None
 
     def transmission_for(self, r0: PerRun) -> PerRun:
+        assert self.transmission_per_r0 is not None
         return r0 * self.transmission_per_r0
 
     def __getitem__(self, address: str) -> PerRun:
         note_read(address)
         return self.by_address[address]
 
-    def get(self, address: str, default: PerRun = None) -> PerRun:
-        """Mapping's own would raise and catch an error for each timing that a rule leaves out, in every batch."""
+    def value(self, address: str, default: PerRun) -> PerRun:
+        """Like `get`, which would raise and catch an error for each timing that a rule leaves out, in every batch."""
         note_read(address)
         return self.by_address.get(address, default)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.inputs.reads import note_read, only_checking
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression
@@ -13,7 +13,7 @@ from covidsim.models.next_generation import is_at_rest_untouched, reproduction_n
 from covidsim.models.numeric import compute
 from covidsim.models.roles import stands_in
 from covidsim.scenario.runs.faults import Fault, faults, initial_names, people_given, people_left
-from covidsim.scenario.runs.parameters import Parameters, PerRun, Varied
+from covidsim.scenario.runs.parameters import Parameters, Varied
 from covidsim.scenario.runs.problem_builder import PER_R0, ProblemBuilder, RuleSource
 from covidsim.scenario.runs.stochastic import RUN, whole_people
 from covidsim.scenario.runs.uninfected import Uninfected
@@ -102,7 +102,9 @@ class Runs:
 
     def constants(self, numbers: Mapping[str, PerRun]) -> dict[str, PerRun]:
         """By the model's own names."""
-        given: dict[str, PerRun] = {name: numbers.get(f"parameters.{name}") for name in self.model.parameters}
+        given: dict[str, PerRun] = {
+            name: numbers.get(f"parameters.{name}", math.nan) for name in self.model.parameters
+        }
         for name in self.model.by_group:
             assert self.model.strata is not None
             given[name] = by_cell(self.model.strata, numbers, f"parameters.{name}")
@@ -199,7 +201,7 @@ class Runs:
                 return np.where(np.isfinite(day), day, 0.0)[()]
             default = _TIMING_DEFAULTS.get(field, 0.0)
             given = source.timing.get(field, default)
-            return numbers.get(given, default) if isinstance(given, str) else given
+            return numbers.value(given, default) if isinstance(given, str) else given
 
         def effect(address: str) -> PerRun:
             return (
@@ -207,7 +209,11 @@ class Runs:
             )
 
         builder, system = self._builder, self.problem.system
-        known = builder.fixed | self.constants(numbers) | {PER_R0: numbers.transmission_per_r0}
+        known = (
+            builder.fixed
+            | self.constants(numbers)
+            | {PER_R0: numbers.transmission_for(1.0) if numbers.uses_r0 else 0.0}
+        )
         people, run_numbers = self.initial(numbers), numbers.get(RUN, 1)
         if self.problem.stochastic:
             known["N"] = np.round(numbers["population"])

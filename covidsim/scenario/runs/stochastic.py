@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.models.expressions import Expression, apply, running_total
 from covidsim.models.model import Model
 from covidsim.models.switch_days import unplaced_switches
 from covidsim.scenario.runs.faults import initial_names
-from covidsim.scenario.runs.parameters import Parameters, PerRun
+from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.by_group import split_key
 from covidsim.scenario.schema.conditions import is_condition

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covidsim.arrays import PerRun
 from covidsim.models.expressions import Expression
 from covidsim.models.next_generation import starting
 from covidsim.models.numeric import compute
 from covidsim.models.susceptible_groups import groups_of
 from covidsim.scenario.runs.faults import initial_names, people_given, people_left
-from covidsim.scenario.runs.parameters import PerRun
 from covidsim.scenario.scenario import Scenario
 
 Values = Mapping[str, PerRun]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.scenario.runs.faults import Fault
-from covidsim.scenario.runs.parameters import Parameters, PerRun
+from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.problem import PEAK_TIE, Batch, Problem, Summary
 from covidsim.solver.solve import Outcome, advance
