@@ -108,9 +108,18 @@ def million(folder):
     report("the kernel's share of a million runs to CSV", share, at_least=0.7)
 
 
+def samples(folder):
+    run(COVIDSIM, "fit", "synthetic", "--no-plots", "--quiet", "--out", folder / "fit")
+    command = ("simulate", folder / "fit/fitted.yaml", "--set", "days=365", "--samples", 10_000, "--quiet")
+    done = run(COVIDSIM, *command, "--out", folder / "out")
+    report(
+        "memory of 10,000 samples of a year, MB", done.megabytes, at_most=500, detail=f"{done.seconds:.1f} s"
+    )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         Path(temporary, "main.yaml").write_text(SCENARIO)
-        for benchmark in (start_up, compiling, million):
+        for benchmark in (start_up, compiling, million, samples):
             benchmark(Path(temporary))
     finish()

@@ -157,7 +157,7 @@ def with_more_groups():
 
     def compiler(given):
         problem = Measure(covidsim.load_scenario(given)).runs.problem
-        return partial(cache._compile, launch.Launcher(problem).blueprint, machine.host())
+        return partial(cache._compile, launch.Launcher(problem).spec, machine.host())
 
     few, large = medians(11, compiler(three), compiler(many))
     report("compiling 208 cells over 3", large / few, at_most=2, detail=f"{large:.2f} s against {few:.2f} s")

@@ -66,6 +66,11 @@ def test_flags_that_leave_the_tables_alone_say_so(tried, command, flags):
     [
         ("simulate priors.yaml", "--set fit.method=bootstrap"),
         ("simulate priors.yaml", "--set fit.priors=null"),
+        ("simulate priors.yaml", "--set fit=null"),
+        ("simulate base.yaml", "--set model=seir"),
+        ("simulate base.yaml", "--set stages.I=3"),
+        ("r0 base.yaml", "--set parameters.beta=0.9"),
+        ("simulate priors.yaml --samples 3", "--set reporting.confirmed.fraction=0.5"),
         ("simulate priors.yaml", "--data synthetic"),
         ("simulate priors.yaml", "--set forecast.hub=hub"),
         ("simulate delayed.yaml", "--set reporting.confirmed.delay=4"),

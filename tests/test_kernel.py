@@ -20,7 +20,7 @@ from covidsim.inputs.locations import MODELS
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.solver import methods
 from covidsim.solver.kernel import cache, machine
-from covidsim.solver.kernel.launch import blueprint_of
+from covidsim.solver.kernel.launch import kernel_spec_of
 from covidsim.solver.kernel.program import emit_kernel
 
 SWEEP = (
@@ -102,7 +102,7 @@ def test_it_compiles_to_vector_instructions(processor, vector_instruction):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     problem = Measure(covidsim.load_scenario(random_scenario(30))).runs.problem
-    text = emit_kernel(blueprint_of(problem, processor.lanes)).text
+    text = emit_kernel(kernel_spec_of(problem, processor.lanes)).text
     target = processor.machine()
     assert len(re.findall(vector_instruction, target.emit_assembly(machine.optimised(text, target)))) > 30
     assert machine.machine_code(text, processor)
@@ -148,15 +148,15 @@ def test_whatever_the_code_depends_on_gets_an_entry_of_its_own(monkeypatch, tmp_
     monkeypatch.setattr(cache, "_compile", lambda *given: compiled.append(given) or b"code")
     host = machine.host()
     one, other = (
-        blueprint_of(Measure(covidsim.load_scenario(random_scenario(x))).runs.problem, 8) for x in (1, 2)
+        kernel_spec_of(Measure(covidsim.load_scenario(random_scenario(x))).runs.problem, 8) for x in (1, 2)
     )
-    for blueprint, processor in [
+    for spec, processor in [
         (one, host),
         (one, host),
         (other, host),
         (one, replace(host, features="+sse2")),
     ]:
-        cache._entry(blueprint, processor)
+        cache._entry(spec, processor)
     assert len(compiled) == 3
     for owner, name, value in [
         (machine.llvmlite, "__version__", "99"),

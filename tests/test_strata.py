@@ -17,7 +17,7 @@ from test_solver import BOTH_PATHS
 import covidsim
 from covidsim.inputs.locations import bundled_models
 from covidsim.scenario.runs.metrics import Measure
-from covidsim.solver.kernel.launch import blueprint_of
+from covidsim.solver.kernel.launch import kernel_spec_of
 from covidsim.solver.kernel.program import emit_kernel
 
 HOME = np.array([[2.0, 1.5, 0.2], [0.6, 2.0, 0.4], [0.2, 1.0, 1.0]])
@@ -161,7 +161,7 @@ def test_the_kernel_does_not_grow_with_the_groups():
             for name, count in (("a", ages), ("b", places))
         }
         problem = Measure(covidsim.load_scenario(sir(strata=strata))).runs.problem
-        return emit_kernel(blueprint_of(problem, 8)).text.count("\n")
+        return emit_kernel(kernel_spec_of(problem, 8)).text.count("\n")
 
     assert instructions(40, 24) <= 1.02 * instructions(16, 8)
 

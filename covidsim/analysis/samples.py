@@ -63,8 +63,8 @@ def sample_tables(
     scenario: Scenario, count: int, executor: Executor, progress: Progress, warnings: list[str]
 ) -> Iterator[Table]:
     """The rows of samples.csv, block by block. Sample 7 has the values of draw 7, and the events of run 7."""
-    if not 0 < count <= limits.CHANCE_RUNS:
-        hint = f"ask for between 1 and {limits.CHANCE_RUNS:,}"
+    if not 0 < count <= limits.STOCHASTIC_RUNS:
+        hint = f"ask for between 1 and {limits.STOCHASTIC_RUNS:,}"
         raise InputError(f"{count:,} samples cannot be made", hint=hint)
     ensemble, models = ensemble_of(scenario, (), []), None
     if scenario.spec.fit:

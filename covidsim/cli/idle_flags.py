@@ -9,26 +9,36 @@ from typing import TYPE_CHECKING, Any
 
 from covidsim.cli.flags import Flags, Remake
 from covidsim.errors import InputError
-from covidsim.inputs.reads import recording
 
 if TYPE_CHECKING:
     from covidsim.analysis.result import Result
+    from covidsim.inputs.schema import Section
     from covidsim.scenario.scenario import Scenario
 
 
 def recording_reads(flags: Flags) -> AbstractContextManager[set[str]]:
-    """Of each top-level key, each key under `forecast`, and each number."""
-    from covidsim.scenario.schema.forecast_spec import FilterSpec, ForecastSpec
-    from covidsim.scenario.schema.spec import ScenarioSpec
+    """Of each number, each top-level key, and each key under `fit` and `forecast`."""
+    from covidsim.inputs.reads import recording
+    from covidsim.scenario.schema import fit_spec, forecast_spec, spec
     from covidsim.scenario.values.value import Value
 
     if not any(_settings(flags)):
         return nullcontext(set())
+    sections: dict[str, type[Section]] = {
+        "": spec.ScenarioSpec,
+        "fit.": fit_spec.FitSpec,
+        "forecast.": forecast_spec.ForecastSpec,
+        "forecast.filters.": forecast_spec.FilterSpec,
+    }
+
+    def address_of(address: str, name: str, owner: object) -> str:
+        """To open one of those sections is not yet to read its keys."""
+        return "" if f"{address}." in sections and vars(owner)[name] else address
+
     fields: dict[tuple[type, str], Callable[[Any], str]] = {(Value, "number"): lambda value: value.address}
-    for kind, prefix in ((ScenarioSpec, ""), (ForecastSpec, "forecast."), (FilterSpec, "forecast.filters.")):
+    for prefix, kind in sections.items():
         for name, field in kind.model_fields.items():
-            if name not in ("forecast", "filters"):
-                fields[kind, name] = partial(lambda address, _: address, prefix + (field.alias or name))
+            fields[kind, name] = partial(address_of, prefix + (field.alias or name), name)
     return recording(fields)
 
 

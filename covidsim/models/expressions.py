@@ -12,7 +12,7 @@ from covidsim.inputs import limits
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "if", "mix")
 # Operators that look beyond one cell of a stratified model. Without strata, each gives its operand back.
 ACROSS_CELLS = ("mix", "total", "largest", "smallest")
-# whole(x, key) rounds x to whole people at random, and keeps its total over the cells. Only moves by chance use it.
+# whole(x, key) rounds x to whole people at random, and keeps its total over the cells. Only stochastic moves use it.
 WHOLE = "whole"
 COMPARISONS = (">", ">=", "==", "!=")  # `a < b` is kept as `b > a`
 IDENTIFIER = r"[^\W\d]\w*"

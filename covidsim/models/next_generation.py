@@ -6,11 +6,10 @@ With strata, each compartment has a column for every cell.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.errors import BadValueError
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.importation import without_importation
@@ -32,7 +31,7 @@ def starting(compartment: str) -> str:
 class Dynamics:
     """A model's rates, given its parameters and N as numbers or as arrays over runs. `t` is 0 unless given."""
 
-    def __init__(self, model: Model, constants: Mapping[str, Any]) -> None:
+    def __init__(self, model: Model, constants: Mapping[str, PerRun]) -> None:
         self.model = model
         self.constants = {name: np.asarray(value, float) for name, value in constants.items()}
         self.runs = max(np.atleast_1d(value).shape[-1] for value in self.constants.values())
@@ -99,12 +98,12 @@ class Dynamics:
         return np.hstack([np.broadcast_to(own, (self.cells, self.runs)).T for own in shares.values()])
 
 
-def local_dynamics(model: Model, constants: Mapping[str, Any]) -> Dynamics:
+def local_dynamics(model: Model, constants: Mapping[str, PerRun]) -> Dynamics:
     """Without importation, so that the population can be free of the disease."""
     return Dynamics(without_importation(model), constants)
 
 
-def daily_importation(model: Model, constants: Mapping[str, Any], into: Sequence[str]) -> float:
+def daily_importation(model: Model, constants: Mapping[str, PerRun], into: Sequence[str]) -> float:
     """Of one run: what enters these infected compartments on day 0 if nobody is infected yet."""
     if without_importation(model) is model:
         return 0.0
@@ -202,7 +201,7 @@ def _is_singular(matrices: Array) -> Array:
     return np.linalg.slogdet(matrices).sign == 0
 
 
-def invasion(model: Model, constants: Mapping[str, Any], at_rest: bool = True) -> Invasion:
+def invasion(model: Model, constants: Mapping[str, PerRun], at_rest: bool = True) -> Invasion:
     """At the disease-free equilibrium, or else in the untouched population before it has come to rest.
 
     Raises BadValueError for a model that names no infection.
@@ -227,7 +226,7 @@ def _linearised(dynamics: Dynamics, shares: Array) -> tuple[Array, Array]:
     return infections, infections - jacobian(dynamics.rates, shares, dynamics.infected)[:, dynamics.infected]
 
 
-def spread_in(model: Model, constants: Mapping[str, Any], shares: Array) -> Invasion:
+def spread_in(model: Model, constants: Mapping[str, PerRun], shares: Array) -> Invasion:
     """The same for any state, such as a scenario's first, in which some are infected or immune.
 
     F is scaled to give the infections that the model really has there, which need not be linear in the infected.
@@ -240,14 +239,14 @@ def spread_in(model: Model, constants: Mapping[str, Any], shares: Array) -> Inva
     return Invasion(shares, np.zeros(len(shares), bool), slopes * scale[..., None], transitions)
 
 
-def is_at_rest_untouched(model: Model, constants: Mapping[str, Any]) -> bool:
+def is_at_rest_untouched(model: Model, constants: Mapping[str, PerRun]) -> bool:
     """Whether the untouched population is the disease-free equilibrium already, in every run."""
     dynamics = local_dynamics(model, constants)
     with np.errstate(all="ignore"):
         return not (np.abs(dynamics.rates(dynamics.untouched())) > _ROUNDING).any()
 
 
-def reproduction_numbers(model: Model, constants: Mapping[str, Any], at_rest: bool = True) -> Array:
+def reproduction_numbers(model: Model, constants: Mapping[str, PerRun], at_rest: bool = True) -> Array:
     """R0 of each run. A few runs at a time, since the matrices of a stratified model are large."""
     dynamics = Dynamics(model, constants)
     at_once = max(_NUMBERS_AT_ONCE // dynamics.size**2, 1)
@@ -262,7 +261,7 @@ def reproduction_numbers(model: Model, constants: Mapping[str, Any], at_rest: bo
     return np.concatenate([invasion(model, some, at_rest).r0 for some in parts])
 
 
-def is_linear_at_first(model: Model, constants: Mapping[str, Any]) -> bool:
+def is_linear_at_first(model: Model, constants: Mapping[str, PerRun]) -> bool:
     """Whether new infections are proportional to a few infected. With I^0.97 they are not, and R0 means nothing."""
     dynamics = local_dynamics(model, constants)
     shares = disease_free(dynamics)[0]

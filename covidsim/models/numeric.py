@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from covidsim.arrays import Array, PerRun
 from covidsim.models.expressions import ACROSS_CELLS, Expression, evaluate
 from covidsim.models.model import Model
 from covidsim.models.strata import CELL_SHARE
@@ -48,7 +49,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def cell_operators(model: Model, factors: Mapping[str, Any]) -> dict[str, Callable[..., Any]]:
+def cell_operators(model: Model, factors: Mapping[str, PerRun]) -> dict[str, Callable[..., Any]]:
     """For values by cell. `factors` are those of the contacts, among any other values."""
     if (strata := model.strata) is None:
         return OPERATORS
@@ -64,7 +65,7 @@ def cell_operators(model: Model, factors: Mapping[str, Any]) -> dict[str, Callab
     }
 
 
-def with_cell_values(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+def with_cell_values(model: Model, values: Mapping[str, PerRun]) -> dict[str, PerRun]:
     """With what the strata say of each cell, and with N as the cell's own size in place of the population."""
     if model.strata is None:
         return dict(values)
@@ -72,20 +73,25 @@ def with_cell_values(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
     return {**values, **cell_values, "N": values["N"] * cell_values[CELL_SHARE]}
 
 
-def compute(model: Model, expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
+def compute(model: Model, expressions: Iterable[Expression], values: Mapping[str, PerRun]) -> list[Array]:
     """Each expression's value, as if there were no strata. A division by zero gives inf or NaN."""
     one_cell = dict.fromkeys(model.strata.cell_values, np.float64(1)) if model.strata else {}
     return _computed(model, list(expressions), one_cell | dict(values), OPERATORS)
 
 
-def compute_by_cell(model: Model, expressions: Iterable[Expression], values: Mapping[str, Any]) -> list[Any]:
+def compute_by_cell(
+    model: Model, expressions: Iterable[Expression], values: Mapping[str, PerRun]
+) -> list[Array]:
     """The same, from values by cell."""
     return _computed(model, list(expressions), with_cell_values(model, values), cell_operators(model, values))
 
 
 def _computed(
-    model: Model, wanted: list[Expression], known: dict[str, Any], operators: Mapping[str, Callable[..., Any]]
-) -> list[Any]:
+    model: Model,
+    wanted: list[Expression],
+    known: dict[str, PerRun],
+    operators: Mapping[str, Callable[..., Any]],
+) -> list[Array]:
     with np.errstate(all="ignore"):
         for name in model.definitions_for(wanted):
             known[name] = evaluate(model.definitions[name], known, operators)

@@ -88,7 +88,7 @@ def _never_infected(model: Model, links: list[Link]) -> list[str]:
         """At the defaults. Arbitrary values settle a tie, as from an efficacy of 0, and last the flows' order."""
         values = {x: 0.5 if p.default is None else p.default for x, p in model.parameters.items()}
         values |= dict.fromkeys(model.derivatives, 1.0) | {"N": float(len(model.people)), "t": 0.0}
-        at_defaults = sum(compute(model, [flow.rate for flow in infections[name]], values))
+        at_defaults = float(sum(compute(model, [flow.rate for flow in infections[name]], values)))
         return at_defaults, trial_rates(model, infections[name], {}).sum(), -candidates.index(name)
 
     def comes_after(name: str, other: str) -> bool:

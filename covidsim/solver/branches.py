@@ -7,7 +7,7 @@ held answer becomes wrong. The solver finds that moment, ends the stretch there,
 `min`, `max` and `abs` are held in the same way. A rate such as `max(0, 1 - abs(C - 100))` is 0 on both sides of a
 pulse, so a step across it would show no error at all.
 
-With chance the state moves in jumps and is constant between them, so nothing needs to be held.
+In a stochastic run the state moves in jumps and is constant between them, so nothing needs to be held.
 """
 
 from collections.abc import Iterable, Iterator
@@ -31,7 +31,7 @@ class Guard:
     at_kink: bool = False  # the rates are continuous there
 
 
-class Holder:
+class HeldComparisons:
     """Rewrites expressions so that they read a held answer in place of each comparison that can change."""
 
     def __init__(self, model: Model, moving: set[str], holds_kinks: bool) -> None:

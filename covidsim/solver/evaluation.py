@@ -4,7 +4,6 @@ With strata, a value by cell is shaped (cell, moment). Any other is shaped (mome
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,9 @@ from covidsim.solver.problem import Problem
 Known = dict[str, PerRun]
 
 
-def named(problem: Problem, day: Any, states: Array, constants: Array, answers: Mapping[str, Any]) -> Known:
+def named(
+    problem: Problem, day: PerRun, states: Array, constants: Array, answers: Mapping[str, PerRun]
+) -> Known:
     """`states` and `constants` have the moments on a second axis, or none for one moment."""
     system = problem.system
     known: Known = {"t": day, **answers}
@@ -32,11 +33,11 @@ def named(problem: Problem, day: Any, states: Array, constants: Array, answers: 
 
 
 def evaluator(
-    problem: Problem, expressions: Sequence[Expression], **more_operators: Callable[..., Any]
-) -> Callable[[Known], list[Any]]:
+    problem: Problem, expressions: Sequence[Expression], **more_operators: Callable[..., Array]
+) -> Callable[[Known], list[Array]]:
     definitions = problem.system.definitions_for(expressions)
 
-    def values(given: Known) -> list[Any]:
+    def values(given: Known) -> list[Array]:
         known = dict(given)
         operators = cell_operators(problem.model, known) | more_operators
         with np.errstate(all="ignore"):
@@ -47,7 +48,7 @@ def evaluator(
     return values
 
 
-def as_state(problem: Problem, values: Sequence[Any]) -> Array:
+def as_state(problem: Problem, values: Sequence[PerRun]) -> Array:
     """One value for each state, in every cell, as a flat array."""
     flat = np.empty((len(values), problem.system.cells, 1))
     for row, value in enumerate(values):

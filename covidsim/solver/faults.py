@@ -1,17 +1,17 @@
 """Finding the line of a model file that made a rate undefined."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
+from covidsim.arrays import PerRun
 from covidsim.models.expressions import Expression, Operation, evaluate, names_in
 from covidsim.models.model import Model
 from covidsim.models.numeric import OPERATORS
 from covidsim.solver.problem import ModelError
 
 
-def undefined_rate(model: Model, values: Mapping[str, Any]) -> ModelError | None:
+def undefined_rate(model: Model, values: Mapping[str, PerRun]) -> ModelError | None:
     """The first fault in the flows' rates at these values. The branch that an `if` does not take may have one.
 
     With strata the values are by cell, and each cell is taken as if it were alone.
@@ -29,7 +29,7 @@ def undefined_rate(model: Model, values: Mapping[str, Any]) -> ModelError | None
 
 
 @np.errstate(all="ignore")
-def _with_definitions(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+def _with_definitions(model: Model, values: Mapping[str, PerRun]) -> dict[str, PerRun]:
     known = dict(values)
     for name in model.definitions_for(flow.rate for flow in model.flows):
         # A definition with an unknown name belongs to a state that is not being integrated.
@@ -39,7 +39,7 @@ def _with_definitions(model: Model, values: Mapping[str, Any]) -> dict[str, Any]
 
 
 @np.errstate(all="ignore")
-def _undefined_in_one_cell(model: Model, values: Mapping[str, Any]) -> ModelError | None:
+def _undefined_in_one_cell(model: Model, values: Mapping[str, PerRun]) -> ModelError | None:
     known = _with_definitions(model, values)
     needed = {flow.rate for flow in model.flows if flow.rate in known}
     for name in reversed(model.definitions):
@@ -52,14 +52,14 @@ def _undefined_in_one_cell(model: Model, values: Mapping[str, Any]) -> ModelErro
     return None
 
 
-def _operands_in_force(operation: Operation, known: Mapping[str, Any]) -> tuple[Expression, ...]:
+def _operands_in_force(operation: Operation, known: Mapping[str, PerRun]) -> tuple[Expression, ...]:
     if operation.operator != "if":
         return operation.operands
     condition, if_true, if_false = operation.operands
     return condition, if_true if evaluate(condition, known, OPERATORS) else if_false
 
 
-def _names_in_force(expression: Expression, known: Mapping[str, Any]) -> Iterator[str]:
+def _names_in_force(expression: Expression, known: Mapping[str, PerRun]) -> Iterator[str]:
     if isinstance(expression, str):
         yield expression
     elif isinstance(expression, Operation):
@@ -67,7 +67,7 @@ def _names_in_force(expression: Expression, known: Mapping[str, Any]) -> Iterato
             yield from _names_in_force(operand, known)
 
 
-def _fault(expression: Expression, known: Mapping[str, Any]) -> tuple[str, str] | None:
+def _fault(expression: Expression, known: Mapping[str, PerRun]) -> tuple[str, str] | None:
     """The cause and the remedy."""
     if not isinstance(expression, Operation):
         return None

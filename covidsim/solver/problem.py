@@ -12,7 +12,7 @@ from covidsim.models.model import Model
 from covidsim.solver.branches import Guard
 from covidsim.solver.gauges import gauges_for
 from covidsim.solver.pulses import SENSOR
-from covidsim.solver.system import Constant, Question, System, Update, build_system
+from covidsim.solver.system import Constant, System, Update, Wanted, build_system
 
 # A compartment further below zero than this share of the population fails the run.
 NEGATIVE_SHARE = 1e-6
@@ -139,7 +139,7 @@ class Problem:
     def states(self) -> list[str]:
         """Only what the samples and watches depend on is integrated.
 
-        The infected come first, and last come those that only keep count, such as the dead. With chance every
+        The infected come first, and last come those that only keep count, such as the dead. In a stochastic run every
         compartment is kept, so that a run's events do not depend on what is asked about it.
         """
         wanted = [*self.samples, *(watch.expression for watch in self.watches), self.model.compartments[0]]
@@ -165,7 +165,7 @@ class Problem:
         triggers = [watch for rule in self.rules for watch in (rule.when, rule.until) if watch is not None]
         leaps = self.stochastic and self.stochastic.method is JumpMethod.LEAP
         gauges = gauges_for(self.model, watched, triggers) if leaps else ()
-        question = Question(self.samples, self.cell_samples, watched, self.updates, self.guards, gauges)
+        question = Wanted(self.samples, self.cell_samples, watched, self.updates, self.guards, gauges)
         jumps = self.stochastic is not None
         return build_system(self.model, self.states, constants, question, jumps, self.holds_kinks)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.errors import CovidsimError
 from covidsim.inputs import limits
 from covidsim.models.expressions import Expression
@@ -46,7 +46,7 @@ class Conditions:
     constants: Array  # (power, constant), in the days since `start`
     answers: Known  # of the held comparisons
 
-    def named(self, problem: Problem, elapsed: Any, states: Array) -> Known:
+    def named(self, problem: Problem, elapsed: PerRun, states: Array) -> Known:
         return named(problem, self.start + elapsed, states, polyval(elapsed, self.constants), self.answers)
 
 

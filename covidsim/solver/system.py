@@ -9,7 +9,7 @@ from covidsim.arrays import Array
 from covidsim.models.expressions import Expression, apply, names_in, uses
 from covidsim.models.model import Model
 from covidsim.models.strata import CELL_SHARE, Axis, setting_factor
-from covidsim.solver.branches import Guard, Holder
+from covidsim.solver.branches import Guard, HeldComparisons
 from covidsim.solver.gauges import Gauge
 from covidsim.solver.pulses import KINKED
 
@@ -113,7 +113,7 @@ class System:
 
 
 @dataclass(frozen=True)
-class Question:
+class Wanted:
     """What is wanted of a model besides its flows."""
 
     samples: Sequence[Expression]
@@ -128,12 +128,12 @@ def build_system(
     model: Model,
     states: Sequence[str],
     constants: Sequence[Constant],
-    question: Question,
+    question: Wanted,
     jumps: bool,
     holds_kinks: bool,
 ) -> System:
     ramped = {constant.name for constant in constants if constant.degree}
-    holder = Holder(model, set() if jumps else {*states, "t", *ramped}, holds_kinks)
+    holder = HeldComparisons(model, set() if jumps else {*states, "t", *ramped}, holds_kinks)
     transfers = _transfers(model, states, holder, question.watches, jumps)
     watched = [holder.rewrite(watch) for watch in question.watches]
     guards = [*holder.guards, *question.guards]
@@ -174,7 +174,7 @@ def build_system(
 
 
 def _transfers(
-    model: Model, states: Sequence[str], holder: Holder, watches: Sequence[Expression], jumps: bool
+    model: Model, states: Sequence[str], holder: HeldComparisons, watches: Sequence[Expression], jumps: bool
 ) -> list[Transfer]:
     """Of the flows that touch a state. A jump cannot take a person out of an empty compartment."""
     index = {name: position for position, name in enumerate(states)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _SUMMARIES = {
     "shortfall": Summary.AREA_ABOVE,
 }
 _TAKEN = ("status", "scenario", "feasible", "excess", "days", "population", "model", *REGION_KEYS)
+_Item = TypeVar("_Item")
 _DAY_ZERO = "day 0"  # a moment that has no address
 _UNITS = {"peak_day": "day", "last_day_above": "day", "shortfall": "person-days"}
 
@@ -160,7 +161,7 @@ class Measure:
         if spec.threshold is not None and (not kind.endswith("above") or is_condition(subject)):
             hint = f"write {{days_above: {example_quantity(scenario)}, threshold: 1000}}"
             raise scenario.error((*keys, "threshold"), f"metrics.{name} has no use for a threshold", hint)
-        choices: dict[str, dict[str, Any]] = {
+        choices: dict[str, Mapping[str, object]] = {
             "days_active": scenario.spec.interventions,
             "days_over_capacity": scenario.spec.capacity,
         }
@@ -257,7 +258,7 @@ class Measure:
         return warnings
 
 
-def _index(items: list[Any], item: Any) -> int:
+def _index(items: list[_Item], item: _Item) -> int:
     if item not in items:
         items.append(item)
     return items.index(item)

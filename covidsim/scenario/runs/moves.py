@@ -89,7 +89,7 @@ class Move:
         return times(self.inside, _NO_LIMIT if self.given.up_to is None else self.address("up_to"), "N")
 
     def rounded(self, people: Expression, most: Expression) -> Expression:
-        """To whole people, at random. The luck goes by the intervention's name, so that scenarios share it."""
+        """To whole people, at random. The random number goes by the intervention's name, so that scenarios share it."""
         key = float(zlib.crc32(self.intervention.encode(errors="replace")) >> 3)
         return apply("min", apply(WHOLE, people, key), most)
 

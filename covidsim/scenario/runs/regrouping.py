@@ -84,6 +84,6 @@ class Regrouping:
 def _moving(source: str, target: str, fraction: Expression, whole: bool) -> Update:
     people = times(fraction, source)
     if whole:
-        luck = float(zlib.crc32(f"{source} to {target}".encode()) >> 3)
-        people = apply("min", apply(WHOLE, people, luck), source)
+        key = float(zlib.crc32(f"{source} to {target}".encode()) >> 3)
+        people = apply("min", apply(WHOLE, people, key), source)
     return (source, minus(source, people)), (target, apply("+", target, people))

@@ -165,9 +165,8 @@ class Runs:
             for name in initial_names(self.scenario)
         ]
         for shares, count in [*given, (model.remainder, people_left(self.scenario, numbers))]:
-            for name, share in zip(
-                shares, compute(model, shares.values(), constants) if len(shares) > 1 else [1.0]
-            ):
+            parts: Sequence[PerRun] = compute(model, shares.values(), constants) if len(shares) > 1 else [1.0]
+            for name, share in zip(shares, parts):
                 people[name] = people[name] + share * count
         return people
 

@@ -20,7 +20,7 @@ from covidsim.solver.jumps.philox import uniforms
 from covidsim.solver.jumps.scheme import Purpose
 from covidsim.solver.problem import JumpMethod, StochasticSettings
 
-RUN = "the run's number"  # an address that no file can give; with the seed, it decides a run's luck
+RUN = "the run's number"  # an address that no file can give; with the seed, it decides a run's random numbers
 DEFAULT_STEP = 0.25  # days
 _MOST_EXACT = 100_000  # individuals times cells, since each event works out the rates in every cell
 _SLOW_EVENTS = 2e10  # times cells: several minutes of one core
@@ -128,13 +128,13 @@ def whole_people(
         return dict(people)
     model = scenario.model
     shape = (model.cells, len(run_numbers))
-    first_luck, second_luck = uniforms(scenario.spec.seed, run_numbers, Purpose.START, 0)
+    first_uniform, second_uniform = uniforms(scenario.spec.seed, run_numbers, Purpose.START, 0)
 
     # The parts of one name in `initial` lie side by side, which is what keeps its total.
     parts = (part for name in initial_names(scenario) for part in model.parts_of(name))
     placed = [name for name in dict.fromkeys(parts) if name not in model.remainder]
     fractions = np.array([np.broadcast_to(people[name], shape) for name in placed]).reshape(-1, shape[1])
-    rounded = dict(zip(placed, _systematically(fractions, first_luck).reshape(-1, *shape)))
+    rounded = dict(zip(placed, _systematically(fractions, first_uniform).reshape(-1, *shape)))
 
     sizes = np.atleast_2d(np.round(numbers["population"]))
     for axis in model.strata.axes if model.strata else ():
@@ -143,13 +143,13 @@ def whole_people(
     rest = _without_debts(sizes - sum(rounded[name] for name in placed if name not in model.nonhuman))
     weights = np.array([np.broadcast_to(people[name], shape) for name in model.remainder])
     weights[0] += weights.sum(axis=0) == 0
-    rounded |= zip(model.remainder, _systematically(rest * weights / weights.sum(axis=0), second_luck))
+    rounded |= zip(model.remainder, _systematically(rest * weights / weights.sum(axis=0), second_uniform))
     return dict(people) | rounded
 
 
-def _systematically(fractions: Array, luck: Array) -> Array:
+def _systematically(fractions: Array, uniform: Array) -> Array:
     """Along the first axis, an entry gets a person each time that the running sum passes a whole number."""
-    passed = np.floor(np.round(fractions.cumsum(axis=0), 6) + luck)
+    passed = np.floor(np.round(fractions.cumsum(axis=0), 6) + uniform)
     return np.diff(passed, axis=0, prepend=0.0)
 
 

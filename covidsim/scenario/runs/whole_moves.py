@@ -1,4 +1,4 @@
-"""A roll-out of whole people, for runs by chance: each day's people all move at noon."""
+"""A roll-out of whole people, for stochastic runs: each day's people all move at noon."""
 
 from dataclasses import replace
 

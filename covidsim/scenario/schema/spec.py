@@ -152,7 +152,7 @@ class SolverSpec(Section):
 
 
 class StochasticSpec(Section):
-    runs: Annotated[Whole, within(1, limits.CHANCE_RUNS)] = 1000
+    runs: Annotated[Whole, within(1, limits.STOCHASTIC_RUNS)] = 1000
     """How many runs to make."""
     method: Annotated[str, one_of("auto", "exact", "leap")] = "auto"
     """Whether to simulate each event (`exact`) or many events in a step (`leap`)."""
@@ -191,7 +191,7 @@ class PlanSpec(Section):
     subject_to: dict[str, LimitSpec] = Field(default_factory=dict)
     """Limits on metrics or addresses that the plan must keep."""
     confidence: Annotated[Positive, within(0, 1)] | None = None
-    """The share of the draws, or of the runs by chance, in which all limits must hold."""
+    """The share of the draws, or of the stochastic runs, in which all limits must hold."""
 
 
 _MAPPING_FORMS = {

@@ -2,14 +2,12 @@
 
 The generator has no state: it scrambles a counter under a key. The key is the seed, and the counter says which
 run wants the number and what for. So a run is the same wherever and with whichever others it is computed, and two
-scenarios give the same flow the same luck on the same day. NumPy's own Philox takes only one counter at a time.
+scenarios give the same flow the same random numbers on the same day. NumPy's Philox takes one counter at a time.
 """
-
-from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.solver.jumps.scheme import TICKS_A_DAY, Purpose
 
 ROUNDS = 10
@@ -18,7 +16,7 @@ KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 WORD = 0xFFFFFFFF
 
 
-def philox(counter: tuple[Any, Any, Any, Any], key: int) -> tuple[Array, Array, Array, Array]:
+def philox(counter: tuple[Array | int, ...], key: int) -> tuple[Array, Array, Array, Array]:
     """Four random 32-bit words from the counter's four."""
     words: list[Array] = [np.asarray(word).astype(np.uint64) for word in counter]
     first, second, third, fourth = words
@@ -31,7 +29,9 @@ def philox(counter: tuple[Any, Any, Any, Any], key: int) -> tuple[Array, Array, 
     return first, second, third, fourth
 
 
-def _words(seed: int, runs: Array, purpose: Purpose, position: Any, index: Any) -> tuple[Array, ...]:
+def _words(
+    seed: int, runs: Array, purpose: Purpose, position: PerRun, index: Array | int
+) -> tuple[Array, ...]:
     position = np.asarray(position).astype(np.uint64)
     return philox((position & WORD, position >> 32, runs, purpose + len(Purpose) * index), seed)
 
@@ -43,7 +43,9 @@ def event_uniforms(seed: int, runs: Array, events: Array) -> tuple[Array, Array]
     return first, second
 
 
-def uniforms(seed: int, runs: Array, purpose: Purpose, position: Any, index: Any = 0) -> tuple[Array, Array]:
+def uniforms(
+    seed: int, runs: Array, purpose: Purpose, position: PerRun, index: Array | int = 0
+) -> tuple[Array, Array]:
     """Two numbers strictly between 0 and 1 for each run. `position` is a tick."""
     words = _words(seed, runs, purpose, position, index)
     first, second = ((((high << 20) | (low >> 12)) + 0.5) * 2.0**-52 for high, low in (words[:2], words[2:]))

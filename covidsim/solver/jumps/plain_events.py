@@ -4,7 +4,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.inputs import limits
-from covidsim.solver.jumps.breakdowns import Breakdown
+from covidsim.solver.jumps.failure_causes import Failure
 from covidsim.solver.jumps.philox import event_uniforms, tick_of
 from covidsim.solver.jumps.plain_runs import PlainRuns, next_on_grid, running_rates
 from covidsim.solver.jumps.scheme import JUST_AFTER, SLICE, Purpose
@@ -61,4 +61,4 @@ class SingleEvents:
         runs.move_one(rows, rates * happens, choice)
         self.hazard_left[rows] = np.where(happens, -np.log(next_hazard), hazard - hazard_to_the_end)
         runs.hold(rows, heights[:, ~fired], reached)
-        runs.fail(rows[self.events[rows] > limits.EVENTS], Breakdown.TOO_MANY_EVENTS)
+        runs.fail(rows[self.events[rows] > limits.EVENTS], Failure.TOO_MANY_EVENTS)

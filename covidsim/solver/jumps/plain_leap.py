@@ -6,7 +6,7 @@ from scipy.stats import binom, poisson
 from covidsim.arrays import Array
 from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
-from covidsim.solver.jumps.breakdowns import Breakdown
+from covidsim.solver.jumps.failure_causes import Failure
 from covidsim.solver.jumps.philox import tick_of
 from covidsim.solver.jumps.plain_events import SingleEvents
 from covidsim.solver.jumps.plain_gauges import PlainGauges
@@ -49,7 +49,7 @@ class Leaper(SingleEvents):
             self._leap(rows[leaps], until[leaps], is_single[..., leaps], responds[..., leaps])
         self.response[..., rows[~leaps]] = 0.0
         self.leaps[rows] += 1
-        runs.fail(rows[self.leaps[rows] > limits.FIXED_STEPS], Breakdown.TOO_MANY_LEAPS)
+        runs.fail(rows[self.leaps[rows] > limits.FIXED_STEPS], Failure.TOO_MANY_LEAPS)
         super().begin_span(rows[~leaps], until[~leaps])
 
     def _step(self, rows: Array, rates: Array) -> tuple[Array, Array, Array]:
@@ -129,7 +129,7 @@ class Leaper(SingleEvents):
         state, expected_arrivals, all_moved = start.copy(), np.zeros_like(start), np.zeros_like(expected)
         for source, flows in self.order:
             if source is not None:
-                luck = _ratio(
+                excess = _ratio(
                     (start[source] + state[source]) / 2, start[source] + expected_arrivals[source] / 2
                 )
                 expected_to_stay = state[source].copy()
@@ -140,9 +140,9 @@ class Leaper(SingleEvents):
                 if source is None:
                     moved = poisson.ppf(uniform, expected[flow])
                 else:
-                    chance = np.clip(_ratio(expected[flow] * luck, expected_to_stay), 0.0, 1.0)
-                    moved = binom.ppf(uniform, state[source], chance)
-                    expected_to_stay -= expected[flow] * luck
+                    probability = np.clip(_ratio(expected[flow] * excess, expected_to_stay), 0.0, 1.0)
+                    moved = binom.ppf(uniform, state[source], probability)
+                    expected_to_stay -= expected[flow] * excess
                     state[source] -= moved
                 all_moved[flow] = moved
                 for target in self.system.transfers[flow].targets:

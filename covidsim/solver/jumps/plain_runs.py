@@ -4,15 +4,14 @@ The last axis of every array is the run, and `rows` lists the runs that a step c
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, PerRun
 from covidsim.models.expressions import Expression
 from covidsim.solver.evaluation import evaluator, named
-from covidsim.solver.jumps.breakdowns import Breakdown, explained
+from covidsim.solver.jumps.failure_causes import Failure, explained
 from covidsim.solver.jumps.philox import tick_of, uniforms
 from covidsim.solver.jumps.scheme import ROUNDING, Purpose
 from covidsim.solver.problem import Problem, Summary
@@ -66,10 +65,14 @@ class PlainRuns:
             self.leg.records["people"][run] = self.state[..., run].ravel()
             self.schedules[run].write_to(self.leg.records[run])
 
-    def uniforms(self, rows: Array, purpose: Purpose, position: Any, index: Any = 0) -> tuple[Array, Array]:
+    def uniforms(
+        self, rows: Array, purpose: Purpose, position: PerRun, index: Array | int = 0
+    ) -> tuple[Array, Array]:
         return uniforms(self.settings.seed, self.run_numbers[rows], purpose, position, index)
 
-    def reader(self, expressions: Sequence[Expression], cells: int, **operators: Any) -> Callable[..., Array]:
+    def reader(
+        self, expressions: Sequence[Expression], cells: int, **operators: Callable[..., Array]
+    ) -> Callable[..., Array]:
         """A function of the rows, the time and a state, whose result is shaped (expression, cell, row)."""
         evaluate = evaluator(self.problem, expressions, **operators)
 
@@ -95,14 +98,14 @@ class PlainRuns:
         for row in np.flatnonzero(wrong.any(axis=(0, 1))) if state is None else ():
             flow, cell = np.argwhere(wrong[..., row])[-1]
             is_number = np.isfinite(rates[flow, cell, row])
-            self.fail(rows[[row]], Breakdown.NEGATIVE_RATE if is_number else Breakdown.UNDEFINED_RATE, flow)
+            self.fail(rows[[row]], Failure.NEGATIVE_RATE if is_number else Failure.UNDEFINED_RATE, flow)
         return np.where(wrong, 0.0, np.maximum(rates, 0.0))
 
     def changes(self, moved: Array) -> Array:
         """Of the state, if each flow moves so many people."""
         return np.tensordot(self.stoichiometry, moved, 1)
 
-    def fail(self, rows: Array, kind: Breakdown, flow: int = 0) -> None:
+    def fail(self, rows: Array, kind: Failure, flow: int = 0) -> None:
         for run in rows[self.sound[rows]].tolist():
             self.leg.failures[run] = explained(self.problem, kind, self.time[run], flow)
         self.sound[rows] = False
@@ -118,7 +121,7 @@ class PlainRuns:
             self.constants[..., run] = schedule.constants(day)
             self.armed[[rule.condition or 0 for rule in schedule.armed(day)], run] = True
             if schedule.chatters:
-                self.fail(np.array([run]), Breakdown.CHATTER)
+                self.fail(np.array([run]), Failure.CHATTER)
 
         rows = rows[[self.schedules[run].is_at_switch for run in rows.tolist()]]
 
@@ -184,7 +187,7 @@ class PlainRuns:
         self.watched[rows] = seen.T
 
 
-def next_on_grid(time: Array, step: Any) -> Array:
+def next_on_grid(time: Array, step: PerRun) -> Array:
     """Steps are counted from each whole day, and none goes past the next."""
     day = np.floor(time)
     return day + np.minimum((np.floor((time - day) / step + 1e-4) + 1) * step, 1.0)

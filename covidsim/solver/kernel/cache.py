@@ -12,7 +12,7 @@ from covidsim.inputs.files import write_atomically
 from covidsim.inputs.locations import PACKAGE, cache_folder
 from covidsim.solver.deadline import clock_stopped
 from covidsim.solver.kernel import machine
-from covidsim.solver.kernel.records import Blueprint
+from covidsim.solver.kernel.records import KernelSpec
 
 _SEAL_BYTES = 32
 _SIZE_BYTES = 8
@@ -25,15 +25,15 @@ class Kernel:
 
 
 _lock = threading.Lock()
-_kernels: dict[tuple[Blueprint, machine.Processor], Kernel] = {}
+_kernels: dict[tuple[KernelSpec, machine.Processor], Kernel] = {}
 
 
-def kernel_for(blueprint: Blueprint, processor: machine.Processor) -> Kernel:
+def kernel_for(spec: KernelSpec, processor: machine.Processor) -> Kernel:
     with clock_stopped(), _lock:
-        if (kernel := _kernels.get((blueprint, processor))) is None:
-            entry = _entry(blueprint, processor)
+        if (kernel := _kernels.get((spec, processor))) is None:
+            entry = _entry(spec, processor)
             code = machine.load(entry[_SIZE_BYTES:], processor)
-            kernel = _kernels[blueprint, processor] = Kernel(code, int.from_bytes(entry[:_SIZE_BYTES]))
+            kernel = _kernels[spec, processor] = Kernel(code, int.from_bytes(entry[:_SIZE_BYTES]))
         return kernel
 
 
@@ -44,9 +44,9 @@ def _own_source() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 
-def _entry(blueprint: Blueprint, processor: machine.Processor) -> bytes:
+def _entry(spec: KernelSpec, processor: machine.Processor) -> bytes:
     """The size of the workspace, and then the machine code."""
-    key = hashlib.sha256(_own_source() + repr((blueprint, processor.fingerprint, np.__version__)).encode())
+    key = hashlib.sha256(_own_source() + repr((spec, processor.fingerprint, np.__version__)).encode())
     path = cache_folder() / "kernels" / f"{key.hexdigest()[:32]}.bin"
 
     def seal(entry: bytes) -> bytes:
@@ -57,14 +57,14 @@ def _entry(blueprint: Blueprint, processor: machine.Processor) -> bytes:
         stored = path.read_bytes()
         if stored[:_SEAL_BYTES] == seal(stored[_SEAL_BYTES:]):
             return stored[_SEAL_BYTES:]
-    entry = _compile(blueprint, processor)
+    entry = _compile(spec, processor)
     with contextlib.suppress(OSError):
         write_atomically(path, seal(entry) + entry)
     return entry
 
 
-def _compile(blueprint: Blueprint, processor: machine.Processor) -> bytes:
+def _compile(spec: KernelSpec, processor: machine.Processor) -> bytes:
     from covidsim.solver.kernel.program import emit_kernel
 
-    source = emit_kernel(blueprint)
+    source = emit_kernel(spec)
     return source.workspace_bytes.to_bytes(_SIZE_BYTES) + machine.machine_code(source.text, processor)

@@ -6,7 +6,7 @@ from enum import IntEnum
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, where
 from covidsim.solver.kernel.emitter import NUMBER_BYTES, Emitter
 from covidsim.solver.kernel.memory import Record, Rows, gather, scatter, scatter_rows
-from covidsim.solver.kernel.records import Blueprint, Job, Lanes
+from covidsim.solver.kernel.records import Job, KernelSpec, Lanes
 from covidsim.solver.state import record_type_of
 from covidsim.solver.system import System
 
@@ -53,7 +53,7 @@ class Parts:
     """What the driver gives a stepper to work with."""
 
     kernel: Emitter
-    blueprint: Blueprint
+    spec: KernelSpec
     job: Job
     lanes: Lanes
     carried: Carried

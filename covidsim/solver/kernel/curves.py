@@ -45,7 +45,7 @@ class _Curve(Record):
 
 class Curves:
     def __init__(self, parts: Parts, formula: Formula) -> None:
-        kernel, details = parts.kernel, parts.blueprint.details
+        kernel, details = parts.kernel, parts.spec.details
         self.kernel, self.lanes, self.carried, self.formula = kernel, parts.lanes, parts.carried, formula
         self.equations = formula.equations
         self.watch_count = len(details)

@@ -13,7 +13,7 @@ from covidsim.solver.kernel.integration import Integration
 from covidsim.solver.kernel.jumps.events import Events
 from covidsim.solver.kernel.jumps.leaps import Leaps
 from covidsim.solver.kernel.memory import Record, gather
-from covidsim.solver.kernel.records import Blueprint, Job, Lanes
+from covidsim.solver.kernel.records import Job, KernelSpec, Lanes
 from covidsim.solver.kernel.stepper import Stepper
 from covidsim.solver.methods import METHODS, Method
 from covidsim.solver.problem import JumpMethod
@@ -31,13 +31,13 @@ class _Memory(Record):
 
 
 class Driver:
-    def __init__(self, kernel: Emitter, blueprint: Blueprint) -> None:
+    def __init__(self, kernel: Emitter, spec: KernelSpec) -> None:
         self.kernel = kernel
         self.job = job = Job(kernel, lambda: kernel.job)
         self.lanes = lanes = Lanes(kernel)
         self.own = _Memory(kernel)
-        self.carried = Carried(kernel, blueprint.system, job, lanes)
-        self.stepper = STEPPERS[blueprint.method](Parts(kernel, blueprint, job, lanes, self.carried))
+        self.carried = Carried(kernel, spec.system, job, lanes)
+        self.stepper = STEPPERS[spec.method](Parts(kernel, spec, job, lanes, self.carried))
 
     def advance_all(self) -> None:
         kernel, lanes, own = self.kernel, self.lanes, self.own

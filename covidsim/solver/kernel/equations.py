@@ -34,7 +34,7 @@ _REDUCTIONS: dict[str, tuple[float, Callable[[Real, Real], Real]]] = {
 class Equations:
     """A state has its values in all cells side by side, and so has a constant that differs between them.
 
-    With chance, `rounding` gives the uniform number by which the move with a given key is rounded to whole people.
+    In a stochastic run, `rounding` gives the uniform number by which the move with a given key is rounded.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class Equations:
         _Evaluation(self, readers).assign(targets, atoms, [atom in self.terms.by_cell for atom in atoms])
 
     def rates(self, time: Real, state: Rows, slopes: Rows) -> None:
-        """Of each state, or with chance of each flow. Emitted in place, since it is the innermost work."""
+        """Of each state, or in a stochastic run of each flow. Emitted in place, since it is the innermost work."""
         targets = [self._cells_of(slopes, index) for index in range(len(self._rates))]
         self._evaluation(time, state).assign(targets, self._rates, [bool(self.system.shape)] * len(targets))
 

@@ -23,20 +23,20 @@ class Integration:
     keeps_pace = True
 
     def __init__(self, parts: Parts) -> None:
-        kernel, blueprint, job, lanes = parts.kernel, parts.blueprint, parts.job, parts.lanes
-        assert isinstance(blueprint.method, Method)
-        self.kernel, self.blueprint, self.lanes = kernel, blueprint, lanes
+        kernel, spec, job, lanes = parts.kernel, parts.spec, parts.job, parts.lanes
+        assert isinstance(spec.method, Method)
+        self.kernel, self.spec, self.lanes = kernel, spec, lanes
         self.own = _Memory(kernel)
-        self.equations = Equations(kernel, blueprint.system, job, lanes)
+        self.equations = Equations(kernel, spec.system, job, lanes)
         self.rules = Rules(parts, self.equations)
-        self.formula = formula = Formula(kernel, blueprint.method, self.equations, lanes)
+        self.formula = formula = Formula(kernel, spec.method, self.equations, lanes)
         self.people = Rows(kernel, formula.size, formula.state.place)
         self.controller = Controller(parts, formula)
         self.curves = Curves(parts, formula)
         self.samples = Samples(kernel, job, lanes, self.equations, formula.between)
 
     def begin_run(self) -> None:
-        self.own.flips_left = self.kernel.real(self.blueprint.system.flips_at_once)
+        self.own.flips_left = self.kernel.real(self.spec.system.flips_at_once)
         self.controller.begin_run()
         self.curves.begin_run()
 
@@ -45,7 +45,7 @@ class Integration:
         kernel, lanes, formula = self.kernel, self.lanes, self.formula
         formula.restart()
         self.curves.measure(lanes.time, formula.state, formula.slopes[0])
-        for rule, watch in self.rules.armed_triggers() if self.blueprint.has_triggers else ():
+        for rule, watch in self.rules.armed_triggers() if self.spec.has_triggers else ():
             with kernel.only(self.curves[watch].new_height > 0.0):
                 self.rules.fire(rule, lanes.time)
                 lanes.end = lanes.time
@@ -55,7 +55,7 @@ class Integration:
 
     def advance(self) -> None:
         """To the end of the stretch."""
-        kernel, lanes, own, system = self.kernel, self.lanes, self.own, self.blueprint.system
+        kernel, lanes, own, system = self.kernel, self.lanes, self.own, self.spec.system
         steps_taken = kernel.variable(kernel.whole(0))
         with kernel.repeat_while(lambda: lanes.sound & (lanes.time < lanes.end)):
             self._step(steps_taken.value)
@@ -97,7 +97,7 @@ class Integration:
     def _look_into_step(self) -> None:
         kernel, lanes, curves = self.kernel, self.lanes, self.curves
         curves.find_turns()
-        if not (self.blueprint.has_triggers or self.blueprint.system.guards):
+        if not (self.spec.has_triggers or self.spec.system.guards):
             curves.follow(kernel.real(1.0))
             return
         limit = self._first_switch()
@@ -117,12 +117,12 @@ class Integration:
         """Where within the step a guard rises or a trigger fires, or infinity. The trigger is fired."""
         kernel, curves, own = self.kernel, self.curves, self.own
         first = kernel.variable(kernel.real(math.inf))
-        if self.blueprint.system.guards:
+        if self.spec.system.guards:
             with kernel.each(curves.watch_count, curves.count) as guard:
                 first.value = minimum(curves.first_rise(guard, kernel.active), first.value)
             with kernel.only(first.value < math.inf):
                 own.flips_left -= 1.0
-        if self.blueprint.has_triggers:
+        if self.spec.has_triggers:
             winner = kernel.variable(Whole.of(kernel.builder, -1, kernel.lanes))
             for rule, watch in self.rules.armed_triggers():
                 rise = curves.first_rise(watch, kernel.active)

@@ -7,16 +7,16 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.inputs import limits
-from covidsim.solver.jumps.breakdowns import Breakdown, explained
+from covidsim.solver.jumps.failure_causes import Failure, explained
 from covidsim.solver.kernel import machine
 from covidsim.solver.kernel.cache import kernel_for
 from covidsim.solver.kernel.emitter import NUMBER_BYTES
 from covidsim.solver.kernel.records import (
-    Blueprint,
     EffectRow,
     InputRow,
     InputState,
     Job,
+    KernelSpec,
     RuleRow,
     RuleState,
     TriggerRow,
@@ -31,10 +31,12 @@ _LOCAL_SHARE = {DOPRI5.name: 0.03, DOP853.name: 0.04}
 _CACHE_LINE = 64  # bytes
 
 
-def blueprint_of(problem: Problem, lanes: int) -> Blueprint:
+def kernel_spec_of(problem: Problem, lanes: int) -> KernelSpec:
     details = tuple(watch.detail for watch in problem.watches)
     has_triggers = any((rule.when, rule.until) != (None, None) for rule in problem.rules)
-    return Blueprint(problem.system, _method_for(problem), details, has_triggers, bool(problem.inputs), lanes)
+    return KernelSpec(
+        problem.system, _method_for(problem), details, has_triggers, bool(problem.inputs), lanes
+    )
 
 
 def _method_for(problem: Problem) -> Method | JumpMethod:
@@ -61,8 +63,8 @@ class Launcher:
         processor = machine.host()
         self.problem = problem
         lanes = _lanes_for(problem, processor)
-        self.blueprint = replace(blueprint_of(problem, lanes), idle_flows=idle_flows)
-        self.kernel = kernel_for(self.blueprint, processor)
+        self.spec = replace(kernel_spec_of(problem, lanes), idle_flows=idle_flows)
+        self.kernel = kernel_for(self.spec, processor)
         ends = itertools.accumulate(len(rule.effects) for rule in problem.rules)
         self.rules = RuleRow.pack(
             [
@@ -95,7 +97,7 @@ class Launcher:
             "effect_count": len(self.effects),
             "triggers": self.triggers,
             "trigger_count": len(self.triggers),
-            "tolerance": _LOCAL_SHARE.get(self.blueprint.method.name, 1.0) * problem.tolerance,
+            "tolerance": _LOCAL_SHARE.get(self.spec.method.name, 1.0) * problem.tolerance,
             "fixed_step": problem.stochastic.step if problem.stochastic else problem.step,
             "longest_step": problem.system.longest_step,
             "steps_at_once": 2000 * strictness,
@@ -106,8 +108,8 @@ class Launcher:
 
     def advance(self, leg: Leg) -> None:
         """A run that it gives up keeps its record, for SciPy to try. A stochastic one fails, with the reason."""
-        problem, lanes, batch = self.problem, self.blueprint.lanes, leg.batch
-        breakdowns = np.zeros((len(batch) if problem.stochastic else 0, 3))
+        problem, lanes, batch = self.problem, self.spec.lanes, leg.batch
+        failure_causes = np.zeros((len(batch) if problem.stochastic else 0, 3))
         inputs = {
             "constants": batch.constants,
             "timing": batch.timing,
@@ -126,13 +128,13 @@ class Launcher:
             "rule_states": _room(len(self.rules) * RuleState.size(lanes)),
             "effect_states": _room(len(self.effects) * lanes * NUMBER_BYTES),
             "input_states": _room(len(problem.inputs) * InputState.size(lanes)),
-            "breakdowns": breakdowns,
+            "failure_causes": failure_causes,
         }
         job, workspace = Job.pack([fields | self.shared]), _room(self.kernel.workspace_bytes)
         self.kernel.code.call(job.ctypes.data, workspace.ctypes.data)
         for run in np.flatnonzero(leg.records["day"] < leg.until).tolist() if problem.stochastic else ():
-            kind, day, flow = breakdowns[run]
-            leg.failures[run] = explained(problem, Breakdown(int(kind)), day, int(flow))
+            kind, day, flow = failure_causes[run]
+            leg.failures[run] = explained(problem, Failure(int(kind)), day, int(flow))
 
 
 def _input_fields(problem: Problem) -> dict[str, Array | int]:

@@ -1,4 +1,4 @@
-"""A Blueprint as LLVM IR."""
+"""A KernelSpec as LLVM IR."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ from llvmlite import ir
 
 from covidsim.solver.kernel.driver import Driver
 from covidsim.solver.kernel.emitter import ENTRY, Emitter
-from covidsim.solver.kernel.records import Blueprint
+from covidsim.solver.kernel.records import KernelSpec
 
 
 @dataclass(frozen=True)
@@ -15,9 +15,9 @@ class KernelSource:
     workspace_bytes: int
 
 
-def emit_kernel(blueprint: Blueprint) -> KernelSource:
-    kernel = Emitter(blueprint.lanes)
+def emit_kernel(spec: KernelSpec) -> KernelSource:
+    kernel = Emitter(spec.lanes)
     with kernel.function(ENTRY, ir.VoidType(), []):
-        Driver(kernel, blueprint).advance_all()
+        Driver(kernel, spec).advance_all()
         kernel.builder.ret_void()
     return KernelSource(str(kernel.module), kernel.workspace_bytes)

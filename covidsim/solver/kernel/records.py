@@ -11,7 +11,7 @@ from covidsim.solver.system import System
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class KernelSpec:
     """All that the machine code depends on, besides the processor. The rules are data, and not part of it."""
 
     system: System
@@ -20,7 +20,7 @@ class Blueprint:
     has_triggers: bool
     has_inputs: bool
     lanes: int
-    idle_flows: tuple[int, ...] = ()  # with chance, those that are left out
+    idle_flows: tuple[int, ...] = ()  # in a stochastic run, those that are left out
 
 
 class Job(Shared):
@@ -66,9 +66,9 @@ class Job(Shared):
     steps_a_day: Real
     most_switches: Real
 
-    # With chance. The longest leap is `fixed_step`.
+    # For stochastic runs. The longest leap is `fixed_step`.
     seed: Whole
-    breakdowns: Address  # for each run that fails: a Breakdown, its day, and the flow that is to blame
+    failure_causes: Address  # for each run that fails: a Failure, its day, and the flow that is to blame
 
 
 class RuleRow(Shared):

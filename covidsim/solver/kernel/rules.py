@@ -32,7 +32,7 @@ class Rules:
             equations,
         )
         self.own = _Memory(kernel)
-        self.inputs = Inputs(kernel, job, lanes, equations) if parts.blueprint.has_inputs else None
+        self.inputs = Inputs(kernel, job, lanes, equations) if parts.spec.has_inputs else None
         self._rows = Records(kernel, RuleRow, lambda: job.rules)
         self._states = Records(kernel, RuleState, lambda: job.rule_states)
         self._effects = Records(kernel, EffectRow, lambda: job.effects)

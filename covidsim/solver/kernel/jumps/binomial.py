@@ -1,4 +1,4 @@
-"""Binomial draws by inversion: one uniform number for each, and more luck never gives fewer people.
+"""Binomial draws by inversion: monotone in the uniform variate, so paired runs stay paired.
 
 So two scenarios that share their random numbers stay close. A rejection sampler would let them drift apart.
 """

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from covidsim.inputs import limits
-from covidsim.solver.jumps.breakdowns import Breakdown
+from covidsim.solver.jumps.failure_causes import Failure
 from covidsim.solver.jumps.scheme import JUST_AFTER, SLICE, Purpose
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, minimum, where
 from covidsim.solver.kernel.carried import Parts
@@ -43,7 +43,7 @@ class Events:
     keeps_pace = False  # a lane whose outbreak has died out takes its next run at once
 
     def __init__(self, parts: Parts) -> None:
-        kernel, job, lanes, system = parts.kernel, parts.job, parts.lanes, parts.blueprint.system
+        kernel, job, lanes, system = parts.kernel, parts.job, parts.lanes, parts.spec.system
         self.kernel, self.job, self.lanes, self.carried, self.system = (
             kernel,
             job,
@@ -53,7 +53,7 @@ class Events:
         )
         self.own = _Memory(kernel)
         self.randomness = Randomness(parts)
-        live = [flow for flow in range(len(system.transfers)) if flow not in parts.blueprint.idle_flows]
+        live = [flow for flow in range(len(system.transfers)) if flow not in parts.spec.idle_flows]
         live_system = replace(system, transfers=tuple(system.transfers[flow] for flow in live))
         self.equations = Equations(
             kernel, live_system, job, lanes, partial(self.randomness.for_now, Purpose.MOVE)
@@ -77,7 +77,7 @@ class Events:
     def begin_stretch(self) -> None:
         kernel = self.kernel
         with kernel.only(~self.lanes.sound):
-            self.flows.fail(Breakdown.CHATTER)
+            self.flows.fail(Failure.CHATTER)
         self.watches.begin_stretch()
         self.own.varying = kernel.mask(self.system.follows_time)
         for power in range(1, self.system.degree + 1):
@@ -117,7 +117,7 @@ class Events:
             count.value += 1
         self.watches.fire_triggers()
         with kernel.only(own.events > limits.EVENTS):
-            self.flows.fail(Breakdown.TOO_MANY_EVENTS)
+            self.flows.fail(Failure.TOO_MANY_EVENTS)
 
     @routine
     def _draw_ahead(self) -> None:

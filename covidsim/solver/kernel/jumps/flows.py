@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from covidsim.solver.jumps.breakdowns import Breakdown
+from covidsim.solver.jumps.failure_causes import Failure
 from covidsim.solver.jumps.scheme import ROUNDING
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, where
 from covidsim.solver.kernel.emitter import Emitter, routine
@@ -54,15 +54,15 @@ class Flows:
             is_number = abs(rate) < math.inf
             with kernel.only(~is_number | (rate <= -ROUNDING)):
                 self.fail(
-                    where(is_number, Breakdown.NEGATIVE_RATE, Breakdown.UNDEFINED_RATE),
+                    where(is_number, Failure.NEGATIVE_RATE, Failure.UNDEFINED_RATE),
                     as_real(self.position_of[flow]),
                 )
 
-    def fail(self, kind: Real | Breakdown, flow: Real | float = 0.0) -> None:
+    def fail(self, kind: Real | Failure, flow: Real | float = 0.0) -> None:
         """Give up the runs in the active lanes."""
         details = (kind, self.lanes.time, flow)
         for column, value in enumerate(details):
-            scatter(self.kernel, self.job.breakdowns, self.lanes.run * len(details) + column, value)
+            scatter(self.kernel, self.job.failure_causes, self.lanes.run * len(details) + column, value)
         self.lanes.sound = self.kernel.flag(False)
 
     def changes(self, moved: Sequence[Real]) -> dict[int, Real]:

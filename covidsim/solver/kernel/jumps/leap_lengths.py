@@ -125,7 +125,7 @@ class LeapLengths:
         """Set `is_single` and `responds`, and return whether any flow is single.
 
         A flow stops responding one leap before it is drawn singly, so that its `pending` response is not lost.
-        Dropping it then would be a bias, since a compartment becomes small by bad luck.
+        Dropping it then would be a bias, since a compartment becomes small by a random fall.
         """
         kernel, flows = self.kernel, self.flows
         of_few, any_single = kernel.variable(kernel.real(0.0)), kernel.variable(kernel.mask(False))

@@ -4,7 +4,7 @@ The usual chain-binomial step holds the rates as they were at its start, which m
 epidemic too large. Here a Runge-Kutta step of the equations says how many people each flow is expected to move,
 and binomial draws with exactly those means make them whole.
 
-Within a step, a lucky rise in the infected would also have caused more infections. The draws cannot know that, so
+Within a step, a random rise in the infected would also have caused more infections. The draws cannot know that, so
 this response is added to the next leap. Its mean is zero. Without it the runs would spread too little.
 """
 
@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 from covidsim.inputs import limits
 from covidsim.solver.jumps import scheme
-from covidsim.solver.jumps.breakdowns import Breakdown
+from covidsim.solver.jumps.failure_causes import Failure
 from covidsim.solver.jumps.scheme import LeapDraw
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.carried import Parts
@@ -99,7 +99,7 @@ class Leaps(Events):
         is_over = total.equals(0.0) & ~varying
         until = where(is_over, limit, minimum(next_on_grid(lanes.time, step.days), limit))
         is_worthwhile = total * step.days >= scheme.FEW_EVENTS
-        # Events become few by bad luck, so the response that is then pending gets one more leap.
+        # Events become few by a random fall, so the response that is then pending gets one more leap.
         leaps = is_worthwhile | (own.has_response & step.is_safe & (total > 0.0))
         with kernel.only(leaps & lanes.sound):
             self._leap(until, self.lengths.sort_flows(step, self._response, is_worthwhile))
@@ -107,7 +107,7 @@ class Leaps(Events):
             self._forget_response()
         own.steps += 1
         with kernel.only(own.steps > limits.FIXED_STEPS):
-            self.flows.fail(Breakdown.TOO_MANY_LEAPS)
+            self.flows.fail(Failure.TOO_MANY_LEAPS)
         with kernel.only(~leaps):
             super().begin_span(until)
 
@@ -209,17 +209,17 @@ class Leaps(Events):
             source = self._source_of[turn] * flows.cells + cell
             # Those who arrive within the step are there for half of it. More of them means more who leave.
             start, present = self._start[source], flows.state[source]
-            luck = ratio(0.5 * (start + present), start + 0.5 * self._expected_arrivals[source])
+            excess = ratio(0.5 * (start + present), start + 0.5 * self._expected_arrivals[source])
             expected_to_stay = kernel.variable(present)
             with kernel.each(self._first_exit[turn], self._first_exit[turn + 1]) as entry:
                 flow = self._flow_of[entry]
                 expected = self._expected[flow * flows.cells + cell]
                 self._moved[flow * flows.cells + cell] = 0.0
                 with kernel.only(expected > 0.0):
-                    chance = minimum(ratio(expected * luck, expected_to_stay.value), 1.0)
+                    probability = minimum(ratio(expected * excess, expected_to_stay.value), 1.0)
                     uniform = self._uniform(len(LeapDraw) + flows.position_of[flow] * flows.cells + cell)
-                    moved = binomial_quantile(kernel, flows.state[source], chance, uniform)
-                    expected_to_stay.value -= expected * luck
+                    moved = binomial_quantile(kernel, flows.state[source], probability, uniform)
+                    expected_to_stay.value -= expected * excess
                     self._moved[flow * flows.cells + cell] = moved
                     flows.state[source] -= moved
                     for target_of in self._targets_of:
@@ -228,7 +228,7 @@ class Leaps(Events):
                         self._expected_arrivals[target] += expected
 
     def _note_response(self, length: Real, last_moment: Real) -> None:
-        """Luck comes on average halfway through a step. What it does to a flow's own source is in the draws."""
+        """Noise comes on average halfway through a step. What it does to a flow's own source is in the draws."""
         kernel, flows = self.kernel, self.flows
         self._rates_at(last_moment, flows.state)
         self.leaping.has_response = kernel.mask(False)

@@ -1,4 +1,4 @@
-"""Watched curves of a run by chance. Each is level between one jump and the next, so nothing has to be searched."""
+"""Watched curves of a stochastic run. Each is level between one jump and the next, so nothing has to be searched."""
 
 from covidsim.solver.kernel.arithmetic import Mask, Real, where
 from covidsim.solver.kernel.carried import Parts
@@ -20,11 +20,11 @@ class _Seen(Record):
 
 class Watches:
     def __init__(self, parts: Parts, equations: Equations, rules: Rules) -> None:
-        kernel, blueprint = parts.kernel, parts.blueprint
+        kernel, spec = parts.kernel, parts.spec
         self.kernel, self.lanes, self.carried = kernel, parts.lanes, parts.carried
         self.equations, self.rules = equations, rules
-        self.details = blueprint.details
-        self.has_triggers = blueprint.has_triggers
+        self.details = spec.details
+        self.has_triggers = spec.has_triggers
         self.heights = Rows(kernel, len(self.details))
         self._later = Rows(kernel, len(self.details))
         self._armed = Rows(kernel, len(self.details))  # 1 where the curve is a trigger that could fire now

@@ -1,4 +1,4 @@
-"""Why a run by chance could not go on."""
+"""Why a stochastic run could not go on."""
 
 from enum import IntEnum
 
@@ -6,7 +6,7 @@ from covidsim.inputs import limits
 from covidsim.solver.problem import ModelError, Problem, RunError
 
 
-class Breakdown(IntEnum):
+class Failure(IntEnum):
     CHATTER = 0
     NEGATIVE_RATE = 1
     UNDEFINED_RATE = 2
@@ -14,20 +14,20 @@ class Breakdown(IntEnum):
     TOO_MANY_LEAPS = 4
 
 
-def explained(problem: Problem, kind: Breakdown, day: float, flow: int) -> RunError:
+def explained(problem: Problem, kind: Failure, day: float, flow: int) -> RunError:
     """`flow` is the position of the flow whose rate is at fault, if one is."""
-    if kind is Breakdown.CHATTER:
+    if kind is Failure.CHATTER:
         cause = f"an intervention chatters: over {limits.SWITCHES} switches by day {day:.6g}"
         return ModelError(cause, hint="widen the gap between `when` and `until`, or add a `min_duration`")
-    if kind is Breakdown.TOO_MANY_EVENTS:
+    if kind is Failure.TOO_MANY_EVENTS:
         cause = f"a run passes the limit of {limits.EVENTS:,} events on day {day:.6g}"
         return RunError(cause, hint="use `method: leap`, or look for a rate that grows without bound")
-    if kind is Breakdown.TOO_MANY_LEAPS:
+    if kind is Failure.TOO_MANY_LEAPS:
         cause = f"a run passes the limit of {limits.FIXED_STEPS:,} leaps on day {day:.6g}"
         return RunError(cause, hint="use a longer stochastic.step, or slow the model's fastest flow")
     blamed = problem.model.flows[flow]
     place = problem.model.places.get(blamed.rate)
-    if kind is Breakdown.NEGATIVE_RATE:
+    if kind is Failure.NEGATIVE_RATE:
         hint = "with `stochastic`, a flow runs one way only; write one for each direction, with max(RATE, 0)"
         if problem.model.strata and "N" in problem.model.depends_on([blamed.rate]):
             hint += ". A group's N is not rounded, so its whole people can be more than N"
