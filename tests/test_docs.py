@@ -294,6 +294,11 @@ def test_reproduction(follow):
     assert Path("results/papers/claims.csv").exists()
 
 
+def test_the_example_of_a_saved_state(follow):
+    follow("development")
+    assert Path("day-100.npz").exists()
+
+
 def test_the_python_example(follow):
     follow("python")
     assert Path("results/mine/sweep.csv").exists()

@@ -75,7 +75,7 @@ def advance(
     times, ends = np.atleast_2d(times), np.empty(len(batch))
     ends[:] = until
     samples = np.full((len(batch), times.shape[1], problem.sample_count), np.nan)
-    leg = Leg(batch, state.records.copy(), ends, times, samples, {})
+    leg = Leg(batch, state.copy_of_records(), ends, times, samples, {})
     switches = {}
     has_kernel = compiled and (problem.stochastic or problem.method != "lsoda")
     if has_kernel and (launcher := _launcher(problem, idle_flows(problem, batch))):

@@ -70,7 +70,8 @@ class State:
         cls, problem: Problem, batch: Batch, people: Array, run_numbers: Array | float
     ) -> "State":
         """`people` is shaped (run, column). With the seed, a run's number decides its random numbers."""
-        records = np.repeat(_first_record(problem), len(batch))
+        first = _first_record(problem)
+        records = np.tile(first.view(float), len(batch)).view(first.dtype)
         records["people"], records["run_number"] = people, run_numbers
         records["smallest_start"] = np.where(people > 0, people, 1.0).min(axis=1, initial=1.0)
         start, stop = batch.timing[..., Timing.START], batch.timing[..., Timing.STOP]
@@ -101,16 +102,20 @@ class State:
         """(run, rule)"""
         return self.records["rules"][..., Spell.DAYS_ACTIVE]
 
+    def copy_of_records(self) -> Array:
+        """As plain floats, which NumPy copies several times faster than fields."""
+        return self.records.view(float).copy().view(self.records.dtype)
+
     def failing(self, failures: Mapping[int, RunError]) -> "State":
         if not failures:
             return self
-        records = self.records.copy()
+        records = self.copy_of_records()
         records[list(failures)] = np.nan
         return State(records, {**self.failures, **failures})
 
     def with_fresh_summaries(self) -> "State":
         """So that peaks, days above a level and days active count from now."""
-        fresh = State(self.records.copy(), self.failures)
+        fresh = State(self.copy_of_records(), self.failures)
         is_sound = ~np.isnan(self.day)
         fresh.watched[is_sound], fresh.days_active[is_sound] = _NOTHING_SEEN, 0.0
         return fresh

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from covidsim.models.numeric import compute
 from covidsim.models.roles import stands_in
 from covidsim.scenario.runs.faults import Fault, faults, initial_names, people_given, people_left
 from covidsim.scenario.runs.parameters import Parameters, Varied
-from covidsim.scenario.runs.problem_builder import PER_R0, ProblemBuilder, RuleSource
+from covidsim.scenario.runs.problem_builder import PER_R0, ProblemBuilder
 from covidsim.scenario.runs.stochastic import RUN, whole_people
 from covidsim.scenario.runs.uninfected import Uninfected
 from covidsim.scenario.runs.whole_moves import CELL_SIZE
@@ -24,7 +25,6 @@ from covidsim.solver.problem import Batch, Problem, RunError, StochasticSettings
 from covidsim.solver.solve import FEW_RUNS, Outcome, advance
 from covidsim.solver.state import State
 
-_TIMING_DEFAULTS = {Timing.STOP: math.inf, Timing.DURATION: math.inf, Timing.EVERY: math.inf}
 _FEW_RUNS_A_VARIANT = 8
 # Two reproduction numbers agree if they are this close, which allows for birth rates that were rounded.
 R0_TOLERANCE = 0.05
@@ -194,14 +194,6 @@ class Runs:
                 [np.broadcast_to(value, (width, size)).T for value, width in zip(values, widths)]
             )
 
-        def timing(source: RuleSource, field: Timing) -> PerRun:
-            if field is Timing.START and source.start is not None:
-                day = compute(self.model, [source.start], {**numbers, **known})[0]
-                return np.where(np.isfinite(day), day, 0.0)[()]
-            default = _TIMING_DEFAULTS.get(field, 0.0)
-            given = source.timing.get(field, default)
-            return numbers.value(given, default) if isinstance(given, str) else given
-
         def effect(address: str) -> PerRun:
             return (
                 numbers.transmission_for(numbers[address]) if address in builder.from_r0 else numbers[address]
@@ -221,11 +213,10 @@ class Runs:
         if remembered := builder.regrouping.remembered:
             people |= zip(remembered.values(), compute(self.model, remembered, known))
         constants = [known[x.name] if x.name in known else numbers[x.name] for x in system.constants]
-        timings = columns([timing(source, field) for source in builder.sources for field in Timing])
         batch = Batch(
             days=columns([numbers["days"]])[:, 0],
             constants=side_by_side(constants, [system.cells if x.by_cell else 1 for x in system.constants]),
-            timing=timings.reshape(size, len(builder.sources), len(Timing)),
+            timing=self._timing(numbers, known, size),
             effects=columns([effect(address) for source in builder.sources for address in source.effects]),
         )
         refused: dict[int, RunError] = {}
@@ -237,6 +228,29 @@ class Runs:
             [people.get(x, 0.0) for x in system.states], [system.cells] * len(system.states)
         )
         return batch, State.on_day_zero(self.problem, batch, initial, run_numbers).failing(refused)
+
+    def _timing(self, numbers: Parameters, known: dict[str, PerRun], size: int) -> Array:
+        """(run, rule, Timing)"""
+        table = np.repeat(self._fixed_timing[None], size, axis=0)
+        for rule, source in enumerate(self._builder.sources):
+            for field, given in source.timing.items():
+                if isinstance(given, str):
+                    table[:, rule, field] = numbers.value(given, self._fixed_timing[rule, field])
+            if source.start is not None:
+                day = compute(self.model, [source.start], {**numbers, **known})[0]
+                table[:, rule, Timing.START] = np.where(np.isfinite(day), day, 0.0)
+        return table
+
+    @cached_property
+    def _fixed_timing(self) -> Array:
+        """With the default wherever an address gives the number."""
+        table = np.zeros((len(self._builder.sources), len(Timing)))
+        table[:, [Timing.STOP, Timing.DURATION, Timing.EVERY]] = math.inf
+        for rule, source in enumerate(self._builder.sources):
+            for field, given in source.timing.items():
+                if not isinstance(given, str):
+                    table[rule, field] = given
+        return table
 
     def compiles(self, runs: int, variants: int = 1) -> bool:
         """Whether a job of this many runs in all belongs on the kernel. Each variant may need a kernel of its own."""
