@@ -81,7 +81,7 @@ def sample_tables(
         scenario, models = scenario.with_numbers({x: float(x.endswith("fraction")) for x in own}), None
     series = [model.series for model in models] if models else _outputs(scenario)
     observer = Observer(scenario, series, stochastic_settings(scenario))
-    days = np.concatenate([x.days[x.ends] for x in series])
+    days = np.concatenate([x.days[x.ends] for x in series]).astype(int)
     names = np.array([x.name for x in series], object).repeat([len(x.days[x.ends]) for x in series])
     at_once = min(max(_ROWS_A_BLOCK // len(days), 16), runs_at_once(observer.runs))
     compiled = observer.runs.compiles(count if ensemble else 1)
