@@ -62,7 +62,7 @@ install-size:
 
 # Each runs even if an earlier one misses a target, and any miss fails the whole.
 bench: .venv/bench.installed
-	status=0; for name in against_release sweep_speed strata_speed chance_speed commands fit_speed posterior_speed threads data_size; do \
+	status=0; for name in against_release sweep_speed strata_speed chance_speed commands fit_speed posterior_speed threads data_size own_tables; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status
 
