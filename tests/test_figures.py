@@ -9,7 +9,7 @@ from matplotlib.image import imread
 import covidsim
 from covidsim.report.drawing import draw
 from covidsim.report.labels import address_label
-from covidsim.report.saving import charts_of
+from covidsim.report.result_charts import charts_of
 
 AGE = {"groups": ["young", "old"], "sizes": [0.75, 0.25], "contacts": [[8, 1], [3, 2]]}
 MODEL = {

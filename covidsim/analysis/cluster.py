@@ -14,19 +14,16 @@ import warnings
 from collections.abc import Callable, Coroutine, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from distributed import Client, KilledWorker
 from distributed.protocol.pickle import dumps, loads
 from distributed.versions import VersionMismatchWarning
 
 from covidsim.analysis.cluster_versions import check_scheduler, check_worker
-from covidsim.analysis.executor import Executor, in_order
+from covidsim.analysis.executor import Executor, R, T, in_order
 from covidsim.errors import ComputationError, CovidsimError, InputError, Place, shorten
 from covidsim.version import __version__
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 CONNECT_SECONDS = 10.0
 SILENCE_SECONDS = 20.0
@@ -119,7 +116,7 @@ class _Connection:
         self.client.subscribe_topic("all", self._note_newcomer)
         await self._refresh_workers()
 
-    def _note_newcomer(self, event: tuple[float, Any]) -> None:
+    def _note_newcomer(self, event: tuple[float, object]) -> None:
         """A worker with another Dask can join and crash on its first task between two polls."""
         _, message = event
         if isinstance(message, dict) and message.get("action") == "add-worker":
@@ -215,7 +212,7 @@ class _Cluster(Executor):
 
         return in_order(submit, self._wait, tasks, 8 * self.width)
 
-    def _start(self, coroutine: Coroutine[Any, Any, R]) -> Future[R]:
+    def _start(self, coroutine: Coroutine[object, None, R]) -> Future[R]:
         return asyncio.run_coroutine_threadsafe(coroutine, self.loop)
 
     def _wait(self, future: Future[bytes]) -> Any:
@@ -253,7 +250,7 @@ class _RunWhenLoaded:
     def __init__(self, packed_call: bytes) -> None:
         self.packed_call = packed_call
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[str, bytes], bytes], tuple[str, bytes]]:
         return _on_worker, (__version__, self.packed_call)
 
 

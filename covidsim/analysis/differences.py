@@ -5,18 +5,32 @@ draw removes what they share, so its interval is often far narrower.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from covidsim.analysis.distributions import mean_of
 from covidsim.analysis.result import spread
 from covidsim.analysis.trajectory import Simulation
-from covidsim.arrays import Array, Row, Table, table_of
+from covidsim.arrays import Array, Table, columns_of
 from covidsim.errors import listing
 from covidsim.scenario.scenario import Scenario
 
-_COLUMNS = ("scenario", "metric", "difference", "lower", "upper", "share_below_zero", "error", "paired")
 _UNPAIRED_ROUNDS = 20  # how many of the other's draws each is set against
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A row of differences.csv. Between two certain outcomes it has no interval."""
+
+    scenario: str
+    metric: str
+    difference: float
+    lower: float = np.nan
+    upper: float = np.nan
+    share_below_zero: float = np.nan
+    error: float = np.nan  # of Monte Carlo
+    paired: bool | None = None
 
 
 def differences(simulations: Mapping[str, Simulation], warnings: list[str]) -> Table:
@@ -47,21 +61,13 @@ def differences(simulations: Mapping[str, Simulation], warnings: list[str]) -> T
                 f"{label} and {first_label} define {listing(unlike, 5)} differently, "
                 "so that difference does not compare like with like"
             )
-        rows += [
-            {"scenario": label, "metric": name} | _difference(first, other, name, is_paired)
-            for name in common
-        ]
-    return {name: table_of(rows).get(name, []) for name in _COLUMNS}
+        rows += [_difference(first, other, label, name, is_paired) for name in common]
+    return columns_of(rows, (field.name for field in fields(Difference)))
 
 
 def period_of(scenario: Scenario) -> str:
     days = f"for {scenario.values['days'].number:g} days"
     return f"{days} from {scenario.start}" if scenario.start else days
-
-
-def _members(simulation: Simulation) -> Table | None:
-    """The metrics of each run or draw."""
-    return simulation.tables.get("runs") or simulation.tables.get("draw_metrics")
 
 
 def _share_their_draws(first: Simulation, other: Simulation) -> bool:
@@ -73,32 +79,20 @@ def _share_their_draws(first: Simulation, other: Simulation) -> bool:
     )
 
 
-def _difference(first: Simulation, other: Simulation, name: str, is_paired: bool) -> Row:
-    row: Row = dict.fromkeys(_COLUMNS[2:], np.nan) | {"paired": None}
-    row["difference"] = other.metrics[name] - first.metrics[name]
-    tables = [_members(first), _members(other)]
-    if not any(tables):
-        return row
-    base, own = (
-        table[name] if table else np.array([run.metrics[name]]) for table, run in zip(tables, (first, other))
-    )
-    is_stochastic = ["runs" in run.tables for run in (first, other)]
-    # Run 7 takes the same draw in both, and so does draw 7 of a scenario without chance.
-    sizes = [len(values) for values, own_luck in zip((base, own), is_stochastic) if own_luck]
-    members = np.arange(min(sizes, default=max(len(base), len(own))))
+def _difference(first: Simulation, other: Simulation, label: str, name: str, is_paired: bool) -> Difference:
+    central = other.metrics[name] - first.metrics[name]
+    if not (first.members or other.members):
+        return Difference(label, name, central)
+    base, own = (run.members.get(name, np.array([run.metrics[name]])) for run in (first, other))
+    stochastic = [values for values, run in ((base, first), (own, other)) if run.is_stochastic]
+    # Run 7 takes the same draw in both, and so does draw 7 of a deterministic scenario.
+    members = np.arange(min(map(len, stochastic), default=max(len(base), len(own))))
     shifts = np.zeros((1, 1), int) if is_paired else np.arange(1, _UNPAIRED_ROUNDS + 1)[:, None]
     gaps = (own[(members + shifts) % len(own)] - base[members % len(base)]).ravel()
-
-    quantiles = spread("gap", gaps)
-    row |= {
-        "lower": float(quantiles["gap_lower"]),
-        "upper": float(quantiles["gap_upper"]),
-        "paired": is_paired,
-    }
-    row["share_below_zero"] = float(mean_of(np.where(np.isnan(gaps), np.nan, gaps < 0)))
-    if any(is_stochastic):
-        row["error"] = _standard_error([x for x, own_luck in zip((base, own), is_stochastic) if own_luck])
-    return row
+    lower, _, upper = map(float, spread("gap", gaps).values())
+    below_zero = float(mean_of(np.where(np.isnan(gaps), np.nan, gaps < 0)))
+    error = _standard_error(stochastic) if stochastic else np.nan
+    return Difference(label, name, central, lower, upper, below_zero, error, is_paired)
 
 
 def _standard_error(samples: list[Array]) -> float:

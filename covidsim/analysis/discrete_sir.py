@@ -7,7 +7,7 @@ import numpy as np
 
 from covidsim.analysis.ridge_filters import Candidates, Training, best_training, continued
 from covidsim.analysis.ridge_filters import ridge_filter as ridge_filter
-from covidsim.arrays import Array, Table
+from covidsim.arrays import Array, Arrays
 from covidsim.scenario.schema.forecast_spec import FilterSpec
 from covidsim.surveillance.observations import Region
 from covidsim.surveillance.periods import DAY
@@ -40,7 +40,7 @@ class Outbreak:
         active = np.where(self.active[:-1] > 0, self.active[:-1], np.nan)
         return self.new_cases() / active, np.diff(self.removed) / active
 
-    def table(self) -> Table:
+    def table(self) -> Arrays:
         """Each row has the date of the report that completes it, t + 1."""
         transmission, removal = self.rates()
         ratio = transmission / np.where(removal > 0, removal, np.nan)

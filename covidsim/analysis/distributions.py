@@ -1,4 +1,4 @@
-"""What many runs by chance say about one quantity: its mean and Monte Carlo error, and its histogram."""
+"""What many stochastic runs say about one quantity: its mean and Monte Carlo error, and its histogram."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from covidsim.analysis.result import spread
-from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.arrays import Array, Arrays, Table, stacked
 from covidsim.scenario.runs.metrics import Metric
 
 OUTBREAK_SIZE = "outbreak size"
@@ -30,7 +30,7 @@ def probability_error(share: Array | float, runs: Array | int) -> Array:
         return np.sqrt(rarer * (1 - rarer) / runs)
 
 
-def summarised(metric: Metric, values: Array) -> Table:
+def summarised(metric: Metric, values: Array) -> Arrays:
     """The mean, the quantiles and the mean's standard error, over the last axis."""
     mean, runs = mean_of(values), (~np.isnan(values)).sum(axis=-1)
     if metric.is_yes_or_no:
@@ -52,7 +52,7 @@ def _bin_edges(values: Array) -> Array:
     return width * np.arange(math.floor(low / width) - 1, math.floor(high / width) + 3)
 
 
-def histogram(values: Array) -> Table:
+def histogram(values: Array) -> Arrays:
     """A bin holds the runs from `from` up to, but not including, `to`."""
     edges = _bin_edges(values)
     counts = np.histogram(values, edges)[0]
@@ -68,8 +68,8 @@ def histogram(values: Array) -> Table:
 
 def histograms(quantities: Mapping[str, Array]) -> Table:
     finite = {name: values[np.isfinite(values)] for name, values in quantities.items()}
-    tables = [labelled(histogram(values), quantity=name) for name, values in finite.items() if len(values)]
-    return joined(tables) or {name: [] for name in ("quantity", "from", "to", "runs", "share")}
+    tables = {name: histogram(values) for name, values in finite.items() if len(values)}
+    return stacked("quantity", tables) or {name: [] for name in ("quantity", "from", "to", "runs", "share")}
 
 
 def two_humps(sizes: Array) -> list[str]:

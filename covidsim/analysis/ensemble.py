@@ -1,11 +1,11 @@
-"""The runs over which one policy's outcome is uncertain: the draws of a fit, runs by chance, or both."""
+"""The runs over which one policy's outcome is uncertain: the draws of a fit, stochastic runs, or both."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, length
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.runs.stochastic import RUN, exact_work
@@ -21,7 +21,7 @@ _EVENTS_AT_ONCE = 3e7  # times cells
 
 @dataclass(frozen=True)
 class Ensemble:
-    """With both chance and draws, the runs take the draws in turn, and each run has its own luck."""
+    """Stochastic runs take any draws in turn, and each has its own random numbers."""
 
     size: int
     draws: dict[str, Array]
@@ -29,12 +29,8 @@ class Ensemble:
     first_run: int = 1
 
     @property
-    def noun(self) -> str:
-        return "runs" if self.is_stochastic else "draws"
-
-    @property
     def draw_count(self) -> int:
-        return len(next(iter(self.draws.values()), ()))
+        return length(self.draws)
 
     def varied(self, members: Array) -> dict[str, Array]:
         """The numbers of these members, which are counted from 0."""
@@ -42,7 +38,7 @@ class Ensemble:
         return varied | ({RUN: members + self.first_run} if self.is_stochastic else {})
 
     def fresh(self) -> "Ensemble":
-        """As many runs again, with other luck."""
+        """As many runs again, with other random numbers."""
         return replace(self, first_run=self.first_run + self.size)
 
     def measured(
@@ -67,7 +63,7 @@ def ensemble_of(scenario: Scenario, varied: Iterable[str], warnings: list[str]) 
     draws = read_draws(scenario, varied, warnings)
     if scenario.spec.stochastic:
         return Ensemble(scenario.spec.stochastic.runs, draws, is_stochastic=True)
-    return Ensemble(len(next(iter(draws.values()))), draws, is_stochastic=False) if draws else None
+    return Ensemble(length(draws), draws, is_stochastic=False) if draws else None
 
 
 def runs_at_once(runs: Runs) -> int:

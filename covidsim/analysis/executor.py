@@ -3,10 +3,11 @@
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+F = TypeVar("F")  # a future
 
 
 class Executor:
@@ -19,9 +20,7 @@ class Executor:
         return map(function, tasks)
 
 
-def in_order(
-    submit: Callable[[Any], Any], wait: Callable[[Any], R], tasks: Iterable[Any], ahead: int
-) -> Iterator[R]:
+def in_order(submit: Callable[[T], F], wait: Callable[[F], R], tasks: Iterable[T], ahead: int) -> Iterator[R]:
     remaining = iter(tasks)
     pending = deque(map(submit, itertools.islice(remaining, ahead)))
     while pending:

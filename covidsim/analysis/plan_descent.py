@@ -1,6 +1,6 @@
 """The local search that finishes a plan: the least cost near a point of the unit box, within the limits.
 
-SLSQP is quick where cost and limits are smooth. Steps, triggers and chance make them jump, so a
+SLSQP is quick where cost and limits are smooth. Steps, triggers and stochastic runs make them jump, so a
 trust-region search follows. Its slopes are differences across the whole region, which see past small jumps, as in
 implicit filtering, and each of its steps solves a linear programme.
 """

@@ -1,11 +1,11 @@
-"""How a policy fares against a plan's goal and limits: in one run, over a fit's draws, or over runs by chance."""
+"""How a policy fares against a plan's goal and limits: in one run, over a fit's draws, or over stochastic runs."""
 
 import numpy as np
 
 from covidsim.analysis.distributions import mean_of
 from covidsim.analysis.ensemble import Ensemble, ensemble_of
 from covidsim.analysis.executor import Executor
-from covidsim.arrays import Array, Table, joined, length
+from covidsim.arrays import Array, Arrays, arrays_of, joined, length
 from covidsim.errors import suggest
 from covidsim.inputs.document import Keys
 from covidsim.inputs.schema import checked
@@ -38,7 +38,7 @@ class Judge:
             cause = "confidence needs the draws of a fit, or runs by chance"
             raise scenario.error(("plan", "confidence"), cause, hint)
         self.compiled = scenario.spec.solver.engine != "scipy"
-        # By chance, a limit on a probability is on its mean, and so is every limit if no confidence is asked for.
+        # Over stochastic runs, a limit on a probability is on its mean, and so is every limit without a confidence.
         self.on_means = [
             name
             for name in spec.subject_to
@@ -69,7 +69,7 @@ class Judge:
                 for keys in (("plan", "subject_to", name, side) for side in ("min", "max")):
                     checked(document, keys, refuse_percentage, document.written(keys), scenario.population)
 
-    def _each_excess(self, values: Table, names: list[str]) -> list[Array]:
+    def _each_excess(self, values: Arrays, names: list[str]) -> list[Array]:
         """Of each `max` and each `min`."""
         return [
             side * (self._limited(values, name) - bound) / (abs(bound) or 1.0)
@@ -78,13 +78,13 @@ class Judge:
             if bound is not None
         ]
 
-    def _excess(self, values: Table, names: list[str]) -> Array:
+    def _excess(self, values: Arrays, names: list[str]) -> Array:
         excess = np.max(
             [np.full(np.shape(values[self.cost]), -1.0), *self._each_excess(values, names)], axis=0
         )
         return np.where(np.isnan(excess + values[self.cost]), FAILED, excess)
 
-    def excesses(self, judged: Table) -> list[Array]:
+    def excesses(self, judged: Arrays) -> list[Array]:
         """Limit by limit, since the worst of them has a kink just where a plan meets two.
 
         With a confidence, the limits must also hold together in the same draws, which is one more.
@@ -92,12 +92,12 @@ class Judge:
         each = self._each_excess(judged, list(self.spec.subject_to))
         return [*each, judged["excess"]] if self.spec.confidence and len(each) > 1 else each
 
-    def _limited(self, values: Table, name: str) -> Array:
+    def _limited(self, values: Arrays, name: str) -> Array:
         """What is never above its threshold has been so until day 0."""
         is_last_day = name in self.metrics and self.metrics[name].kind == "last_day_above"
         return np.nan_to_num(values[name]) if is_last_day else values[name]
 
-    def outcomes(self, varied: Table, compiled: bool) -> Table:
+    def outcomes(self, varied: Arrays, compiled: bool) -> Arrays:
         """Of single runs: each metric, each address that the plan names, and the excess."""
         size = length(varied)
         found = self.measure(varied, size, compiled)
@@ -107,12 +107,12 @@ class Judge:
         excess[list(failures)] = FAILED
         return values | {"excess": excess}
 
-    def _addresses(self, varied: Table, size: int) -> Table:
+    def _addresses(self, varied: Arrays, size: int) -> Arrays:
         names = [name for name in (self.cost, *self.spec.subject_to) if name not in self.metrics]
         numbers = self.measure.runs.numbers(varied) if names else {}
         return {name: np.broadcast_to(numbers[name], size) for name in names}
 
-    def across(self, policies: Table, ensemble: Ensemble) -> Table:
+    def across(self, policies: Arrays, ensemble: Ensemble) -> Arrays:
         """The same, shaped (policy, member)."""
         count = length(policies)
         metrics, failures = ensemble.measured(self.measure, policies, count, self.compiled)
@@ -126,21 +126,21 @@ class Judge:
         excess[np.divmod(np.array(list(failures), int), ensemble.size)] = FAILED
         return values | {"excess": excess}
 
-    def judged(self, policies: Table, ensemble: Ensemble | None = None) -> Table:
+    def judged(self, policies: Arrays, ensemble: Ensemble | None = None) -> Arrays:
         """One value of each quantity for each policy, as the search sees it."""
         members = ensemble or self.ensemble
         if members is None or not (self.spec.confidence or self.is_stochastic):
             return policies | self.outcomes(policies, self.compiled)
 
-        def judge(rows: slice) -> Table:
+        def judge(rows: slice) -> Arrays:
             return self._reduced(self.across({address: x[rows] for address, x in policies.items()}, members))
 
         at_once = max(_RUNS_A_TASK // members.size, 1)
         tasks = (slice(first, first + at_once) for first in range(0, length(policies), at_once))
-        return policies | joined(list(self.executor.map(judge, tasks)))
+        return policies | arrays_of(joined(list(self.executor.map(judge, tasks))))
 
-    def _reduced(self, values: Table) -> Table:
-        """A limited metric is its quantile at the confidence. Any other is its median, or by chance its mean."""
+    def _reduced(self, values: Arrays) -> Arrays:
+        """A limited metric is its quantile at the confidence. Any other is its median, or if stochastic its mean."""
         confidence = self.spec.confidence or 1.0
 
         def quantile(name: str, share: float) -> Array:
@@ -161,20 +161,18 @@ class Judge:
             found["excess"] = np.maximum(found["excess"], self._excess(found, self.on_means))
         return found
 
-    def confirms(self, policy: Table) -> bool:
-        """On the SciPy path. By chance it is on fresh runs, since the search favours a policy whose runs were lucky."""
+    def confirms(self, policy: Arrays) -> bool:
+        """On the SciPy path or, if stochastic, on fresh runs, since the search overfits its own random numbers."""
         if self.ensemble and self.is_stochastic:
             return bool(self.judged(policy, self.ensemble.fresh())["excess"][0] <= 0)
         if not (self.ensemble and self.spec.confidence):
             return bool(self.outcomes(policy, False)["excess"][0] <= 0)
         excess = self.across(policy, self.ensemble)["excess"][0]
         close = np.argsort(np.abs(excess))[:_CLOSE_CALLS]
-        varied = {address: x.repeat(len(close)) for address, x in policy.items()} | self.ensemble.varied(
-            close
-        )
-        excess[close] = self.outcomes(varied, False)["excess"]
+        repeated = {address: x.repeat(len(close)) for address, x in policy.items()}
+        excess[close] = self.outcomes(repeated | self.ensemble.varied(close), False)["excess"]
         return bool((excess <= 0).mean() >= self.spec.confidence - 1e-12)
 
-    def typical(self, policy: Table) -> Table:
-        """The run of the fit's estimate, or what runs by chance give."""
+    def typical(self, policy: Arrays) -> Arrays:
+        """The run of the fit's estimate, or what stochastic runs give."""
         return self.judged(policy) if self.is_stochastic else self.outcomes(policy, self.compiled)

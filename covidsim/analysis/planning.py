@@ -1,7 +1,7 @@
 """The policy of least cost that stays within the limits."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -11,11 +11,11 @@ from covidsim.analysis.distributions import probability_error
 from covidsim.analysis.executor import Executor
 from covidsim.analysis.plan_descent import TrustRegion, Visit, best_of, slsqp
 from covidsim.analysis.plan_limits import FAILED, Judge
-from covidsim.analysis.result import Progress, Result, begin_stage, silently
+from covidsim.analysis.plan_result import Plan
+from covidsim.analysis.result import Progress, begin_stage, silently
 from covidsim.analysis.simulation import simulate
-from covidsim.analysis.trajectory import Simulation
 from covidsim.analysis.workers import open_executor
-from covidsim.arrays import Array, Row, Table, chosen, joined, rows_of, table_of
+from covidsim.arrays import Array, Arrays, Row, Table, arrays_of, chosen, joined, rows_of, table_of
 from covidsim.errors import ComputationError
 from covidsim.inputs import limits
 from covidsim.scenario.checks.before_running import check_run
@@ -40,19 +40,6 @@ class _Effort:
     agreement: float  # two costs that differ by less than this share are the same
 
 
-@dataclass
-class Plan(Result):
-    """Tables: plan and tradeoff. If no policy is feasible, they describe the nearest."""
-
-    command = "plan"
-
-    feasible: bool = False
-    cost: str = ""
-    simulation: Simulation | None = field(default=None, repr=False)
-    judged: dict[str, float] = field(default_factory=dict, repr=False)  # the plan's values, as in tradeoff
-    on_means: list[str] = field(default_factory=list, repr=False)  # the limits that hold for a mean of runs
-
-
 class Planner:
     """Building one checks the scenario's `plan`."""
 
@@ -74,7 +61,7 @@ class Planner:
         self.judge = Judge(scenario, spec, executor, self.warnings)
         self.cost = self.judge.cost
         self.sign = 1.0 if spec.minimize else -1.0
-        self.tried: list[Table] = []
+        self.tried: list[Arrays] = []
         self.is_settled = False
         self._known: dict[tuple[float, ...], Row] = {}
 
@@ -93,25 +80,23 @@ class Planner:
                 ]
         return varied
 
-    def attempt(self, unit: Array) -> Table:
+    def attempt(self, unit: Array) -> Arrays:
         policies = self.policies(unit)
         self.tried.append(
             self._judged_once(policies) if self.judge.is_stochastic else self.judge.judged(policies)
         )
         return self.tried[-1]
 
-    def _judged_once(self, policies: Table) -> Table:
+    def _judged_once(self, policies: Arrays) -> Arrays:
         """Where the ranges have steps, the search comes back to the same policies again and again."""
         keys = list(zip(*policies.values()))
         if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
             self._known |= zip(new, rows_of(self.judge.judged(chosen(policies, np.array([*new.values()])))))
-        return {
-            name: np.array(column) for name, column in table_of([self._known[key] for key in keys]).items()
-        }
+        return arrays_of(table_of([self._known[key] for key in keys]))
 
     @property
     def effort(self) -> _Effort:
-        """Less where each policy takes many runs. With chance, a finer search would only fit the runs' luck."""
+        """Less where each policy takes many runs. If they are stochastic, a finer search would only fit noise."""
         count = min(len(self.ranges), _MOST_EVOLVED)
         if self.judge.is_stochastic:
             return _Effort(2 ** min(5 + count, 8), 8 + 8 * count, 10 + 10 * count, 2e-3, 1, 2e-3, 2e-2)
@@ -119,7 +104,7 @@ class Planner:
             return _Effort(2 ** min(7 + count, 9), 16 + 16 * count, 120, 1e-5, min(count, 4), 1e-5, 1e-3)
         return _Effort(2 ** min(7 + 2 * count, 13), 16 + 16 * count, 120, 1e-7, 2 * count - 1, 1e-6, 1e-3)
 
-    def search(self, progress: Progress) -> Table:
+    def search(self, progress: Progress) -> Arrays:
         """Scan the whole box, which also gives the trade-off, evolve the best, and finish with a local search.
 
         Returns all tried, best first.
@@ -134,7 +119,7 @@ class Planner:
         costs = scan[self.cost][np.isfinite(scan[self.cost])]
         middle, width = (costs.mean(), np.ptp(costs) or 1.0) if len(costs) else (0.0, 1.0)
 
-        def rank(table: Table) -> Array:
+        def rank(table: Arrays) -> Array:
             """Below 2 if feasible. Of equal costs, the one with more room wins."""
             cost = np.arctan(self.sign * (table[self.cost] - middle) / width) + 1e-9 * np.tanh(
                 table["excess"]
@@ -150,7 +135,7 @@ class Planner:
         )  # fmt: skip
         begin_stage(progress, "searching around the best policies")
         self.is_settled = self._finish(np.vstack([evolved.x, best_scanned]), evolved.success, width, progress)
-        tried = joined(self.tried)
+        tried = arrays_of(joined(self.tried))
         return chosen(tried, np.argsort(rank(tried), kind="stable"))
 
     def _finish(self, starts: Array, has_converged: bool, width: float, progress: Progress) -> bool:
@@ -163,7 +148,7 @@ class Planner:
         size = abs(float(evolved[self.cost][0]))
         unit_cost = size if size > effort.least_radius * width else width
 
-        def outcomes(judged: Table) -> Array:
+        def outcomes(judged: Arrays) -> Array:
             columns = np.column_stack(
                 [self.sign * judged[self.cost] / unit_cost, *self.judge.excesses(judged)]
             )
@@ -223,7 +208,7 @@ def _tidy(number: float) -> float:
 def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = silently) -> Plan:
     """Find the policy of least cost that keeps within the limits of a scenario's `plan`.
 
-    The search runs on the kernel. Its answer is confirmed with SciPy, or with chance on fresh runs.
+    The search runs on the kernel. Its answer is confirmed with SciPy, or if stochastic on fresh runs.
 
     Args:
         scenario: One with a `plan` section.
@@ -257,14 +242,13 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
         policy = confirmed or candidates[0]
         planned = planner.scenario.with_numbers({address: _tidy(x[0]) for address, x in policy.items()})
         simulation = simulate(planned, jobs=jobs)
-        row: Table = policy | simulation.tables["summary"]
+        row = policy | arrays_of(simulation.tables["summary"])
         judged = {name: float(values[0]) for name, values in planner.judge.judged(policy).items()}
         if (ensemble := planner.judge.ensemble) and (planner.judge.on_runs or not ensemble.is_stochastic):
-            row["share_within_limits"] = (planner.judge.across(policy, ensemble)["excess"] <= 0).mean(axis=1)
+            share = (planner.judge.across(policy, ensemble)["excess"] <= 0).mean(axis=1)
+            row["share_within_limits"] = share
             if ensemble.is_stochastic:
-                row["share_within_limits_error"] = probability_error(
-                    row["share_within_limits"], ensemble.size
-                )
+                row["share_within_limits_error"] = probability_error(share, ensemble.size)
         warnings = planner.warnings + simulation.warnings
         if not planner.is_settled:
             warnings.append(
@@ -275,9 +259,9 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
 
     scan = planner.tried[0]
     tradeoff = {name: x for name, x in scan.items() if name != "excess"} | {"feasible": scan["excess"] <= 0}
-    tables = {
-        "plan": row | {"feasible": [bool(confirmed)]},
-        "tradeoff": chosen(tradeoff, np.argsort(scan[planner.cost])),
+    tables: dict[str, Table] = {
+        "plan": {**row, "feasible": [bool(confirmed)]},
+        "tradeoff": dict(chosen(tradeoff, np.argsort(scan[planner.cost]))),
     }
     if confirmed:
         texts = {"planned.yaml": scenario_text(planned, "Written by covidsim plan")}
@@ -290,16 +274,15 @@ def plan(scenario: Scenario, *, jobs: int | None = None, progress: Progress = si
         "policies_tried": len(tried["excess"]),
         "settled": planner.is_settled,
     }
-    record |= simulation.record
     return Plan(
         scenario,
         tables,
         warnings,
         texts,
-        record,
-        bool(confirmed),
-        planner.cost,
-        simulation,
-        judged,
-        planner.judge.on_means,
+        record | simulation.record,
+        feasible=bool(confirmed),
+        cost=planner.cost,
+        simulation=simulation,
+        judged=judged,
+        on_means=planner.judge.on_means,
     )

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
-from typing import Any
+from functools import partial
+from typing import Generic, Protocol, TypeVar
 
-from covidsim.analysis.executor import Executor
+from covidsim.analysis.executor import Executor, T
 from covidsim.analysis.result import Progress, Result, begin_stage, once_each
-from covidsim.arrays import table_of
+from covidsim.arrays import Row, table_of
 from covidsim.errors import BadValueError, CovidsimError, InputError, listing
-from covidsim.observation.cases import cases_of
+from covidsim.observation.cases import Cases, cases_of
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.deadline import TimeLimitError, time_limit
@@ -24,15 +25,30 @@ _MOST_ALIKE = 3  # warnings that differ only in their region, numbers and dates,
 _FIGURES = re.compile(r"(?<![\w.])[-+]?[0-9][-+0-9.,%e ]*")  # a number or a date, or a list of them
 
 
-@dataclass(frozen=True)
-class Task:
-    """`obstacle` is why the region cannot be tried at all."""
+class _HasWarnings(Protocol):
+    warnings: list[str]
 
+
+E = TypeVar("E", covariant=True)
+R = TypeVar("R", covariant=True)
+W = TypeVar("W", bound=_HasWarnings)
+
+
+@dataclass(frozen=True)
+class Task(Generic[E]):
     name: str
     scenario: Scenario
-    cases: Any  # Cases, unless there is an obstacle
-    obstacle: str = ""
-    extra: Any = None
+    found: Cases | None  # None only if there is an obstacle
+    extra: E  # what else the job needs for this region
+    obstacle: str = ""  # why the region cannot be tried at all
+
+    @property
+    def cases(self) -> Cases:
+        assert self.found is not None
+        return self.found
+
+    def with_extra(self, extra: T) -> "Task[T]":
+        return Task(self.name, self.scenario, self.found, extra, self.obstacle)
 
 
 class Status(StrEnum):
@@ -43,13 +59,13 @@ class Status(StrEnum):
 
 
 @dataclass
-class Attempt:
+class Attempt(Generic[R]):
     region: str
     status: Status
     last_date: date | None = None
     seconds: float = 0.0
     message: str = ""
-    result: Any = field(default=None, repr=False)
+    result: R | None = field(default=None, repr=False)
 
 
 def _is_about(scenario: Scenario, observations: Observations, region: Region) -> bool:
@@ -77,14 +93,14 @@ def _find(scenario: Scenario, observations: Observations, index: int, name: str)
         raise scenario.error(("regions", index), f"one of the regions {error.cause}", error.hint) from None
 
 
-def tasks_for(scenario: Scenario, observations: Observations, needs_population: bool) -> list[Task]:
+def tasks_for(scenario: Scenario, observations: Observations, needs_population: bool) -> list[Task[None]]:
     """A task for each of `regions`, or for the one region. It is bad input if none of them can be tried."""
     listed: list[Region | str]
     if scenario.covers_all_regions and observations.has_regions:
         listed = [*observations.regions]
     else:
         listed = list(scenario.spec.regions or [scenario.region_in(observations).name])
-    tasks: dict[str, Task] = {}
+    tasks: dict[str, Task[None]] = {}
     errors = []
     for index, wanted in enumerate(listed):
         name = wanted if isinstance(wanted, str) else wanted.name
@@ -99,53 +115,44 @@ def tasks_for(scenario: Scenario, observations: Observations, needs_population: 
                 )
             else:
                 own = scenario.for_region(name)
-            tasks[name] = Task(name, own, cases)
+            tasks[name] = Task(name, own, cases, None)
         except InputError as error:
             errors.append(error)
-            tasks[name] = Task(name, scenario, cases, error.one_line)
+            tasks[name] = Task(name, scenario, cases, None, error.one_line)
     if all(task.obstacle for task in tasks.values()):
         raise errors[0]
     return list(tasks.values())
 
 
-@dataclass(frozen=True)
-class _Guarded:
-    job: Callable[[Task], Any]
-    seconds: float
-
-    def __call__(self, task: Task) -> Attempt:
-        began = time.monotonic()
-        attempt = Attempt(
-            task.name,
-            Status.FAILED,
-            task.cases.region.last_date if task.cases else None,
-            message=task.obstacle,
-        )
-        if not task.obstacle:
-            try:
-                with time_limit(self.seconds):
-                    attempt.result = self.job(task)
-                attempt.status = Status.OK
-            except CovidsimError as error:
-                attempt.status = Status.TIMEOUT if isinstance(error, TimeLimitError) else Status.FAILED
-                attempt.message = error.one_line
-            except Exception as error:  # one region's surprise must not cost the others their results
-                attempt.message = f"internal error: {type(error).__name__}: {error}"
-        attempt.seconds = round(time.monotonic() - began, 2)
-        return attempt
+def _attempt(job: Callable[[Task[E]], R], seconds: float, task: Task[E]) -> Attempt[R]:
+    began = time.monotonic()
+    last_date = task.found.region.last_date if task.found else None
+    attempt: Attempt[R] = Attempt(task.name, Status.FAILED, last_date, message=task.obstacle)
+    if not task.obstacle:
+        try:
+            with time_limit(seconds):
+                attempt.result = job(task)
+            attempt.status = Status.OK
+        except CovidsimError as error:
+            attempt.status = Status.TIMEOUT if isinstance(error, TimeLimitError) else Status.FAILED
+            attempt.message = error.one_line
+        except Exception as error:  # one region's surprise must not cost the others their results
+            attempt.message = f"internal error: {type(error).__name__}: {error}"
+    attempt.seconds = round(time.monotonic() - began, 2)
+    return attempt
 
 
 def attempt_each(
-    job: Callable[[Task], Any], tasks: Iterable[Task], executor: Executor, seconds: float
-) -> Iterator[Attempt]:
-    return executor.map(_Guarded(job, seconds), tasks)
+    job: Callable[[Task[E]], R], tasks: Iterable[Task[E]], executor: Executor, seconds: float
+) -> Iterator[Attempt[R]]:
+    return executor.map(partial(_attempt, job, seconds), tasks)
 
 
 @dataclass
 class Regional(Result):
     """Tables: status, and the regions' main tables one under another."""
 
-    attempts: list[Attempt] = field(default_factory=list, repr=False)
+    attempts: list[Attempt[object]] = field(default_factory=list, repr=False)
 
     def note_data(self, observations: Observations) -> None:
         self.warnings += observations.notes
@@ -158,37 +165,39 @@ class Regional(Result):
 
 def gather(
     result: Regional,
-    job: Callable[[Task], Any],
-    tasks: list[Task],
+    job: Callable[[Task[E]], W],
+    tasks: list[Task[E]],
     executor: Executor,
     seconds: float,
     progress: Progress,
-) -> dict[str, Any]:
+) -> dict[str, W]:
     """Fill in the attempts, the status table and the warnings, and return each successful region's result."""
     begin_stage(
         progress,
         f"working through {len(tasks):,} regions" if len(tasks) > 1 else f"working on {tasks[0].name}",
     )
+    attempts = []
     for attempt in attempt_each(job, tasks, executor, seconds):
-        result.attempts.append(attempt)
-        progress(len(result.attempts), len(tasks))
-    rows = [
+        attempts.append(attempt)
+        progress(len(attempts), len(tasks))
+    result.attempts += attempts
+    rows: list[Row] = [
         {"region": a.region, "status": a.status.value, "last_data_date": a.last_date, "message": a.message}
-        for a in result.attempts
+        for a in attempts
     ]
     result.tables["status"] = table_of(rows)
-    result.warnings += _warnings_of(tasks, result.attempts, result.warnings)
-    return {attempt.region: attempt.result for attempt in result.attempts if attempt.status is Status.OK}
+    result.warnings += _warnings_of(tasks, attempts, result.warnings)
+    return {attempt.region: attempt.result for attempt in attempts if attempt.result is not None}
 
 
-def _warnings_of(tasks: list[Task], attempts: list[Attempt], said: list[str]) -> list[str]:
+def _warnings_of(tasks: list[Task[E]], attempts: list[Attempt[W]], said: list[str]) -> list[str]:
     """Those of the regions, without what has been said of them all. A failure comes first."""
     failures: dict[str, list[str]] = {}
     saved: dict[str, list[str]] = {}
     unsaved: dict[str, list[str]] = {}
     for task, attempt in zip(tasks, attempts):
-        title = task.cases.region.title if task.cases else task.name
-        if attempt.status is not Status.OK:
+        title = task.found.region.title if task.found else task.name
+        if attempt.result is None:
             failures[title] = [f"{attempt.status}: {attempt.message}"]
             continue
         texts = [

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
-from covidsim.arrays import Array, Table
+from covidsim.arrays import Array, Arrays, Table
 from covidsim.errors import listing
 from covidsim.scenario.scenario import Scenario
 
@@ -68,16 +68,16 @@ class Result:
         return pandas.DataFrame(self.tables[name])
 
 
-def dates_of(start: date, days: Any) -> Array:
+def dates_of(start: date, days: Array) -> Array:
     return np.datetime64(start) + np.floor(days).astype("timedelta64[D]")
 
 
-def day_columns(scenario: Scenario, days: Any) -> Table:
+def day_columns(scenario: Scenario, days: Array) -> Table:
     """Without a `start`, the date column is there but empty."""
     return {"day": days, "date": dates_of(scenario.start, days) if scenario.start else [None] * len(days)}
 
 
-def spread(name: str, values: Array, shares: Mapping[str, float] = INTERVAL) -> Table:
+def spread(name: str, values: Array, shares: Mapping[str, float] = INTERVAL) -> Arrays:
     """Quantiles over the last axis. Where a draw has no value, they are those of the others."""
     ordered = np.sort(values, axis=-1)
     last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import sobol_indices
 
 from covidsim.analysis.result import Progress, begin_stage
-from covidsim.arrays import Array, Table, table_of
+from covidsim.arrays import Array, Cell, Table, table_of
 
 _RESAMPLES = 200
 
@@ -39,7 +39,7 @@ def sobol_table(
                 progress(index_of_metric * _RESAMPLES + resample + 1, len(metrics) * _RESAMPLES)
             lower, upper = np.quantile(resampled, [0.025, 0.975], axis=0)
         for column, address in enumerate(addresses):
-            row: dict[str, object] = {"metric": name, "address": address}
+            row: dict[str, Cell] = {"metric": name, "address": address}
             for index, kind in enumerate(("first_order", "total")):
                 cell = index, column
                 row |= {kind: estimates[cell], f"{kind}_lower": lower[cell], f"{kind}_upper": upper[cell]}

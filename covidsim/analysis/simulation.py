@@ -12,7 +12,7 @@ from covidsim.analysis.result import INTERVAL, Progress, Result, once_each, sile
 from covidsim.analysis.stochastic_runs import StochasticRuns
 from covidsim.analysis.trajectory import Simulation, Trajectory
 from covidsim.analysis.workers import open_executor
-from covidsim.arrays import Table, joined, labelled
+from covidsim.arrays import Table, joined, labelled, stacked
 from covidsim.errors import InputError
 from covidsim.scenario.checks.before_running import check_run, scenario_warnings
 from covidsim.scenario.checks.fitted_past import altered_past
@@ -69,7 +69,7 @@ def simulate(
         ComputationError: If the model cannot be solved.
     """
     simulation = _simulated(scenario, jobs, scheduler, progress)
-    if scheduler and not (samples or "runs" in simulation.tables):
+    if scheduler and not (samples or simulation.is_stochastic):
         simulation.warnings.append(_NOT_SPREAD)
     if samples:
         with open_executor(jobs, scheduler) as executor:
@@ -128,14 +128,12 @@ def _central_run(trajectory: Trajectory) -> Simulation:
 
 
 def _add_bands(simulation: Simulation, trajectory: Trajectory, ensemble: Ensemble) -> None:
-    measure, count = (
-        Measure(trajectory.scenario, list(trajectory.curves.values()), trajectory.levels),
-        ensemble.size,
-    )
+    measure = Measure(trajectory.scenario, list(trajectory.curves.values()), trajectory.levels)
+    count = ensemble.size
     drawn = measure(ensemble.draws, count, measure.runs.compiles(count), trajectory.days)
     simulation.tables["bands"], metrics = trajectory.bands(drawn.samples(), INTERVAL), drawn.metrics
     simulation.draws = ensemble.draws
-    simulation.tables["draw_metrics"] = {"draw": np.arange(count) + 1} | metrics
+    simulation.tables["draw_metrics"] = {"draw": np.arange(count) + 1, **metrics}
     for name, values in metrics.items():
         simulation.tables["summary"] |= spread(name, values[None])
         if len(drawn.failures) < (blank := int(np.isnan(values).sum())) < count:
@@ -160,7 +158,7 @@ def compare(
 ) -> Comparison:
     """Simulate several scenarios, and take the difference of each from the first.
 
-    Those with chance share their random numbers, run by run.
+    Stochastic ones share their random numbers, run by run.
 
     Args:
         scenarios: At least one. The first is the baseline.
@@ -189,12 +187,12 @@ def compare(
     if samples:
         with open_executor(jobs, scheduler) as executor:
             _add_samples(result, simulations, samples, sink, executor, progress)
-    parts: dict[str, list[Table]] = {}
+    parts: dict[str, dict[str, Table]] = {}
     for label, simulation in simulations.items():
         for name, table in simulation.tables.items():
-            parts.setdefault(name, []).append(labelled(table, scenario=label))
+            parts.setdefault(name, {})[label] = table
     warnings = once_each({label: simulation.warnings for label, simulation in simulations.items()})
-    stochastic = {label: run for label, run in simulations.items() if run.scenario.spec.stochastic}
+    stochastic = {label: run for label, run in simulations.items() if run.is_stochastic}
     if scheduler and not (samples or stochastic):
         warnings.append(_NOT_SPREAD)
     if len({run.scenario.spec.seed for run in (simulations if samples else stochastic).values()}) > 1:
@@ -211,7 +209,7 @@ def compare(
     }
     if stochastic:
         record["stochastic"] = {label: run.record["stochastic"] for label, run in stochastic.items()}
-    tables = {name: joined(x) for name, x in parts.items()}
+    tables = {name: stacked("scenario", x) for name, x in parts.items()}
     if len(simulations) > 1:
         tables["differences"] = differences(simulations, warnings)
     return replace(result, tables=tables | result.tables, warnings=warnings, record=record | result.record)

@@ -1,4 +1,4 @@
-"""`simulate` with chance. The runs are made in blocks, and all but their metrics is summed up block by block."""
+"""A stochastic `simulate`. The runs are made in blocks, and all but their metrics is summed up block by block."""
 
 from dataclasses import dataclass, replace
 
@@ -117,7 +117,7 @@ class StochasticRuns:
             sizes[rows], curves[rows] = found.sizes, found.curves
             sums += found.sums
             failures |= found.failures
-            # A draw may be one that the model cannot run. Runs that fail by their luck cannot be left out fairly.
+            # A draw may be one that the model cannot run. Runs that fail at random cannot be left out fairly.
             if failures and (not self.ensemble.draws or len(failures) == count):
                 first = failures[min(failures)]
                 raise type(first)(f"in run {min(failures) + 1:,}, {first.cause}", first.place, first.hint)
@@ -127,7 +127,7 @@ class StochasticRuns:
 
     def _run_columns(self, members: Array) -> Table:
         draws = {"draw": members % self.ensemble.draw_count + 1} if self.ensemble.draws else {}
-        return {"run": members + 1} | draws
+        return {"run": members + 1, **draws}
 
     def _single_runs(self, found: _Found) -> Table:
         """A few runs, spread evenly over the ranking by outbreak size, so that each stands for as many others."""
@@ -135,14 +135,11 @@ class StochasticRuns:
         ranking = sound[np.argsort(found.sizes[sound], kind="stable")] if self.size else sound
         ranks = np.unique(((np.arange(_SINGLE_RUNS) + 0.5) / _SINGLE_RUNS * len(ranking)).astype(int))
         days = self.trajectory.days
-        return joined(
-            [
-                {"run": np.full(len(days), member + 1)}
-                | day_columns(self.scenario, days)
-                | dict(zip(self.trajectory.curves, found.curves[member].T))
-                for member in sorted(ranking[ranks[: len(ranking)]])
-            ]
-        )
+        tables, calendar = [], day_columns(self.scenario, days)
+        for member in sorted(ranking[ranks[: len(ranking)]]):
+            curves = dict(zip(self.trajectory.curves, found.curves[member].T))
+            tables.append({"run": np.full(len(days), member + 1), **calendar, **curves})
+        return joined(tables)
 
     def _warn(self, found: _Found) -> None:
         warnings, count, failed = self.trajectory.warnings, self.ensemble.size, len(found.failures)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from covidsim.analysis.sweep_design import Axis, Design
-from covidsim.arrays import Array, Table, chosen, joined
+from covidsim.arrays import Array, Arrays, arrays_of, chosen, joined
 
 _MOST_PLOTTED = 200  # values of one axis
 _MOST_DOTS = 2048  # of a sampled sweep
@@ -21,20 +21,20 @@ class _Picked:
             replace(axis, values=axis.values[own], shown=axis.shown[own]) for axis, own in zip(axes, places)
         ]
         self._wanted = [np.isin(np.arange(len(axis.values)), own) for axis, own in zip(axes, places)]
-        self._parts: list[Table] = []
+        self._parts: list[Arrays] = []
 
-    def add(self, positions: list[Array], table: Table) -> None:
+    def add(self, positions: list[Array], table: Arrays) -> None:
         self.keep(
             np.logical_and.reduce([wanted[place] for wanted, place in zip(self._wanted, positions)]), table
         )
 
-    def keep(self, rows: Array, table: Table) -> None:
+    def keep(self, rows: Array, table: Arrays) -> None:
         if rows.any():
             self._parts.append(table if rows.all() else chosen(table, rows))
 
     @property
-    def table(self) -> Table:
-        return joined(self._parts)
+    def table(self) -> Arrays:
+        return arrays_of(joined(self._parts))
 
 
 def _evenly(axis: Axis, count: int) -> Array:
@@ -65,7 +65,7 @@ class Samples:
             counts[counts.index(max(counts))] = max(counts) * 9 // 10
         self.for_page = _Picked(axes, [_evenly(axis, count) for axis, count in zip(axes, counts)])
 
-    def add(self, first: int, end: int, table: Table) -> None:
+    def add(self, first: int, end: int, table: Arrays) -> None:
         if self.design.points is not None:
             self.for_figure.keep(np.arange(first, end) < _MOST_DOTS, table)
             return

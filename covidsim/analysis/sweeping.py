@@ -13,7 +13,7 @@ from covidsim.analysis.result import Progress, Result, begin_stage, silently, sp
 from covidsim.analysis.sweep_design import Axis, Design
 from covidsim.analysis.sweep_samples import Samples
 from covidsim.analysis.workers import open_executor
-from covidsim.arrays import Array, Table, joined
+from covidsim.arrays import Array, Arrays, Table, joined
 from covidsim.scenario.checks.before_running import scenario_warnings
 from covidsim.scenario.checks.fitted_past import altered_past
 from covidsim.scenario.runs.metrics import Measure, Metric
@@ -37,15 +37,13 @@ class Sweep(Result):
     metrics: list[Metric] = field(default_factory=list, repr=False)
     extremes: dict[str, tuple[float, float]] = field(default_factory=dict)  # of each metric
     # The rows that the figure shows: along at most two axes, with any other held in its middle.
-    preview: Table = field(default_factory=dict, repr=False)
+    preview: Arrays = field(default_factory=dict, repr=False)
     plotted: list[Axis] = field(default_factory=list, repr=False)
     held: list[str] = field(default_factory=list, repr=False)
     # The rows that the page's sliders move through, and their axes. A sampled sweep has none.
-    grid: Table = field(default_factory=dict, repr=False)
+    grid: Arrays = field(default_factory=dict, repr=False)
     axes: list[Axis] = field(default_factory=list, repr=False)
-    simulated: Scenario | None = field(
-        default=None, repr=False
-    )  # with a value at every address that is swept
+    simulated: Scenario = field(kw_only=True, repr=False)  # with a value at every address that is swept
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,9 @@ class _Block:
     compiled: bool
 
 
-def _solve_block(block: _Block) -> Table:
+def _solve_block(block: _Block) -> Arrays:
     size = len(block.variants)
-    table: Table = {}
+    table: Arrays = {}
     status = np.array(["ok"] * size, object)
     for variant, measure in block.measures.items():
         rows = np.flatnonzero(block.variants == variant)
@@ -72,7 +70,9 @@ def _solve_block(block: _Block) -> Table:
     return table | {"status": status}
 
 
-def _solve_rows(measure: Measure, varied: dict[str, Array], count: int, block: _Block) -> tuple[Table, Array]:
+def _solve_rows(
+    measure: Measure, varied: dict[str, Array], count: int, block: _Block
+) -> tuple[Arrays, Array]:
     """The metrics' columns, and each row's status."""
     status = np.full(count, "ok", object)
     if block.ensemble and (stochastic := measure.scenario.spec.stochastic):
@@ -81,7 +81,7 @@ def _solve_rows(measure: Measure, varied: dict[str, Array], count: int, block: _
         for run in sorted(lost, reverse=True):
             status[run // ensemble.size] = f"some runs failed: {lost[run].cause}"
         for row, failed in Counter(run // ensemble.size for run in lost).items():
-            if failed == ensemble.size or not ensemble.draws:  # the runs with better luck are no fair sample
+            if failed == ensemble.size or not ensemble.draws:  # the runs that did not fail are no fair sample
                 status[row] = status[row].removeprefix("some runs ")
                 for column in values.values():
                     column[row] = np.nan
@@ -89,7 +89,7 @@ def _solve_rows(measure: Measure, varied: dict[str, Array], count: int, block: _
         means = {metric.name: summary[metric.name] for metric, summary in zip(measure.metrics, summaries)}
         return means | {name: x for summary in summaries for name, x in summary.items()}, status
     central = measure(varied, count, block.compiled)
-    columns: Table = dict(central.metrics)
+    columns = dict(central.metrics)
     if block.ensemble:
         values, lost = block.ensemble.measured(measure, varied, count, block.compiled)
         for name, drawn in values.items():
@@ -103,7 +103,7 @@ def _solve_rows(measure: Measure, varied: dict[str, Array], count: int, block: _
 
 def _rounds(
     design: Design, ensemble: Ensemble | None, compiled: bool, block_rows: int, executor: Executor
-) -> Iterator[tuple[int, int, Table]]:
+) -> Iterator[tuple[int, int, Arrays]]:
     """Consecutive rows, dealt out to the workers like cards, so that each gets the same mix of slow and fast runs."""
     width = executor.width
     firsts = range(0, design.size, block_rows * width)
@@ -169,9 +169,11 @@ def sweep(
         else 1
     )
 
-    result = Sweep(scenario, warnings=warnings, runs=design.size, metrics=measure.metrics)
+    result = Sweep(
+        scenario, {}, warnings, runs=design.size, metrics=measure.metrics, simulated=measure.scenario
+    )
     samples = Samples(design)
-    kept: list[Table] = []
+    kept: list[Arrays] = []
     reasons: Counter[str] = Counter()
     blanks: Counter[str] = Counter()
     with open_executor(jobs, scheduler) as executor:
@@ -188,14 +190,13 @@ def sweep(
                 result.extremes[metric.name] = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
             samples.add(first, end, table)
             if sink:
-                sink(table)
+                sink(dict(table))
             if not sink or design.points is not None:
                 kept.append(table)
             progress(end, design.size)
 
     result.preview, result.plotted, result.held = samples.for_figure.table, samples.plotted, samples.held
     result.grid, result.axes = samples.for_page.table, samples.for_page.axes
-    result.simulated = measure.scenario
     if not sink:
         result.tables["sweep"] = joined(kept)
     if design.points is not None:
@@ -211,10 +212,10 @@ def sweep(
             f"most say {reasons.most_common(1)[0][0]!r}"
         )
     result.record = {"runs": result.runs, "failed": result.failed, "metrics": measure.definitions}
-    chances = [stochastic_record(m.scenario) for m in design.measures]
-    result.record |= chances[0]
-    if any(chance != chances[0] for chance in chances):
-        result.record["stochastic_by_variant"] = [chance["stochastic"] for chance in chances]
+    settings = [stochastic_record(m.scenario) for m in design.measures]
+    result.record |= settings[0]
+    if any(own != settings[0] for own in settings):
+        result.record["stochastic_by_variant"] = [own["stochastic"] for own in settings]
     if "model" in scenario.spec.sweep:
         result.record["metrics_by_model"] = {m.scenario.model.name: m.definitions for m in design.measures}
     return result

@@ -1,4 +1,4 @@
-"""What `simulate` follows day by day, and the tables that it makes of that, with or without chance."""
+"""What `simulate` follows day by day, and the tables that it makes of that, deterministic or stochastic."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from covidsim.analysis.result import Result, day_columns, spread
-from covidsim.arrays import Array, Table
+from covidsim.arrays import Array, Arrays, Table, arrays_of
 from covidsim.models.expressions import Expression
 from covidsim.models.model import Model
 from covidsim.models.roles import infectious
@@ -21,7 +21,7 @@ from covidsim.solver.schedule import Switch
 class Simulation(Result):
     """Tables: trajectory and summary, and where they apply strata, events, bands and draw_metrics.
 
-    With chance there are also runs, single_runs and distributions.
+    A stochastic one also has runs, single_runs and distributions.
     """
 
     command = "simulate"
@@ -29,11 +29,20 @@ class Simulation(Result):
     curves: dict[str, Array] = field(default_factory=dict, repr=False)  # the trajectory, and all the infected
     spells: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # when each intervention is on
     draws: dict[str, Array] = field(default_factory=dict, repr=False)  # of a fit or of priors, by address
-    remarks: list[str] = field(default_factory=list, repr=False)  # on how to read runs by chance
+    remarks: list[str] = field(default_factory=list, repr=False)  # on how to read stochastic runs
 
     @property
     def metrics(self) -> dict[str, float]:
-        return {name: float(column[0]) for name, column in self.tables["summary"].items()}
+        return {name: float(column[0]) for name, column in arrays_of(self.tables["summary"]).items()}
+
+    @property
+    def is_stochastic(self) -> bool:
+        return "runs" in self.tables
+
+    @property
+    def members(self) -> Arrays:
+        """The metrics of each stochastic run, or else of each draw. Empty if the outcome is certain."""
+        return arrays_of(self.tables.get("runs") or self.tables.get("draw_metrics", {}))
 
 
 def capacity_column(scenario: Scenario, name: str) -> str:

@@ -30,7 +30,7 @@ def run(
             scenario, begin, end, methods=method or None, progress=progress, **flags.parallel
         ),
     )
-    say_rows(skill := sorted(rows(result, "skill"), key=lambda row: row["target"]))
+    say_rows(skill := sorted(rows(result, "skill"), key=lambda row: str(row["target"])))
     if ranking := rows(result, "ranking"):
         say("")
         shown = ("rank", "target", "model", "relative_wis", "coverage_95", "tasks")

@@ -5,7 +5,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +66,7 @@ def warn(texts: Iterable[str]) -> None:
         remark(f"warning: {len(every) - _MOST_WARNINGS} more warnings are in run.json")
 
 
-def emit(payload: Any) -> None:
+def emit(payload: object) -> None:
     if console.json:
         print(json.dumps(payload, indent=1, allow_nan=False))
 
@@ -98,21 +98,17 @@ class Figure(str):
     """A number that has been formatted already. Like any other, it is set flush right."""
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "-"
     if isinstance(value, float):
-        return (
-            "-"
-            if not math.isfinite(value)
-            else f"{value:,.0f}"
-            if 1e4 <= abs(value) < 1e15
-            else f"{value:,.5g}"
-        )
-    return "-" if value is None else shorten(" ".join(printable(str(value)).split()), 90)
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.5g}"
+    return shorten(" ".join(printable(str(value)).split()), 90)
 
 
-def say_rows(rows: list[Mapping[str, Any]] | list[dict[str, Any]], most: int = _MOST_ROWS) -> None:
+def say_rows(rows: Sequence[Mapping[str, object]], most: int = _MOST_ROWS) -> None:
     if not rows:
         return
     columns = []

@@ -1,6 +1,6 @@
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 
 
-def _scenario_of(source: str, flags: Flags, keys: dict[str, tuple[str, Any]]) -> "Scenario":
+def _scenario_of(source: str, flags: Flags, keys: dict[str, tuple[str, object]]) -> "Scenario":
     """`source` is a scenario with `data`, or stands for one. `keys` are flags, as address: (flag, value)."""
     from covidsim.inputs.locations import bundled_scenarios
     from covidsim.scenario.loading import read_scenario, with_flags, with_settings
@@ -90,7 +90,7 @@ def export(
     from covidsim.surveillance.observations import need_starts
     from covidsim.surveillance.series import CASE_SERIES
 
-    keys: dict[str, tuple[str, Any]] = {
+    keys: dict[str, tuple[str, object]] = {
         "data.date_format": ("--date-format", date_format),
         "data.counts": ("--counts", counts),
         "as_of": ("--as-of", flags.as_of),

@@ -1,5 +1,5 @@
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import covidsim
 from covidsim.cli.console import Figure, say, say_rows
@@ -7,6 +7,7 @@ from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
 from covidsim.cli.running import as_date, conclude, conclude_regions, produce, rows, say_record
 
 if TYPE_CHECKING:
+    from covidsim.arrays import Cell
     from covidsim.fitting.result import Fit
 
 
@@ -53,15 +54,15 @@ def _say_summary(result: "Fit") -> None:
     say_record(summary, "quantity")
 
 
-def _estimates(result: "Fit") -> list[dict[str, Any]]:
+def _estimates(result: "Fit") -> list[dict[str, "Cell"]]:
     """The rows of fit.csv with days as dates, and beside them any diagnostics of the sampler."""
     assert result.fitted is not None
-    estimates = rows(result, "fit")
+    estimates = [dict(row) for row in rows(result, "fit")]
     for row in estimates:
-        if result.fitted.is_day(row["parameter"]):
+        if result.fitted.is_day(str(row["parameter"])):
             row |= {end: as_date(result.fitted, row[end]) for end in ("estimate", "lower", "upper")}
     for row, check in zip(estimates, [] if result.predicted else rows(result, "diagnostics")):
-        if math.isfinite(check["r_hat"]):
+        if isinstance(check["r_hat"], float) and math.isfinite(check["r_hat"]):
             row |= {"r_hat": Figure(f"{check['r_hat']:.3f}"), "ess": Figure(f"{check['ess']:,.0f}")}
         else:
             row |= {"r_hat": None, "ess": None}

@@ -75,7 +75,7 @@ class Flags:
     # One for each scenario that the command has read, so that `idle_flags` can try it without a flag.
     remakes: list[Remake] = field(default_factory=list, repr=False, compare=False)
 
-    def scenario(self, name: str, many_regions: bool = False, **extra: tuple[str, Any]) -> "Scenario":
+    def scenario(self, name: str, many_regions: bool = False, **extra: tuple[str, object]) -> "Scenario":
         """`extra` holds a command's own flags, as address=(flag, value)."""
         from covidsim.scenario.loading import read_scenario
 
@@ -90,7 +90,7 @@ class Flags:
         regions = self.region or []
         return len(regions) > 1 or [name.casefold() for name in regions] == ["all"]
 
-    def _laid_over(self, written: "Scenario", extra: dict[str, tuple[str, Any]]) -> "Scenario":
+    def _laid_over(self, written: "Scenario", extra: dict[str, tuple[str, object]]) -> "Scenario":
         from covidsim.scenario.loading import with_flags, with_settings
 
         regions, several = self.region or [], self._has_several_regions
@@ -161,10 +161,8 @@ def takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
             function(flags, **given)
 
         parameters = [*list(inspect.signature(function).parameters.values())[1:], *shared]
-        command.__doc__, command.__annotations__ = (
-            function.__doc__,
-            {p.name: p.annotation for p in parameters},
-        )
+        command.__doc__ = function.__doc__
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
         command.__dict__["__signature__"] = inspect.Signature(parameters)
         return command
 

@@ -1,6 +1,6 @@
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -19,7 +19,7 @@ def _submission(result: "Result", out: Path) -> dict[str, str]:
     return {"submission": str(out / name)} if name else {}
 
 
-def _outlook(result: "Forecast", ending: str) -> list[dict[str, Any]]:
+def _outlook(result: "Forecast", ending: str) -> list[dict[str, object]]:
     from covidsim.forecasting.forecast import outlook
 
     names = {"week_ending": ending}

@@ -12,9 +12,8 @@ def run(flags: Flags, name: ScenarioName) -> None:
     result = produce(
         flags, out, lambda progress, _: covidsim.plan(scenario, jobs=flags.jobs, progress=progress)
     )
-    confirmed = "on fresh runs" if scenario.spec.stochastic else "on the SciPy path"
+    confirmed = "on fresh runs" if result.simulation.is_stochastic else "on the SciPy path"
     say(f"The plan, confirmed {confirmed}:" if result.feasible else "No policy is feasible. The nearest:")
-    assert result.simulation is not None
     row = rows(result, "plan")[0]
     say_record(row, "quantity", result.record["metrics"], dated=result.simulation.scenario)
     failure = "no policy in plan.vary is feasible; widen its ranges or relax plan.subject_to"

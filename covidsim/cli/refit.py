@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from covidsim.cli.console import emit, progress_bar, say, say_rows, warn
+from covidsim.cli.console import progress_bar, say, say_rows, warn
 from covidsim.cli.flags import REGIONAL, Flags, ScenarioName, takes
-from covidsim.cli.running import fail
+from covidsim.cli.running import emit_outcome, fail
 from covidsim.errors import CovidsimError, listing
 
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ def run(
     """Fit and forecast each region from the newest data, into a store."""
     from covidsim.refit.job import Settings, note_failure, refit
     from covidsim.refit.store import Store
-    from covidsim.report.record import plain
 
     try:
         scenario = flags.scenario(name, many_regions=True)
@@ -61,20 +60,8 @@ def run(
     submission = {"submission": str(out / "latest" / result.submission)} if result.submission else {}
     if submission:
         say(f"ready to submit: {submission['submission']}")
-    emit(
-        plain(
-            {
-                "command": "refit",
-                "status": status,
-                "out": str(out),
-                "run": result.run,
-                "published": result.published,
-                "regions": rows,
-                "warnings": damage + result.warnings,
-                **submission,
-            }
-        )
-    )
+    payload = {"run": result.run, "published": result.published, "regions": rows}
+    emit_outcome("refit", status, out, {**payload, "warnings": damage + result.warnings, **submission})
     if problem:
         fail(problem, 3)
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from covidsim.cli.console import emit, progress_bar, remark, say_rows, warn
+from covidsim.cli.console import progress_bar, remark, say_rows, warn
 from covidsim.cli.flags import Flags, takes
-from covidsim.cli.running import fail
+from covidsim.cli.running import emit_outcome, fail
 from covidsim.errors import listing
 
 
@@ -39,16 +39,8 @@ def run(
     broken = list(faults)
     warn(warnings)
     say_rows(summary)
-    emit(
-        {
-            "command": "reproduce",
-            "status": "failed" if broken else "ok",
-            "out": str(out),
-            "claims": summary,
-            "broken": broken,
-            "warnings": warnings,
-        }
-    )
+    payload = {"claims": summary, "broken": broken, "warnings": warnings}
+    emit_outcome("reproduce", "failed" if broken else "ok", out, payload)
     remark(f"wrote {out}; open {out / 'index.html'}")
     if broken:
         examples = listing([f"{name} {fault}" for name, fault in faults.items()], 3)

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
@@ -14,7 +14,9 @@ from covidsim.cli.idle_flags import idle_flags, recording_reads
 from covidsim.errors import CovidsimError, listing
 
 if TYPE_CHECKING:
+    from covidsim.analysis.regional import Regional
     from covidsim.analysis.result import Progress, Result
+    from covidsim.arrays import Cell, Row
     from covidsim.scenario.scenario import Scenario
 
 R = TypeVar("R", bound="Result")
@@ -43,28 +45,28 @@ def produce(flags: Flags, out: Path, compute: Callable[["Progress", Path], R]) -
     return result
 
 
-def rows(result: "Result", name: str) -> list[dict[str, Any]]:
+def rows(result: "Result", name: str) -> list["Row"]:
     from covidsim.arrays import rows_of
 
     return list(rows_of(result.tables.get(name, {})))
 
 
-def quantities(record: Mapping[str, Any]) -> list[str]:
+def quantities(record: "Row") -> list[str]:
     """A row's columns, without those that only give another's interval or error."""
     parts = {name: name.rpartition("_") for name in record}
     return [name for name, (stem, _, end) in parts.items() if not (end in _ENDS and stem in record)]
 
 
-def with_error(record: Mapping[str, Any], name: str) -> Any:
-    """A quantity's value. A mean of runs by chance is given to as many digits as its error leaves it."""
+def with_error(record: "Row", name: str) -> "Cell":
+    """A quantity's value. A mean of stochastic runs is given to as many digits as its error leaves it."""
     value, error = record.get(name), record.get(f"{name}_error")
-    if value is None or error is None or not 0 < error < math.inf:
+    if value is None or not isinstance(error, float) or not 0 < error < math.inf:
         return value
     digits = max(1 - math.floor(math.log10(error)), 0)
     return Figure(f"{value:,.{digits}f} ± {error:,.{digits}f}")
 
 
-def as_date(scenario: "Scenario", day: Any) -> Any:
+def as_date(scenario: "Scenario", day: "Cell") -> "Cell":
     """A day number with its date, if the scenario gives day 0 one."""
     if not isinstance(day, float | int) or not math.isfinite(day) or not (date := scenario.date_of(day)):
         return day
@@ -72,9 +74,9 @@ def as_date(scenario: "Scenario", day: Any) -> Any:
 
 
 def say_record(
-    record: Mapping[str, Any],
+    record: "Row",
     heading: str,
-    metrics: Mapping[str, Any] | None = None,
+    metrics: Mapping[str, Mapping[str, str]] | None = None,
     dated: "Scenario | None" = None,
 ) -> None:
     """One row of a table, turned on its side, with any intervals beside their values.
@@ -104,22 +106,18 @@ def say_record(
         say(ERROR_NOTE)
 
 
-def conclude(result: "Result", out: Path, payload: dict[str, Any], failure: str = "", code: int = 3) -> None:
-    """Print the JSON or say where the files are, and exit with `code` if there is a failure."""
+def emit_outcome(command: str, status: str, out: Path, payload: Mapping[str, object]) -> None:
     from covidsim.report.record import plain
 
+    emit(plain({"command": command, "status": status, "out": str(out), **payload}))
+
+
+def conclude(
+    result: "Result", out: Path, payload: Mapping[str, object], failure: str = "", code: int = 3
+) -> None:
+    """Print the JSON or say where the files are, and exit with `code` if there is a failure."""
     status = "ok" if not failure else "partial" if code == 3 else "failed"
-    emit(
-        plain(
-            {
-                "command": result.command,
-                "status": status,
-                "out": str(out),
-                **payload,
-                "warnings": result.warnings,
-            }
-        )
-    )
+    emit_outcome(result.command, status, out, {**payload, "warnings": result.warnings})
     remark(f"wrote {out}")
     if sys.stderr.isatty() and (page := out / "index.html").exists():
         remark(f"to read or share it, open {page}")
@@ -134,7 +132,7 @@ def fail(message: str, code: int) -> None:
     raise typer.Exit(code)
 
 
-def conclude_regions(result: Any, out: Path, payload: dict[str, Any]) -> None:
+def conclude_regions(result: "Regional", out: Path, payload: Mapping[str, object]) -> None:
     failed = [attempt.region for attempt in result.attempts if attempt.status != "ok"]
     failure = f"{len(failed)} of {len(result.attempts)} regions failed ({listing(failed, 5)}); see {out / 'status.csv'}"
     if not console.json and len(result.attempts) > 1 and result.command != "backtest":

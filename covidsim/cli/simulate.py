@@ -47,7 +47,7 @@ def run(
         metrics = [name for name in quantities(summary[0]) if name != "scenario"]
         say_rows(
             [
-                {"metric": name} | {row["scenario"]: with_error(row, name) for row in summary}
+                {"metric": name} | {str(row["scenario"]): with_error(row, name) for row in summary}
                 for name in metrics
             ]
         )
@@ -55,9 +55,9 @@ def run(
         if "stochastic" in result.record:
             say(ERROR_NOTE)
     else:
-        if chance := result.record.get("stochastic"):
-            runs = "1 run" if chance["runs"] == 1 else f"{chance['runs']:,} runs"
-            say(f"{runs} by chance, with the {chance['method']} method:")
+        if stochastic := result.record.get("stochastic"):
+            runs = "1 run" if stochastic["runs"] == 1 else f"{stochastic['runs']:,} runs"
+            say(f"{runs} by chance, with the {stochastic['method']} method:")
         say_record(summary[0], "metric", result.record["metrics"])
     for text in result.remarks:
         say(textwrap.fill(text, 110))
@@ -66,18 +66,19 @@ def run(
 
 
 def _say_differences(result: "Result") -> None:
-    differences = rows(result, "differences")
-    if not differences:
+    from covidsim.analysis.differences import Difference
+    from covidsim.arrays import records_of
+
+    if not (differences := records_of(result.tables.get("differences", {}), Difference)):
         return
-    has_intervals = any(row["paired"] is not None for row in differences)
+    has_intervals = any(row.paired is not None for row in differences)
     lines = []
     for row in differences:
-        difference = with_error({"x": row["difference"], "x_error": row["error"]}, "x")
-        line = {"scenario": row["scenario"], "metric": row["metric"], "difference": difference}
+        difference = with_error({"x": row.difference, "x_error": row.error}, "x")
+        line = {"scenario": row.scenario, "metric": row.metric, "difference": difference}
         if has_intervals:
-            share = row["share_below_zero"]
-            lower = Figure(f"{share:.1%}") if math.isfinite(share) else None
-            line |= {"2.5%": row["lower"], "97.5%": row["upper"], "below zero in": lower}
+            lower = Figure(f"{row.share_below_zero:.1%}") if math.isfinite(row.share_below_zero) else None
+            line |= {"2.5%": row.lower, "97.5%": row.upper, "below zero in": lower}
         lines.append(line)
     say(f"\nEach scenario less {result.tables['summary']['scenario'][0]}:")
     say_rows(lines, 100)

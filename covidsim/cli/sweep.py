@@ -32,8 +32,8 @@ def run(flags: Flags, name: ScenarioName) -> None:
         if "stochastic" in result.record:
             say(ERROR_NOTE)
     else:
-        chance = result.record.get("stochastic")
-        means = f", each the mean of {chance['runs']:,} by chance" if chance else ""
+        stochastic = result.record.get("stochastic")
+        means = f", each the mean of {stochastic['runs']:,} by chance" if stochastic else ""
         if "stochastic.runs" in scenario.spec.sweep:
             means = ", each a mean by chance"
         say(f"{result.runs:,} runs{means}")

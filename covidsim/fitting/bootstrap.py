@@ -51,11 +51,9 @@ class Bootstrap:
             "fit_summary": summary_table(uncertainty, estimates, draws),
         }
         if len(points):
-            tables["draws"] = draws
-        warnings, models = (
-            diagnose(uncertainty, identifiable, optimum.converged),
-            [x.model for x in uncertainty.scatters],
-        )
+            tables["draws"] = dict(draws)
+        warnings = diagnose(uncertainty, identifiable, optimum.converged)
+        models = [x.model for x in uncertainty.scatters]
         return Inference(estimates, draws, models, tables, warnings, {"converged": optimum.converged})
 
 

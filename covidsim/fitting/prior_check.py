@@ -1,6 +1,7 @@
 """`fit` on a scenario with priors and no data: a prior predictive check."""
 
 from covidsim.analysis.simulation import simulate
+from covidsim.arrays import length, quantity_table
 from covidsim.fitting.posterior.convergence import convergence
 from covidsim.fitting.posterior.learning import Learning
 from covidsim.fitting.posterior.summary import diagnostics_table, intervals_table
@@ -22,16 +23,16 @@ def check_priors(scenario: Scenario, jobs: int | None) -> Fit:
     simulation = simulate(drawn.scenario, jobs=jobs)
     tables = {
         "fit": intervals_table(learning.before, learning),
-        "fit_summary": {"quantity": list(simulation.metrics), "value": list(simulation.metrics.values())},
+        "fit_summary": quantity_table(simulation.metrics),
         "priors": learning.priors_table(),
         "densities": learning.densities_table(),
     }
-    if len(next(iter(drawn.draws.values()))) >= _FEWEST_FOR_DIAGNOSTICS:
+    if length(drawn.draws) >= _FEWEST_FOR_DIAGNOSTICS:
         dealt = {
             address: x[: len(x) // _CHAINS * _CHAINS].reshape(_CHAINS, -1)
             for address, x in drawn.draws.items()
         }
-        tables["draws"] = drawn.draws
+        tables["draws"] = dict(drawn.draws)
         tables["diagnostics"] = diagnostics_table({address: convergence(x) for address, x in dealt.items()})
     warnings = [
         "there are no data, so nothing is fitted: these are the priors, and what they predict; to fit, add `data`",

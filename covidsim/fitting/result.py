@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from covidsim.analysis.result import Result
 from covidsim.analysis.trajectory import Simulation
+from covidsim.arrays import quantities_in
 from covidsim.scenario.scenario import Scenario
 
 
@@ -23,4 +24,4 @@ class Fit(Result):
 
     @property
     def summary(self) -> dict[str, float]:
-        return dict(zip(self.tables["fit_summary"]["quantity"], self.tables["fit_summary"]["value"]))
+        return quantities_in(self.tables["fit_summary"])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.arrays import Array, Table, joined, labelled, quantity_table
 from covidsim.fitting.diagnosis import error_period, typical_error
 from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.models.next_generation import invasion
@@ -54,7 +54,7 @@ def curve_table(
         simulated = scatter.widened.sample(np.tile(means, (repeats, 1)), random, width)
         lower, upper = np.quantile(simulated, _ENDS, axis=0)
         if_counted = 1.0 if series.kind.accumulates else np.nan  # a level or a rate has no total
-        columns = {
+        columns: Table = {
             "date": series.dates[series.ends],
             "day": series.days[series.ends],
             "days_covered": series.lengths * if_counted,
@@ -93,4 +93,4 @@ def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: 
             rows[f"{name}.{width_name}"] = float(model.noise.width)
         if model.has_weekdays:
             rows |= {f"{name}.{day}": factor for day, factor in zip(_WEEKDAYS, model.weekdays)}
-    return {"quantity": list(rows), "value": list(rows.values())}
+    return quantity_table(rows)

@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
 from functools import partial
 
 import numpy as np
 
+from covidsim.analysis.executor import Executor
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import Progress, begin_stage, silently
 from covidsim.analysis.workers import open_executor
-from covidsim.arrays import Array, Table, joined, rows_of, table_of
+from covidsim.arrays import Array, Row, Table, joined, length, number_in, rows_of, table_of
 from covidsim.errors import InputError, listing, suggest
 from covidsim.forecasting.forecast import hub_table
 from covidsim.forecasting.history import (
@@ -27,7 +28,7 @@ from covidsim.forecasting.methods import METHODS_FOR_MONTHS, from_reference
 from covidsim.forecasting.pooling.peers import peers_of, pooled_forecasts, pooled_series
 from covidsim.forecasting.pooling.regression import LEARNT_UNTIL
 from covidsim.forecasting.preparation import Briefing, check_methods, checked_for_forecast
-from covidsim.forecasting.scoring import scores
+from covidsim.forecasting.scoring import Skill, scores
 from covidsim.scenario.reading.sources import observations_of
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.forecast_spec import FORECAST_METHODS, METHODS_FROM_DATA
@@ -100,22 +101,9 @@ def backtest(
     tasks = tasks_for(scenario, observations, needs_population="fit" in methods)
     result = Backtest(scenario)
     regions = [task.cases.region for task in tasks if not task.obstacle]
-    calendars = {
-        last_whole_period(region.series[name])
-        for region in regions
-        for name in series_to_forecast(scenario, region)
-        if name in region.series
-    }
-    if by_calendar := sorted(filter(None, calendars), key=lambda own: (-own[0].months, own[1])):
-        unit, end = by_calendar[-1]  # the shortest unit, and its newest period
-        if unsuited := [method for method in asked if method not in METHODS_FOR_MONTHS]:
-            cause = f"{unsuited[0]} is for daily and weekly data, and cannot forecast a series by {unit}"
-            if None not in calendars:
-                raise InputError(cause, hint=f"use one of {listing(METHODS_FOR_MONTHS)}")
-            result.warnings.append(cause)
-    if by_calendar and None not in calendars:
+    if calendar := _calendar(scenario, regions, asked, result.warnings):
         methods = [method for method in methods if method in METHODS_FOR_MONTHS]
-        days = _every_period_end(unit, end, first, last, result.warnings)
+        days = _every_period_end(*calendar, first, last, result.warnings)
     else:
         days = _every_seventh_day(regions, first, last, [] if entry else result.warnings)
     replay = Replay(entry, regions, first, last, result.warnings) if entry else None
@@ -126,16 +114,8 @@ def backtest(
         observations, pooled_series(scenario, methods, regions), {region.path for region in regions}
     )
     with open_executor(jobs, scheduler) as executor:
-        begin_stage(progress, "learning from all regions, week by week")
-        pooled = {}
-        for day, learnt in zip(hub_weeks, executor.map(partial(_pooled_on, scenario, peers), hub_weeks)):
-            pooled[day] = learnt
-            progress(len(pooled), len(hub_weeks))
-        for index, task in enumerate(tasks):
-            if not task.obstacle:
-                own = {day: found.get(task.cases.region.path, {}) for day, found in pooled.items()}
-                tasks[index] = replace(task, extra={day: Briefing(own[day], hub_weeks[day]) for day in own})
-        tests = gather(result, partial(_test_region, methods), tasks, executor, time_limit, progress)
+        briefed = _briefed(scenario, tasks, peers, hub_weeks, executor, progress)
+        tests = gather(result, partial(_test_region, methods), briefed, executor, time_limit, progress)
     if tests:
         result.tables["forecasts"] = joined([test.forecasts for test in tests.values()])
         result.tables["scores"] = joined([test.scores for test in tests.values()])
@@ -157,6 +137,45 @@ def backtest(
         "adjustments": {name: test.adjustments for name, test in tests.items()},
     }
     return result
+
+
+def _briefed(
+    scenario: Scenario,
+    tasks: list[Task[None]],
+    peers: list[Region],
+    hub_weeks: dict[date, Array | None],
+    executor: Executor,
+    progress: Progress,
+) -> list[Task[dict[date, Briefing]]]:
+    """Each task with its Briefing for every day to forecast from."""
+    begin_stage(progress, "learning from all regions, week by week")
+    paths = {task.name: task.cases.region.path for task in tasks if not task.obstacle}
+    briefings: dict[str, dict[date, Briefing]] = defaultdict(dict)
+    learnt = executor.map(partial(_pooled_on, scenario, peers), hub_weeks)
+    for done, (day, pooled) in enumerate(zip(hub_weeks, learnt), 1):
+        for name, path in paths.items():
+            briefings[name][day] = Briefing(pooled.get(path, {}), hub_weeks[day])
+        progress(done, len(hub_weeks))
+    return [task.with_extra(briefings[task.name]) for task in tasks]
+
+
+def _calendar(
+    scenario: Scenario, regions: list[Region], methods: list[str], warnings: list[str]
+) -> tuple[Unit, np.datetime64] | None:
+    """If every series is by month, quarter or year: the shortest of those units, and its newest period."""
+    calendars = {
+        last_whole_period(region.series[name])
+        for region in regions
+        for name in series_to_forecast(scenario, region)
+        if name in region.series
+    }
+    shortest = max(filter(None, calendars), key=lambda own: (-own[0].months, own[1]), default=None)
+    if shortest and (unsuited := [method for method in methods if method not in METHODS_FOR_MONTHS]):
+        cause = f"{unsuited[0]} is for daily and weekly data, and cannot forecast a series by {shortest[0]}"
+        if None not in calendars:
+            raise InputError(cause, hint=f"use one of {listing(METHODS_FOR_MONTHS)}")
+        warnings.append(cause)
+    return None if None in calendars else shortest
 
 
 def _every_seventh_day(regions: list[Region], first: date, last: date, warnings: list[str]) -> list[date]:
@@ -193,8 +212,7 @@ def _pooled_on(scenario: Scenario, peers: list[Region], day: date) -> dict[Path,
     return pooled_forecasts(scenario, [by_week(region.as_known_on(day)) for region in peers])
 
 
-def _test_region(methods: list[str], task: Task) -> _RegionTest:
-    """`task.extra` holds a Briefing for each day to forecast from."""
+def _test_region(methods: list[str], task: Task[dict[date, Briefing]]) -> _RegionTest:
     region, forecasts, skipped = task.cases.region, [], []
     outcomes, for_hub = defaultdict(list), {}
     for day, briefing in task.extra.items():
@@ -206,15 +224,15 @@ def _test_region(methods: list[str], task: Task) -> _RegionTest:
         for method in methods:
             quantiles = from_reference(method, history)
             table = hub_table(region.name, day, quantiles, history.targets)
-            forecasts.append(table | {"method": [method] * len(table["value"])})
+            forecasts.append(table | {"method": [method] * length(table)})
             if briefing.hub_weeks is not None:
                 for_hub[method, day] = from_reference(method, history, briefing.hub_weeks)
             for series, values in quantiles.items():
                 target = history.targets[series]
                 truth = target.reported(region, target.ends)
                 outcomes[method, target.label].append((values, truth, baseline[series]))
-    rows = [
-        {"method": method, "region": region.name, "target": label} | row
+    rows: list[Row] = [
+        {"method": method, "region": region.name, "target": label, **row}
         for (method, label), triples in outcomes.items()
         for row in _scores_by_horizon(*(np.array(part) for part in zip(*triples)))
     ]
@@ -254,18 +272,14 @@ def _skill(scored: Table) -> Table:
     """By method and target: the geometric mean over regions of the summed score over the baseline's, and coverage."""
     sums: dict[tuple[str, str], dict[str, Array]] = defaultdict(lambda: defaultdict(lambda: np.zeros(5)))
     for row in rows_of(scored):
-        parts = [1, row["wis"], row["baseline_wis"], row["coverage_50"], row["coverage_95"]]
-        sums[row["method"], row["target"]][row["region"]] += row["forecasts"] * np.array(parts)
+        parts = [1, *(number_in(row, x) for x in ("wis", "baseline_wis", "coverage_50", "coverage_95"))]
+        by_region = sums[str(row["method"]), str(row["target"])]
+        by_region[str(row["region"])] += number_in(row, "forecasts") * np.array(parts)
     rows = []
     for (method, target), regions in sums.items():
         count, own, flat, inner, outer = np.array(list(regions.values())).T
         usable = (own > 0) & (flat > 0)  # a region without any counts has no ratio
         ratio = np.exp(np.log(own[usable] / flat[usable]).mean()) if usable.any() else np.nan
-        summary = {
-            "regions": int(usable.sum()),
-            "relative_wis": float(ratio),
-            "coverage_50": float(inner.sum() / count.sum()),
-            "coverage_95": float(outer.sum() / count.sum()),
-        }
-        rows.append({"method": method, "target": target} | summary)
-    return table_of(rows)
+        coverages = (float(held.sum() / count.sum()) for held in (inner, outer))
+        rows.append(Skill(method, target, int(usable.sum()), float(ratio), *coverages))
+    return table_of([asdict(row) for row in rows])

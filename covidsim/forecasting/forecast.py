@@ -1,7 +1,7 @@
 """A forecast from the newest data, as tables."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from covidsim.analysis.regional import TIME_LIMIT, Regional, Task, gather, tasks_for
 from covidsim.analysis.result import INTERVAL, Progress, Result, silently
 from covidsim.analysis.workers import open_executor
-from covidsim.arrays import Table, joined, labelled, length
+from covidsim.arrays import Table, joined, labelled, length, stacked
 from covidsim.errors import listing
 from covidsim.forecasting.history import (
     HORIZONS,
@@ -250,7 +250,7 @@ def _recent(history: History) -> Table:
     return joined(tables)
 
 
-def _forecast_task(task: Task) -> Forecast:
+def _forecast_task(task: Task[Briefing]) -> Forecast:
     return forecast_cases(task.scenario, task.cases, task.extra)
 
 
@@ -288,16 +288,12 @@ def forecast_regions(
     result.note_data(preparation.observations)
     regions = {task.name: task.cases.region for task in tasks if not task.obstacle}
     briefings = preparation.briefings(list(regions.values()))
-    tasks = [
-        task if task.obstacle else replace(task, extra=briefings[task.cases.region.path]) for task in tasks
-    ]
+    briefed = [x.with_extra(Briefing() if x.obstacle else briefings[x.cases.region.path]) for x in tasks]
     with open_executor(jobs, scheduler) as executor:
-        forecasts = gather(result, _forecast_task, tasks, executor, time_limit, progress)
+        forecasts = gather(result, _forecast_task, briefed, executor, time_limit, progress)
     if forecasts:
         result.tables["forecast"] = joined([found.tables["forecast"] for found in forecasts.values()])
-        result.tables["rt"] = joined(
-            [labelled(found.tables["rt"], region=name) for name, found in forecasts.items()]
-        )
+        result.tables["rt"] = stacked("region", {name: x.tables["rt"] for name, x in forecasts.items()})
     if interval := next((x.serial_interval for x in forecasts.values() if x.serial_interval), None):
         result.record["serial_interval"] = asdict(interval)
     for_hub = {regions[name].path: found.for_hub for name, found in forecasts.items()}

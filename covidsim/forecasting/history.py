@@ -52,9 +52,7 @@ class History:
     daily: dict[str, Array]
     skipped: list[str]  # why other series cannot
     pooled: Quantiles = field(default_factory=dict)  # learnt from every region, as known on the same day
-    answers: dict[str, Quantiles] = field(
-        default_factory=dict
-    )  # by method, so that the ensemble repeats no work
+    answers: dict[str, Quantiles] = field(default_factory=dict)  # by method, so the ensemble repeats no work
     cautions: list[str] = field(default_factory=list)  # what a method has to warn of
 
     @property
@@ -120,7 +118,7 @@ def is_case_count(series: Series) -> bool:
 
 
 def _scale_of(series: Series) -> float:
-    """A rate is scaled to some thousands, so that no method takes it for a small and chancy count."""
+    """A rate is scaled to some thousands, so that no method takes it for a small and noisy count."""
     typical = series.reports()[1][-8:].mean()
     return 10.0 ** (3 - math.floor(math.log10(typical))) if series.kind is Kind.RATE and typical > 0 else 1.0
 

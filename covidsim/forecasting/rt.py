@@ -48,12 +48,8 @@ def rt_table(scenario: Scenario, region: Region, name: str | None) -> Table:
     if series.kind is Kind.TOTAL and totals[0] <= 3 * incidence[:7].max() + 3:
         incidence = np.append(max(totals[0], 0.0), incidence)
     dates = dates[-1] - np.arange(len(incidence))[::-1]
-    table = {"date": dates} | dict(
-        zip(
-            ("mean", "lower", "upper"),
-            cori(incidence, weights, spec.rt_window, spec.prior_mean, spec.prior_sd),
-        )
-    )
+    mean, lower, upper = cori(incidence, weights, spec.rt_window, spec.prior_mean, spec.prior_sd)
+    table = {"date": dates, "mean": mean, "lower": lower, "upper": upper}
     if name not in CASE_SERIES and incidence[0] >= _MID_EPIDEMIC:
         # Those who infected the first days' patients came before the data, so Rt would be too high there.
         unknown = spec.rt_window + int(np.searchsorted(np.cumsum(weights), 0.99))

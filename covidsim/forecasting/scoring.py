@@ -1,9 +1,23 @@
 """The weighted interval score of Bracher, Ray, Gneiting and Reich (2021), and its companions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.forecasting.history import LEVELS, MEDIAN
+
+
+@dataclass(frozen=True)
+class Skill:
+    """A row of a backtest's skill.csv."""
+
+    method: str
+    target: str
+    regions: int
+    relative_wis: float
+    coverage_50: float
+    coverage_95: float
 
 
 def level_index(level: float) -> int:

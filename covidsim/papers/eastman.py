@@ -5,7 +5,7 @@ import numpy as np
 from covidsim.analysis.r0.effective import invasion_under
 from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.analysis.sweeping import sweep
-from covidsim.arrays import Table, chosen, joined, labelled
+from covidsim.arrays import Arrays, Table, arrays_of, chosen, joined, labelled, stacked
 from covidsim.models.numeric import compute
 from covidsim.papers.eastman_fits import reproduce_fits
 from covidsim.papers.work import Work, each_run, library_model
@@ -40,8 +40,12 @@ def reproduce(work: Work) -> None:
         reproduce_fits(work)
 
 
+def _swept(work: Work, name: str) -> Arrays:
+    return arrays_of(sweep(work.scenario(name), jobs=1).tables["sweep"])
+
+
 def _deaths(work: Work) -> None:
-    tables = {name: sweep(work.scenario(name.lower()), jobs=1).tables["sweep"] for name in PROVINCES}
+    tables = {name: _swept(work, name.lower()) for name in PROVINCES}
     panels = []
     for name, table in tables.items():
         labels = [f"{theta:.0%} adhere" for theta in table[THETA]]
@@ -50,41 +54,27 @@ def _deaths(work: Work) -> None:
             Line("after two years", labels, table["deaths"], "bars"),
         ]
         panels.append(Panel(name, "adherence", "deaths (people)", lines))
+        deaths = table["deaths"]
         work.claim(
-            "Figure 4",
-            {
-                f"{name}, lowest over highest deaths at two years": table["deaths"].min()
-                / table["deaths"].max(),
-                f"{name}, adherence whose deaths at two years are nearest those of none": table[THETA][1:][
-                    np.abs(table["deaths"][1:] - table["deaths"][0]).argmin()
-                ],
-            },
+            "Figure 4", f"{name}, lowest over highest deaths at two years", deaths.min() / deaths.max()
         )
+        nearest = table[THETA][1:][np.abs(deaths[1:] - deaths[0]).argmin()]
         work.claim(
-            "Section 3",
-            {
-                f"{name}, first day of distancing": work.scenario(name.lower())
-                .values["interventions.distancing.start"]
-                .number
-            },
+            "Figure 4", f"{name}, adherence whose deaths at two years are nearest those of none", nearest
         )
+        start = work.scenario(name.lower()).values["interventions.distancing.start"].number
+        work.claim("Section 3", f"{name}, first day of distancing", start)
     work.figures[4] = Chart("Deaths by adherence to six months of distancing", panels, 2, 3.4)
     quebec, ontario = (tables[name]["deaths_at_stop"] for name in PROVINCES)
     surveyed = [
         simulate(work.scenario(name, {THETA: theta})).metrics["deaths_at_stop"]
         for name, theta in (("quebec", 0.7), ("ontario", 0.6))
     ]
-    work.claim(
-        "Figure 4",
-        {
-            "Ontario, deaths in six months without distancing": ontario[0],
-            "Ontario, deaths in six months at 80%": ontario[-1],
-            "Quebec, deaths averted in six months at 80%": quebec[0] - quebec[-1],
-            "lives saved in six months, Ontario at 60% and Quebec at 70%": quebec[0]
-            + ontario[0]
-            - sum(surveyed),
-        },
-    )
+    work.claim("Figure 4", "Ontario, deaths in six months without distancing", ontario[0])
+    work.claim("Figure 4", "Ontario, deaths in six months at 80%", ontario[-1])
+    work.claim("Figure 4", "Quebec, deaths averted in six months at 80%", quebec[0] - quebec[-1])
+    saved = quebec[0] + ontario[0] - sum(surveyed)
+    work.claim("Figure 4", "lives saved in six months, Ontario at 60% and Quebec at 70%", saved)
 
 
 def _ventilators(work: Work) -> None:
@@ -98,21 +88,13 @@ def _ventilators(work: Work) -> None:
         for same in runs.values()
         for run in same.values()
     )
+    work.claim("Figure 5", "lowest peak demand over current capacity", lowest)
+    ratio = ontario[0.8, 182].metrics["peak_ventilators"] / ontario[0.8, 0].metrics["peak_ventilators"]
+    work.claim("Figure 5", "Ontario, peak at 80% for six months over that without distancing", ratio)
     stop, peak = _peak_after_stop(ontario[0.4, 91])
-    work.claim(
-        "Figure 5",
-        {
-            "lowest peak demand over current capacity": lowest,
-            "Ontario, peak at 80% for six months over that without distancing": ontario[0.8, 182].metrics[
-                "peak_ventilators"
-            ]
-            / ontario[0.8, 0].metrics["peak_ventilators"],
-            "Ontario, 40% for three months, days from the stop to the next peak": peak - stop,
-            "Ontario, 40% for six months, date of the next peak": ontario[0.4, 182].scenario.date_of(
-                _peak_after_stop(ontario[0.4, 182])[1]
-            ),
-        },
-    )
+    work.claim("Figure 5", "Ontario, 40% for three months, days from the stop to the next peak", peak - stop)
+    peak_date = ontario[0.4, 182].scenario.date_of(_peak_after_stop(ontario[0.4, 182])[1])
+    work.claim("Figure 5", "Ontario, 40% for six months, date of the next peak", peak_date)
 
 
 def _peak_after_stop(run: Simulation) -> tuple[int, int]:
@@ -123,10 +105,8 @@ def _peak_after_stop(run: Simulation) -> tuple[int, int]:
 
 def _ventilator_panel(name: str, theta: float, runs: dict[tuple[float, ...], Simulation]) -> Panel:
     own = {duration: run for (adherence, duration), run in runs.items() if adherence == theta}
-    dates, capacity = (
-        time_axis(own[0].scenario, np.arange(_SHOWN_DAYS)),
-        own[0].curves["ventilators_capacity"],
-    )
+    dates = time_axis(own[0].scenario, np.arange(_SHOWN_DAYS))
+    capacity = own[0].curves["ventilators_capacity"]
     lines = [
         Line(
             f"{duration / _MONTH:.0f} months of distancing" if duration else "no distancing",
@@ -143,13 +123,13 @@ def _ventilator_panel(name: str, theta: float, runs: dict[tuple[float, ...], Sim
 def _peaks(work: Work) -> None:
     panels = []
     for name in PROVINCES:
-        table, lines = sweep(work.scenario(f"{name.lower()}-durations"), jobs=1).tables["sweep"], []
+        table, lines = _swept(work, f"{name.lower()}-durations"), []
         for theta in np.unique(table[THETA]):
             rows = chosen(table, table[THETA] == theta)
             months, peaks = rows[DURATION] / _MONTH, rows["peak_infected"]
             lines.append(Line(f"{theta:.0%} adhere", months, peaks))
             settled = months[np.flatnonzero(peaks - peaks[-1] > 0.05 * np.ptp(peaks)).max(initial=-1) + 1]
-            work.claim("Figure 6", {f"{name}, {theta:.0%}, months until the peak levels off": settled})
+            work.claim("Figure 6", f"{name}, {theta:.0%}, months until the peak levels off", settled)
         panels.append(Panel(name, "months of distancing", "most infected at once (people)", lines))
     work.figures[6] = Chart("The peak by the length of distancing", panels, 2, 3.4, ordered=True)
 
@@ -161,20 +141,12 @@ def _methods(work: Work) -> None:
         "Euler at 0.1 day": "ontario-euler",
         "equation C.1 solved": "ontario-c1",
     }
-    tables = {label: sweep(work.scenario(name), jobs=1).tables["sweep"] for label, name in variants.items()}
-    work.tables["ontario_by_method"] = joined(
-        [labelled(table, method=label) for label, table in tables.items()]
-    )
+    tables = {label: _swept(work, name) for label, name in variants.items()}
+    work.tables["ontario_by_method"] = stacked("method", tables)
+    deaths = {name: tables[label]["deaths_at_stop"][-1] for label, name in variants.items()}
+    work.claim("Figure 4", "Ontario, deaths in six months at 80%, by Euler's method", deaths["ontario-euler"])
     work.claim(
-        "Figure 4",
-        {
-            "Ontario, deaths in six months at 80%, by Euler's method": tables["Euler at 0.1 day"][
-                "deaths_at_stop"
-            ][-1],
-            "Ontario, deaths in six months at 80%, with equation C.1 solved": tables["equation C.1 solved"][
-                "deaths_at_stop"
-            ][-1],
-        },
+        "Figure 4", "Ontario, deaths in six months at 80%, with equation C.1 solved", deaths["ontario-c1"]
     )
     work.tables["r0_under_distancing"] = joined([_reproduction_numbers(work, name) for name in PROVINCES])
 

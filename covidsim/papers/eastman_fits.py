@@ -7,9 +7,7 @@ The scenarios' growth rates were derived from Table 1, so each is refitted with 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
-import numpy as np
-
-from covidsim.arrays import Row, chosen, table_of
+from covidsim.arrays import Cell, Row, split_by, table_of
 from covidsim.fitting.fit import Fit, fit
 from covidsim.papers.claims import Published, published
 from covidsim.papers.work import Key, Work
@@ -76,7 +74,12 @@ class _WindowFit:
     root_chi: float
 
     def row(self) -> Row:
-        row = {"region": self.region, "from": self.first, "to": self.last, "growth": self.growth}
+        row: dict[str, Cell] = {
+            "region": self.region,
+            "from": self.first,
+            "to": self.last,
+            "growth": self.growth,
+        }
         for name, rate in self.rates.items():
             row |= {
                 name: rate.fitted,
@@ -94,7 +97,7 @@ def reproduce_fits(work: Work) -> None:
     windows = []
     for region, found in fits.items():
         work.checksums |= {f"jhu/2020-04-13/{name}": x for name, x in found.record["data_checksums"].items()}
-        work.claim(_ITEM, {f"{name}, {region}": value for name, value in asdict(_rates(found)).items()})
+        work.claims(_ITEM, {f"{name}, {region}": value for name, value in asdict(_rates(found)).items()})
         table.append(_table_row(region, found, printed))
         profiles += _hold_gamma(work, region, printed)
         if region != _WITHOUT_GROWTH_RATE:
@@ -180,7 +183,7 @@ def _estimate_growth(work: Work, region: str, printed: dict[Key, Published]) -> 
         }
         if (first, last) == _MARCH:
             for name, rate in rates.items():
-                work.claim(_ITEM, {f"{name}, {region}, with the growth rate of March": rate.fitted})
+                work.claim(_ITEM, f"{name}, {region}, with the growth rate of March", rate.fitted)
         rows.append(
             _WindowFit(region, first, last, found.summary["growth"], rates, found.summary["root_chi"])
         )
@@ -197,10 +200,8 @@ def _estimate_growth(work: Work, region: str, printed: dict[Key, Published]) -> 
 
 
 def _fit_panel(title: str, found: Fit) -> Panel:
-    curve, lines = found.tables["fit_curve"], []
-    cases, dead, recovered = (
-        chosen(curve, np.asarray(curve["series"]) == name) for name in ("confirmed", "deaths", "recovered")
-    )
+    curves, lines = split_by(found.tables["fit_curve"], "series"), []
+    cases, dead, recovered = curves["confirmed"], curves["deaths"], curves["recovered"]
     for column, kind in (("fitted_total", "model"), ("observed_total", "reported")):
         counts = {
             "infected": cases[column] - dead[column] - recovered[column],

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from covidsim.analysis.discrete_sir import Outbreak, outbreak_of
-from covidsim.arrays import Array, Table, chosen, joined, labelled, table_of
+from covidsim.arrays import Array, Arrays, Row, chosen, joined, labelled, stacked, table_of
 from covidsim.inputs.locations import DATA
 from covidsim.papers.claims import published
 from covidsim.papers.ghosh_forecasts import FORECASTS, TABLE_DAYS, reproduce_forecasts
@@ -81,30 +81,23 @@ def _totals(work: Work, dataset: Observations, countries: list[Region], dates: A
             f"By {dates[-1]}", "country", unit, [Line("", order, [values[name] for name in order], "bars")]
         )
         work.figures[number] = Chart(title, [panel], panel_height=4.2)
-        work.claim(f"Figure {number}", {f"rank of {name}": order.index(name) + 1 for name in order})
-    rows, printed = [], published(work.paper)
+        work.claims(f"Figure {number}", {f"rank of {name}": order.index(name) + 1 for name in order})
+    rows: list[Row] = []
+    printed = published(work.paper)
     for index, country in enumerate(countries):
         name, group = country.name, index // 5 + 1
         members = countries[5 * (group - 1) : 5 * group]
-        dying = float(
-            np.nanmean(
-                _death_shares(
-                    *(np.sum([m.on(series, dates) for m in members], axis=0) for series in CASE_SERIES[1:])
-                )
-            )
-        )
+        dead, recovered = (np.sum([m.on(x, dates) for m in members], axis=0) for x in CASE_SERIES[1:])
+        dying = float(np.nanmean(_death_shares(dead, recovered)))
         own = {"population in crores": sizes[name] / _CRORE, "people a km2": sizes[name] / areas[name]}
         shared = {"recovery rate": 100 - dying, "death rate": dying}
         keys = {f"{quantity}, {name}": x for quantity, x in own.items()} | {
             f"{quantity}, group {group}": x for quantity, x in shared.items()
         }
-        work.claim("Table 1", keys)
+        work.claims("Table 1", keys)
         columns = ("population_crores", "density", "group_recovery_rate", "group_death_rate")
-        rows.append(
-            {"country": name, "group": group}
-            | dict(zip(columns, keys.values()))
-            | {f"published_{c}": printed["Table 1", key].value for c, key in zip(columns, keys)}
-        )
+        theirs = {f"published_{c}": printed["Table 1", key].value for c, key in zip(columns, keys)}
+        rows.append({"country": name, "group": group, **dict(zip(columns, keys.values())), **theirs})
     work.tables["table1"] = table_of(rows)
 
 
@@ -138,40 +131,31 @@ def _by_date(work: Work, countries: list[Region], dates: Array) -> None:
 
 def _world(work: Work, dataset: Observations, dates: Array) -> None:
     countries = [region for region in dataset.regions if len(region.path) == 1]
-    dying = _death_shares(
-        *(
-            np.nansum([country.on(series, dates) for country in countries], axis=0)
-            for series in CASE_SERIES[1:]
-        )
-    )
+    dead, recovered = (np.nansum([c.on(x, dates) for c in countries], axis=0) for x in CASE_SERIES[1:])
+    dying = _death_shares(dead, recovered)
     lines = [Line("recovered", dates, 100 - dying), Line("died", dates, dying)]
     work.figures[8] = Chart(
         "The world's closed cases", [Panel("", "date", "% of closed cases", lines)], panel_height=3.4
     )
-    work.claim(
-        "Section 1", {"world death rate, %": dying.mean(), "world recovery rate, %": 100 - dying.mean()}
-    )
+    work.claim("Section 1", "world death rate, %", dying.mean())
+    work.claim("Section 1", "world recovery rate, %", 100 - dying.mean())
 
 
-def _beside_published(work: Work, number: int, tables: dict[str, Table], column: str) -> None:
+def _beside_published(work: Work, number: int, tables: dict[str, Arrays], column: str) -> None:
     item, printed, parts = f"Table {number}", published(work.paper), []
     for name, table in tables.items():
         if (item, f"{name}, {TABLE_DAYS[0]}") in printed:
             rows = chosen(table, np.isin(table["date"], TABLE_DAYS))
             quantities = [f"{name}, {day}" for day in rows["date"]]
-            work.claim(item, dict(zip(quantities, rows[column])))
-            parts.append(
-                labelled(
-                    rows | {"published": [printed[item, quantity].value for quantity in quantities]},
-                    country=name,
-                )
-            )
+            work.claims(item, dict(zip(quantities, rows[column])))
+            values = [printed[item, quantity].value for quantity in quantities]
+            parts.append(labelled({**rows, "published": values}, country=name))
     work.tables[f"table{number}"] = joined(parts)
 
 
 def _reproduction_numbers(work: Work, outbreaks: dict[str, Outbreak]) -> None:
     tables = {name: outbreak.table() for name, outbreak in outbreaks.items()}
-    work.tables["rates"] = joined([labelled(table, country=name) for name, table in tables.items()])
+    work.tables["rates"] = stacked("country", tables)
     _beside_published(work, 3, tables, "r0")
 
 
@@ -211,9 +195,7 @@ def _lockdowns(work: Work, dataset: Observations) -> None:
             table["r"][rows].sum() / table["a"][rows].sum()
             for rows in (np.abs(dates - start).astype(int) <= 3, slice(-7, None))
         )
-        work.claim(
-            "Figure 11",
-            {f"{name}, R0 in the last week over that in the week of the lockdown": last_week / before},
-        )
-        work.claim("Section 6", {f"{name}, R0 in the last week": last_week})
+        change = last_week / before
+        work.claim("Figure 11", f"{name}, R0 in the last week over that in the week of the lockdown", change)
+        work.claim("Section 6", f"{name}, R0 in the last week", last_week)
     work.figures[11] = Chart("R0(t) around the lockdowns", panels, 3, 2.6)

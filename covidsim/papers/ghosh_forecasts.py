@@ -3,7 +3,7 @@
 import numpy as np
 
 from covidsim.analysis.discrete_sir import Outbreak, project
-from covidsim.arrays import Array, Table, joined, labelled, table_of
+from covidsim.arrays import Array, Arrays, Row, Table, stacked, table_of
 from covidsim.papers.work import Work
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.scenario.schema.forecast_spec import FilterSpec
@@ -14,17 +14,13 @@ FORECASTS = ("forecast", "forecast_all_history", "same_as_yesterday")
 _FIRST_FORECAST = 10  # days of data that the filters start from
 
 
-def reproduce_forecasts(work: Work, outbreaks: dict[str, Outbreak], filters: FilterSpec) -> dict[str, Table]:
+def reproduce_forecasts(work: Work, outbreaks: dict[str, Outbreak], filters: FilterSpec) -> dict[str, Arrays]:
     """Figures 9 and 10 and their tables. Returns each country's day-ahead forecasts."""
     tables = {name: day_ahead(outbreak, filters) for name, outbreak in outbreaks.items()}
-    work.tables["day_ahead"] = joined([labelled(table, country=name) for name, table in tables.items()])
-    work.tables["day_ahead_errors"] = joined(
-        [labelled(_errors(table), country=name) for name, table in tables.items()]
-    )
-    work.tables["two_weeks_ahead"] = joined(
-        [labelled(_two_weeks(outbreak, filters), country=name) for name, outbreak in outbreaks.items()]
-    )
-
+    work.tables["day_ahead"] = stacked("country", tables)
+    work.tables["day_ahead_errors"] = stacked("country", {name: _errors(x) for name, x in tables.items()})
+    futures = {name: _two_weeks(outbreak, filters) for name, outbreak in outbreaks.items()}
+    work.tables["two_weeks_ahead"] = stacked("country", futures)
     worst = sorted(outbreaks, key=lambda name: -(outbreaks[name].active + outbreaks[name].removed)[-1])
     removed = [_panel(name, tables[name], "_removed", "people") for name in worst[:5]]
     cases = [_panel(name, tables[name], "", "people a day") for name in worst[:12]]
@@ -33,7 +29,7 @@ def reproduce_forecasts(work: Work, outbreaks: dict[str, Outbreak], filters: Fil
     return tables
 
 
-def day_ahead(outbreak: Outbreak, filters: FilterSpec) -> Table:
+def day_ahead(outbreak: Outbreak, filters: FilterSpec) -> Arrays:
     """Each day's counts, and their forecast from the days before it alone."""
     pasts = [outbreak.first(days) for days in range(_FIRST_FORECAST, len(outbreak.dates))]
     steps = [project(past, filters, 1) for past in pasts]
@@ -53,10 +49,10 @@ def day_ahead(outbreak: Outbreak, filters: FilterSpec) -> Table:
     }
 
 
-def _errors(table: Table) -> Table:
+def _errors(table: Arrays) -> Table:
     """Summed absolute errors over summed cases: from Table 4's first day on, and on its days alone."""
 
-    def row(days: Array) -> dict[str, object]:
+    def row(days: Array) -> Row:
         dates = table["date"][days]
         reported = table["reported"][days]
         errors = {name: np.abs(table[name][days] - reported).sum() / reported.sum() for name in FORECASTS}
@@ -70,7 +66,7 @@ def _two_weeks(outbreak: Outbreak, filters: FilterSpec) -> Table:
     return {"date": future.dates, "active": future.active, "removed": future.removed}
 
 
-def _panel(country: str, table: Table, suffix: str, unit: str) -> Panel:
+def _panel(country: str, table: Arrays, suffix: str, unit: str) -> Panel:
     lines = [
         Line("forecast a day ahead", table["date"], table[f"forecast{suffix}"]),
         Line("reported", table["date"], table[f"reported{suffix}"], "dots"),

@@ -1,11 +1,14 @@
 """Mamo (2020)."""
 
+from functools import partial
+
 import numpy as np
 
 from covidsim.analysis.r0.effective import invasion_under
-from covidsim.analysis.r0.summary import Reproduction, r0
+from covidsim.analysis.r0.result import Reproduction
+from covidsim.analysis.r0.summary import r0
 from covidsim.analysis.simulation import Simulation, simulate
-from covidsim.arrays import joined, labelled, rows_of, table_of
+from covidsim.arrays import Row, number_in, rows_of, stacked, table_of
 from covidsim.papers.work import Work, each_run, library_model
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.scenario.runs.runs import Runs
@@ -67,7 +70,8 @@ def _analysed(scenario: Scenario, **parameters: float) -> Reproduction:
 
 def _resting(result: Reproduction) -> dict[str, float]:
     """The stable equilibrium."""
-    state = next(row for row in rows_of(result.tables["equilibria"]) if row["stable"])
+    row = next(row for row in rows_of(result.tables["equilibria"]) if row["stable"])
+    state = {name: number_in(row, name) for name in result.scenario.model.compartments}
     return state | {"contagious": state["A"] + state["I"]}
 
 
@@ -103,7 +107,7 @@ def _sensitivities(work: Work) -> None:
             "With θ = 0.4" if base == "lifting" else "", label, "R0", [Line("R0", values, numbers)], level=1
         )
         work.figures[number] = Chart(f"R0 against {symbol}", [panel], panel_height=3.4)
-        work.claim(f"Figure {number}", {f"change of R0 as {name} rises": numbers[-1] - numbers[0]})
+        work.claim(f"Figure {number}", f"change of R0 as {name} rises", numbers[-1] - numbers[0])
 
 
 def _dynamics(work: Work, name: str, number: int) -> None:
@@ -123,43 +127,31 @@ def _dynamics(work: Work, name: str, number: int) -> None:
         for curve in ("S", "E", "contagious", "R")
     ]
     work.figures[number + 1] = Chart(f"{title}, from four starts", panels, 2, 2.4)
-    work.claim(
-        f"Figure {number}",
-        {"R0": result.values["r0"]}
-        | {f"{x} at the stable equilibrium": resting[x] for x in scenario.model.compartments},
-    )
+    work.claim(f"Figure {number}", "R0", result.values["r0"])
+    for name in scenario.model.compartments:
+        work.claim(f"Figure {number}", f"{name} at the stable equilibrium", resting[name])
     distance = max(
         abs(other.curves[x][-1] - resting[x])
         for other in starts.values()
         for x in scenario.model.compartments
     )
-    work.claim(f"Figure {number + 1}", {"farthest distance from that equilibrium at the end": distance})
+    work.claim(f"Figure {number + 1}", "farthest distance from that equilibrium at the end", distance)
 
 
 def _transmission_claims(work: Work) -> None:
     base = work.scenario("baseline")
     results = {beta: _analysed(base, beta=beta) for beta in (0.85, 0.35, 0.2)}
     top = _resting(results[0.85])
-    work.claim("Figure 10", {"R0 at beta = 0.05": _analysed(base, beta=0.05).values["r0"]})
-    work.claim(
-        "Section 4.2",
-        {
-            "R0 at beta = 0.85": results[0.85].values["r0"],
-            "exposed, %": 100 * (1 - top["S"]),
-            "deceased, %": 100 * top["D"],
-        },
-    )
+    work.claim("Figure 10", "R0 at beta = 0.05", _analysed(base, beta=0.05).values["r0"])
+    claim = partial(work.claim, "Section 4.2")
+    claim("R0 at beta = 0.85", results[0.85].values["r0"])
+    claim("exposed, %", 100 * (1 - top["S"]))
+    claim("deceased, %", 100 * top["D"])
     for beta in (0.35, 0.2):
-        state = _resting(results[beta])
-        work.claim(
-            "Section 4.2",
-            {
-                f"fall in transmission at beta = {beta}, %": 100
-                * (1 - results[beta].values["r0"] / results[0.85].values["r0"]),
-                f"fall in exposure at beta = {beta}, %": 100 * (1 - (1 - state["S"]) / (1 - top["S"])),
-                f"fall in deaths at beta = {beta}, %": 100 * (1 - state["D"] / top["D"]),
-            },
-        )
+        state, ratio = _resting(results[beta]), results[beta].values["r0"] / results[0.85].values["r0"]
+        claim(f"fall in transmission at beta = {beta}, %", 100 * (1 - ratio))
+        claim(f"fall in exposure at beta = {beta}, %", 100 * (1 - (1 - state["S"]) / (1 - top["S"])))
+        claim(f"fall in deaths at beta = {beta}, %", 100 * (1 - state["D"] / top["D"]))
 
 
 def _control_claims(work: Work, lifting: dict[tuple[float, ...], Simulation]) -> None:
@@ -173,38 +165,22 @@ def _control_claims(work: Work, lifting: dict[tuple[float, ...], Simulation]) ->
 
     for theta in (0.05, 0.1):
         state = _resting(_analysed(base, theta=theta))
-        work.claim(
-            "Section 4.3",
-            {
-                f"fall in the {_NAMES[x]} at theta = {theta}, %": 100 * (1 - state[x] / free[x])
-                for x in ("contagious", "D")
-            },
-        )
-    work.claim(
-        "Section 4.3", {"R0 at theta = 0.3 with an efficacy of 0.3": number(theta=0.3, lockdown_efficacy=0.3)}
-    )
-    work.claim(
-        "Section 4.4",
-        {"R0 at theta = 0.4": number(theta=0.4), "R0 at theta0 = 0.05": number(theta=0.4, theta0=0.05)},
-    )
+        for x in ("contagious", "D"):
+            fall = 100 * (1 - state[x] / free[x])
+            work.claim("Section 4.3", f"fall in the {_NAMES[x]} at theta = {theta}, %", fall)
+    leaky = number(theta=0.3, lockdown_efficacy=0.3)
+    work.claim("Section 4.3", "R0 at theta = 0.3 with an efficacy of 0.3", leaky)
+    work.claim("Section 4.4", "R0 at theta = 0.4", number(theta=0.4))
+    work.claim("Section 4.4", "R0 at theta0 = 0.05", number(theta=0.4, theta0=0.05))
     for rate in (0.05, 0.7):
-        work.claim(
-            "Section 4.4",
-            {
-                f"{_NAMES[x]} after a year at theta0 = {rate}, %": 100 * lifting[(rate,)].curves[x][-1]
-                for x in ("contagious", "D")
-            },
-        )
-    work.claim(
-        "Section 4.5",
-        {
-            "R0 without quarantine": uncontrolled.values["r0"],
-            "exposed, %": 100 * (1 - free["S"]),
-            "deceased, %": 100 * free["D"],
-            "R0 at a quarantine rate of 0.6": number(quarantine_rate=0.6),
-            "R0 at an isolation rate of 0.5": number(alpha=0.5),
-        },
-    )
+        for x in ("contagious", "D"):
+            share = 100 * lifting[(rate,)].curves[x][-1]
+            work.claim("Section 4.4", f"{_NAMES[x]} after a year at theta0 = {rate}, %", share)
+    work.claim("Section 4.5", "R0 without quarantine", uncontrolled.values["r0"])
+    work.claim("Section 4.5", "exposed, %", 100 * (1 - free["S"]))
+    work.claim("Section 4.5", "deceased, %", 100 * free["D"])
+    work.claim("Section 4.5", "R0 at a quarantine rate of 0.6", number(quarantine_rate=0.6))
+    work.claim("Section 4.5", "R0 at an isolation rate of 0.5", number(alpha=0.5))
 
 
 def _tables(work: Work) -> None:
@@ -212,10 +188,8 @@ def _tables(work: Work) -> None:
         name: _analysed(work.scenario(name)) for name in ("baseline", "extinction", "endemic", "lifting")
     }
     for table in ("elasticities", "equilibria"):
-        work.tables[table] = joined(
-            [labelled(result.tables[table], scenario=name) for name, result in results.items()]
-        )
-    rows = []
+        work.tables[table] = stacked("scenario", {name: x.tables[table] for name, x in results.items()})
+    rows: list[Row] = []
     for name, parameters in {
         "baseline": ("beta", "theta", "quarantine_rate", "alpha"),
         "lifting": ("theta0",),

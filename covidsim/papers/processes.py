@@ -52,7 +52,7 @@ class _Worker:
         with far_end:  # a copy kept open here would hide the worker's death
             self.process.start()
 
-    def begin(self, job: Callable[[str], Any], paper: str) -> None:
+    def begin(self, job: Callable[[str], object], paper: str) -> None:
         self.paper = paper
         try:
             self.pipe.send((job, paper))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from covidsim.analysis.result import Progress, silently
 from covidsim.analysis.workers import available_cores
-from covidsim.arrays import columns_of
+from covidsim.arrays import columns_of, table_of
 from covidsim.errors import InputError, suggest
 from covidsim.models.model import Model
 from covidsim.papers.claims import COLUMNS, STATUSES, Claim, judge, record_anew
@@ -130,11 +130,7 @@ def _reproduce_paper(root: Path, plots: bool, record: bool, name: str) -> _Paper
 
 def _write_figure(figure: Chart | Model, stem: Path, plots: bool) -> None:
     if isinstance(figure, Model):
-        table = {
-            "from": [f.source for f in figure.flows],
-            "to": [f.target for f in figure.flows],
-            "rate": [f.text for f in figure.flows],
-        }
+        table = table_of([{"from": x.source, "to": x.target, "rate": x.text} for x in figure.flows])
     else:
         table = figure.table()
     write_table(stem.with_suffix(".csv"), table)

@@ -8,7 +8,7 @@ from datetime import date
 
 from covidsim.analysis.simulation import Simulation, simulate
 from covidsim.analysis.sweep_design import Design
-from covidsim.arrays import Table, rows_of
+from covidsim.arrays import Table, number_in, rows_of
 from covidsim.errors import MissingDataError
 from covidsim.inputs.locations import SCENARIOS
 from covidsim.models.model import Model
@@ -42,12 +42,15 @@ class Work:
         self.checksums[f"{self.paper}/{path.name}"] = scenario.document.checksums[str(path)]
         return scenario
 
-    def claim(self, item: str, computed: Mapping[str, Value]) -> None:
+    def claim(self, item: str, quantity: str, value: Value) -> None:
+        if value is None or isinstance(value, date):
+            self.values[item, quantity] = value
+        else:
+            self.values[item, quantity] = None if math.isnan(value) else float(value)
+
+    def claims(self, item: str, computed: Mapping[str, Value]) -> None:
         for quantity, value in computed.items():
-            if value is None or isinstance(value, date):
-                self.values[item, quantity] = value
-            else:
-                self.values[item, quantity] = None if math.isnan(value) else float(value)
+            self.claim(item, quantity, value)
 
     @contextlib.contextmanager
     def needing_data(self) -> Iterator[None]:
@@ -65,6 +68,6 @@ def each_run(scenario: Scenario) -> dict[tuple[float, ...], Simulation]:
     """The trajectory of each run of the scenario's sweep, by its swept values."""
     design = Design(scenario)
     return {
-        tuple(row.values()): simulate(with_addresses(scenario, row))
+        tuple(number_in(row, address) for address in row): simulate(with_addresses(scenario, row))
         for row in rows_of(design.columns(0, design.size))
     }

@@ -1,6 +1,7 @@
 """Yawney and Gadsden (2020)."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -94,31 +95,26 @@ def reproduce(work: Work) -> None:
     )
 
     numbers = r0(reopening[0.6].scenario, thresholds=[P], formula=False).values
-    work.claim(
-        "Section IV",
-        {
-            "threshold p, %": 100 * numbers[f"threshold.{P}"],
-            "effective number at p = 0.6": numbers["r_effective.reopening"],
-            "deaths at p = 0 over those at p = 0.65": baseline.metrics["deaths"]
-            / halting[0.65].metrics["deaths"],
-            "new cases in the last month of two years, relaxing to p = 0.6": np.ptp(
-                reopening[0.6].curves["cases"][-31:]
-            ),
-            **{
-                f"peak infected at p = {p:g}, %": 100 * (flattening | halting)[p].metrics["peak_share"]
-                for p in (0, 0.25, 0.55, 0.65)
-            },
-        },
+    claim = partial(work.claim, "Section IV")
+    claim("threshold p, %", 100 * numbers[f"threshold.{P}"])
+    claim("effective number at p = 0.6", numbers["r_effective.reopening"])
+    claim(
+        "deaths at p = 0 over those at p = 0.65", baseline.metrics["deaths"] / halting[0.65].metrics["deaths"]
     )
-    work.claim(
-        "Section VI",
-        {f"reported cases at p = {p}": fraction * halting[p].metrics["total_infected"] for p in (0.7, 0.8)},
-    )
+    late_cases = np.ptp(reopening[0.6].curves["cases"][-31:])
+    claim("new cases in the last month of two years, relaxing to p = 0.6", late_cases)
+    for p in (0, 0.25, 0.55, 0.65):
+        claim(f"peak infected at p = {p:g}, %", 100 * (flattening | halting)[p].metrics["peak_share"])
+    for p in (0.7, 0.8):
+        work.claim(
+            "Section VI", f"reported cases at p = {p}", fraction * halting[p].metrics["total_infected"]
+        )
+
     scenario = work.scenario("fit")
     assert scenario.spec.fit is not None
     variations = read_variations(scenario, ("fit", "free"), scenario.spec.fit.free)
     grids = [read_range(scenario, variation, False).grid for variation in variations]
-    work.claim("Grid fit", {"simulations": math.prod(np.size(grid) for grid in grids if grid is not None)})
+    work.claim("Grid fit", "simulations", math.prod(np.size(grid) for grid in grids if grid is not None))
     with work.needing_data():
         _against_data(work, {p: run for p, run in halting.items() if p <= 0.85}, fraction)
 
@@ -130,7 +126,7 @@ def _table(work: Work, number: int, runs: Runs) -> None:
         row = {name: run.metrics[name] for name in ("total_infected", "deaths")}
         computed = row | {"disease_free_day": day, "disease_free_date": run.scenario.date_of(day)}
         percent = {"percent_infected": 100 * row["total_infected"] / run.scenario.population}
-        work.claim(item, {f"{name}, p = {p:.2f}": value for name, value in (computed | percent).items()})
+        work.claims(item, {f"{name}, p = {p:.2f}": value for name, value in (computed | percent).items()})
         rows.append(
             {"p": p}
             | computed
@@ -145,7 +141,7 @@ def _against_data(work: Work, runs: Runs, fraction: float) -> None:
     found = fit(scenario, jobs=1)
     work.checksums |= {f"jhu/2020-06-20/{name}": x for name, x in found.record["data_checksums"].items()}
     ratio = found.estimates["parameters.a"] / scenario.values["parameters.gamma"].number
-    work.claim("Grid fit", {"R0": found.estimates["parameters.r0"], "a": ratio})
+    work.claims("Grid fit", {"R0": found.estimates["parameters.r0"], "a": ratio})
     days = (region.dates - np.datetime64(scenario.start)).astype(int)
     modelled: dict[str, dict[float, Array]] = {
         "confirmed": {p: fraction * run.curves["cases"][days] for p, run in runs.items()},
@@ -165,14 +161,8 @@ def _against_data(work: Work, runs: Runs, fraction: float) -> None:
     ]
     work.figures[8] = Chart("The halting scenarios against the data", panels, 2, 3.4)
     cases, dead = (region.series[name].values[-1] for name in ("confirmed", "deaths"))
-    work.claim(
-        "Figure 8",
-        {
-            "reported cases on 2020-06-20": cases,
-            "deaths on 2020-06-20": dead,
-            "p nearest the reported cases": min(
-                runs, key=lambda p: abs(modelled["confirmed"][p][-1] - cases)
-            ),
-            "modelled over reported deaths at p = 0.7": modelled["deaths"][0.7][-1] / dead,
-        },
-    )
+    work.claim("Figure 8", "reported cases on 2020-06-20", cases)
+    work.claim("Figure 8", "deaths on 2020-06-20", dead)
+    nearest = min(runs, key=lambda p: abs(modelled["confirmed"][p][-1] - cases))
+    work.claim("Figure 8", "p nearest the reported cases", nearest)
+    work.claim("Figure 8", "modelled over reported deaths at p = 0.7", modelled["deaths"][0.7][-1] / dead)

@@ -23,7 +23,7 @@ from covidsim.refit.damage import Damage
 from covidsim.refit.filesystem import remove, rename
 from covidsim.refit.json_records import Inventory, RegionState, RunState, StatusRow
 from covidsim.refit.past_forecasts import recollect
-from covidsim.refit.region import Start, carry_over, last_result, update, write_region
+from covidsim.refit.region import Start, Update, carry_over, last_result, update, write_region
 from covidsim.refit.repair import repair
 from covidsim.refit.saved_run import SavedRun
 from covidsim.refit.stamps import stamps_in
@@ -172,7 +172,7 @@ class _Run:
                 return Refit(self.previous.name, False, last_run.regions, refused=last_run.refused)
         return self.publish(tasks, too_old, fingerprint)
 
-    def publish(self, tasks: list[Task], too_old: list[str], fingerprint: str) -> Refit:
+    def publish(self, tasks: list[Task[None]], too_old: list[str], fingerprint: str) -> Refit:
         last_date = freshness.last_date(self.stock)
         folder = self.store.workspace(fingerprint)
         run = self.store.next_id(last_date)
@@ -190,7 +190,7 @@ class _Run:
         )
         history = self.store.history.with_runs([*self.store.all_runs(), folder])
         version_name = f"{self.today}.csv.gz"
-        version = version_file([task.cases.region for task in tasks if task.cases])
+        version = version_file([task.cases.region for task in tasks if task.found])
         state = RunState(
             run=run,
             published=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -243,7 +243,7 @@ class _Run:
         """A series that has gone is remembered, so that its region stays stale and does not quietly lose it."""
         return {name: self.known.get(name, {}) | self.stock.get(name, {}) for name in self.known | self.stock}
 
-    def tasks(self) -> list[Task]:
+    def tasks(self) -> list[Task[None]]:
         """One for each region. A region whose data have shrunk since the last run has that as its obstacle."""
         scenario = self.preparation.scenario
         tasks = tasks_for(scenario, self.dataset, needs_population=scenario.spec.fit is not None)
@@ -253,19 +253,25 @@ class _Run:
         if scenario.covers_all_regions:
             gone = [name for name in self.old_folders if name in self.known and name not in self.stock]
             tasks += [
-                Task(name, scenario, None, "it is no longer in the data; use --force to stop reporting it")
+                Task(
+                    name,
+                    scenario,
+                    None,
+                    None,
+                    "it is no longer in the data; use --force to stop reporting it",
+                )
                 for name in gone
             ]
         return tasks
 
-    def shrinkage(self, task: Task) -> str:
+    def shrinkage(self, task: Task[None]) -> str:
         if lost := freshness.lost_series(
             self.stock, self.known, task.name if self.dataset.has_regions else ""
         ):
             return f"its series {lost[0]} is no longer in the data; use --force to go on without that series"
         return "" if self.settings.force else freshness.collapse(task.cases.region)
 
-    def without_old_data(self, tasks: list[Task]) -> tuple[list[Task], list[str]]:
+    def without_old_data(self, tasks: list[Task[None]]) -> tuple[list[Task[None]], list[str]]:
         """Hold back each region that could run but is past --max-age. Returns all tasks, and the names of those."""
         reasons = {
             task.name: reason
@@ -273,16 +279,15 @@ class _Run:
             if not task.obstacle
             if (reason := freshness.too_old(task.cases.region.last_date, self.today, self.settings.max_age))
         }
-        return [replace(task, obstacle=reasons.get(task.name, task.obstacle)) for task in tasks], list(
-            reasons
-        )
+        held_back = [replace(task, obstacle=reasons.get(task.name, task.obstacle)) for task in tasks]
+        return held_back, list(reasons)
 
-    def entry_for(self, task: Task, folder: str) -> Entry:
+    def entry_for(self, task: Task[None], folder: str) -> Entry:
         return Entry(
-            task.name, folder, task.cases.region if task.cases else None, last_result(self.runs, task.name)
+            task.name, folder, task.cases.region if task.found else None, last_result(self.runs, task.name)
         )
 
-    def work_through(self, tasks: list[Task], folder: Path) -> list[Entry]:
+    def work_through(self, tasks: list[Task[None]], folder: Path) -> list[Entry]:
         settings = self.settings
         names = folder_names(task.name for task in tasks)
         entries = {task.name: self.entry_for(task, names[task.name]) for task in tasks}
@@ -301,21 +306,23 @@ class _Run:
                 rename(own, folder / "discarded")
                 remove(folder / "discarded")
             briefing = Briefing() if task.obstacle else briefings[task.cases.region.path]
-            remaining.append(replace(task, extra=Start(_usable_estimates(entry.before), briefing)))
+            remaining.append(task.with_extra(Start(_usable_estimates(entry.before), briefing)))
         with open_executor(settings.jobs, settings.scheduler) as executor:
             attempts = attempt_each(update, remaining, executor, settings.time_limit)
-            for done, (task, attempt) in enumerate(zip(remaining, attempts), len(tasks) - len(remaining) + 1):
-                self.keep(task, attempt, entries[task.name], folder / "regions" / names[task.name])
+            for done, (begun, attempt) in enumerate(
+                zip(remaining, attempts), len(tasks) - len(remaining) + 1
+            ):
+                self.keep(begun, attempt, entries[begun.name], folder / "regions" / names[begun.name])
                 settings.progress(done, len(tasks))
         return list(entries.values())
 
-    def keep(self, task: Task, attempt: Attempt, entry: Entry, folder: Path) -> None:
+    def keep(self, task: Task[Start], attempt: Attempt[Update], entry: Entry, folder: Path) -> None:
         entry.status = attempt.status
         entry.seconds = attempt.seconds
         entry.message = attempt.message
         entry.timed_out = attempt.status is Status.TIMEOUT
-        if attempt.status is Status.OK:
-            entry.state = write_region(task, attempt, folder, self.settings.plots)
+        if attempt.result:
+            entry.state = write_region(task, attempt.result, attempt.seconds, folder, self.settings.plots)
         elif entry.last:
             carry_over(entry.last, folder)
             entry.state = entry.before

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from covidsim.analysis.regional import Attempt, Task
-from covidsim.arrays import rows_of
+from covidsim.analysis.regional import Task
+from covidsim.arrays import number_in, records_of, rows_of
 from covidsim.fitting.fit import fit_cases
 from covidsim.fitting.result import Fit
 from covidsim.forecasting.forecast import Forecast, forecast_cases, outlook
@@ -31,15 +31,14 @@ class Start:
     briefing: Briefing
 
 
-def update(task: Task) -> Update:
-    start: Start = task.extra
+def update(task: Task[Start]) -> Update:
+    start = task.extra
     fit = fit_cases(task.scenario, task.cases, previous=start.estimates) if task.scenario.spec.fit else None
     return Update(fit, forecast_cases(task.scenario, task.cases, start.briefing, fit, with_baseline=True))
 
 
-def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> RegionState:
+def write_region(task: Task[Start], found: Update, seconds: float, folder: Path, plots: bool) -> RegionState:
     """The folder appears whole or not at all."""
-    found: Update = attempt.result
     forecast = found.forecast
     workspace = folder.parent.parent
     partial = workspace / "unfinished"
@@ -47,14 +46,14 @@ def write_region(task: Task, attempt: Attempt, folder: Path, plots: bool) -> Reg
     for result in results:
         write_files(result, partial, plots)
     write_table(partial / "data.csv", task.cases.region.table(others=True))
-    estimates = [Estimate(**row) for row in rows_of(found.fit.tables["fit"])] if found.fit else []
+    estimates = records_of(found.fit.tables["fit"], Estimate) if found.fit else []
     if rt := next(reversed(list(rows_of(forecast.tables["rt"]))), None):
-        estimates.append(Estimate(RT, rt["mean"], rt["lower"], rt["upper"]))
+        estimates.append(Estimate(RT, number_in(rt, "mean"), number_in(rt, "lower"), number_in(rt, "upper")))
     state = RegionState(
         region=task.name,
         fingerprint=workspace.name,
         last_data_date=task.cases.region.last_date,
-        seconds=attempt.seconds,
+        seconds=seconds,
         estimates=estimates,
         outlook=outlook(forecast),
         for_hub={series: quantiles.tolist() for series, quantiles in forecast.for_hub.items()},

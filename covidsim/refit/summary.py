@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from covidsim.analysis.regional import Status
-from covidsim.arrays import Table, columns_of, table_of
+from covidsim.arrays import Table, columns_of, labelled, table_of
 from covidsim.forecasting.forecast import hub_table
 from covidsim.forecasting.targets import period_word, title_of_label
 from covidsim.refit import review
@@ -117,11 +117,8 @@ def combined_forecasts(files: list[Path]) -> bytes:
 def estimates_table(run: str, states: list[RegionState]) -> Table:
     owners = [state for state in states for _ in state.estimates]
     estimates = [estimate for state in states for estimate in state.estimates]
-    return (
-        {"run": [run] * len(estimates)}
-        | columns_of(owners, ("region", "last_data_date"))
-        | columns_of(estimates, (field.name for field in fields(Estimate)))
-    )
+    numbers = columns_of(estimates, (field.name for field in fields(Estimate)))
+    return labelled(columns_of(owners, ("region", "last_data_date")) | numbers, run=run)
 
 
 def _revisions(entry: Entry) -> str:

@@ -1,14 +1,19 @@
 """Figures as plain values. `drawing` renders them, so commands and papers share one style."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from covidsim.arrays import Table, joined, labelled
+from covidsim.arrays import Array, Column, Table, joined, labelled
 
 # With "histogram" and "outline", x holds the edges of the bins, and the last y is not used.
 Style = Literal["solid", "dashed", "dots", "ring", "bars", "limit", "faint", "histogram", "outline"]
+
+
+Position = float | np.datetime64 | Array  # on the x axis
+Span = tuple[str, Position, Position]  # label, from and to
 
 
 @dataclass(frozen=True)
@@ -16,20 +21,20 @@ class Line:
     """Lines with the same `group`, by default their label, share a colour throughout a chart."""
 
     label: str
-    x: Any
-    y: Any
+    x: Column
+    y: Array | Sequence[float]
     style: Style = "solid"
-    band: tuple[Any, Any] | None = None  # lower and upper; on bars, the whiskers
+    band: tuple[Array, Array] | None = None  # lower and upper; on bars, the whiskers
     group: str | None = None
-    inner_band: tuple[Any, Any] | None = None  # a darker one within `band`
+    inner_band: tuple[Array, Array] | None = None  # a darker one within `band`
 
 
 @dataclass(frozen=True)
 class Surface:
     label: str
-    x: Any
-    y: Any
-    values: Any  # (y, x)
+    x: Array
+    y: Array
+    values: Array  # (y, x)
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Matrix:
 
     label: str
     names: list[str]  # of the rows, and of the columns
-    values: Any  # (row, column)
+    values: Array  # (row, column)
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,7 @@ class Panel:
     x_label: str
     y_label: str
     lines: list[Line] = field(default_factory=list)
-    # Shaded, as label, from and to. One of no length is a vertical line.
-    spans: list[tuple[str, Any, Any]] = field(default_factory=list)
+    spans: list[Span] = field(default_factory=list)  # shaded; one of no length is a vertical line
     level: float | None = None  # a reference value, such as 1 for R
     log: bool = False
     log_x: bool = False
@@ -74,17 +78,11 @@ class Chart:
 
     def table(self) -> Table:
         """Every plotted point."""
-        return joined(
-            [
-                labelled(
-                    {"x": np.asarray(line.x).tolist(), "y": np.asarray(line.y, float)}
-                    | dict(zip(("lower", "upper"), line.band or ())),
-                    panel=panel.title,
-                    series=line.label,
-                    x_label=panel.x_label,
-                    y_label=panel.y_label,
-                )
-                for panel in self.panels
-                for line in panel.lines
-            ]
-        )
+        tables = []
+        for panel in self.panels:
+            axes = {"x_label": panel.x_label, "y_label": panel.y_label}
+            for line in panel.lines:
+                points = {"x": np.asarray(line.x).tolist(), "y": np.asarray(line.y, float)}
+                points |= zip(("lower", "upper"), line.band or ())
+                tables.append(labelled(points, panel=panel.title, series=line.label, **axes))
+        return joined(tables)

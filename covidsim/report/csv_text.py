@@ -2,13 +2,13 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Table
+from covidsim.arrays import Cell, Column, Table
 from covidsim.errors import printable
 
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
@@ -21,7 +21,7 @@ def _text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\n\r]', text) else text
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Cell | np.bool_ | np.datetime64) -> str:
     if isinstance(value, str):
         return _text(value)
     if isinstance(value, bool | np.bool_):
@@ -31,12 +31,11 @@ def _cell(value: Any) -> str:
     return "" if value is None or not math.isfinite(value) else f"{value + 0.0:.12g}"
 
 
-def _column(column: Any) -> tuple[str, list[Any]]:
+def _column(column: Column) -> tuple[str, Sequence[Cell]]:
     """A %-format, and the values for it."""
-    kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
-    if kind == "M":
+    if isinstance(column, np.ndarray) and column.dtype.kind == "M":
         return "%s", column.astype(str).tolist()
-    if kind in "fi":
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fi":
         # A sweep's axes repeat a few values, and formatting a number is most of the cost of writing it.
         distinct, positions = np.unique(column, return_inverse=True)
         if 2 * len(distinct) < len(column):

@@ -1,10 +1,11 @@
 """The charts of fit, forecast and backtest."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from covidsim.arrays import Array, chosen, rows_of
+from covidsim.analysis.result import Result
+from covidsim.arrays import Array, arrays_of, chosen, length, split_by
+from covidsim.fitting.result import Fit
+from covidsim.forecasting.forecast import Forecast
 from covidsim.forecasting.history import MEDIAN
 from covidsim.forecasting.scoring import level_index
 from covidsim.forecasting.targets import (
@@ -19,12 +20,6 @@ from covidsim.report.labels import title_of
 from covidsim.surveillance.months import SHORTEST_MONTH
 from covidsim.surveillance.periods import WEEK, Unit
 from covidsim.surveillance.series import Kind
-
-if TYPE_CHECKING:
-    from covidsim.fitting.result import Fit
-    from covidsim.forecasting.backtest import Backtest
-    from covidsim.forecasting.forecast import Forecast
-
 
 _MEAN_MONTH = 365.25 / 12  # days
 
@@ -45,11 +40,10 @@ def _usual_unit(days: Array) -> tuple[Unit, Array]:
     return (Unit.WEEK, WEEK / days) if usual > 4 else (Unit.DAY, 1 / days)
 
 
-def fit_chart(fit: "Fit") -> Chart:
+def fit_chart(fit: Fit) -> Chart:
     """Counts over longer intervals are scaled to the usual one, so that a gap does not look like a spike."""
-    table, panels = fit.tables["fit_curve"], []
-    for name in dict.fromkeys(table["series"]):
-        rows = chosen(table, np.asarray(table["series"]) == name)
+    panels = []
+    for name, rows in split_by(fit.tables["fit_curve"], "series").items():
         dates, kind, title = rows["date"], Kind(rows["kind"][0]), title_of_series(name)
         unit, factors = _usual_unit(rows["days_covered"])
         scale = factors if kind.accumulates else 1.0
@@ -66,12 +60,12 @@ def fit_chart(fit: "Fit") -> Chart:
     return Chart(title_of(fit.scenario), panels, 2, 2.7)
 
 
-def forecast_chart(forecast: "Forecast") -> Chart:
-    recent, panels = forecast.tables["recent"], []
+def forecast_chart(forecast: Forecast) -> Chart:
+    recent, panels = arrays_of(forecast.tables["recent"]), []
     ending = ending_column(recent["target"])
     for series, quantiles in forecast.quantiles.items():
         target = forecast.targets[series]
-        past = chosen(recent, np.asarray(recent["target"]) == target.label)
+        past = chosen(recent, recent["target"] == target.label)
         # The fan opens from the last week that the forecast rests on.
         last = np.flatnonzero(~np.isnan(past["cleaned"]))[-1:]
         ends = np.append(past[ending][last], target.ends)
@@ -86,7 +80,7 @@ def forecast_chart(forecast: "Forecast") -> Chart:
         panels.append(
             Panel(title_of_series(series), f"{target.unit} ending", _y_label(target.kind, target.unit), lines)
         )
-    rt = forecast.tables["rt"]
+    rt = arrays_of(forecast.tables["rt"])
     if len(rt["date"]):
         is_weekly = [unit_of_label(label) is Unit.WEEK for label in recent["target"]]
         shown = recent[ending][~np.isnan(recent["cleaned"]) & is_weekly]
@@ -108,25 +102,18 @@ def forecast_chart(forecast: "Forecast") -> Chart:
     )
 
 
-def backtest_chart(backtest: "Backtest") -> Chart:
-    scores, panels = {name: np.asarray(column) for name, column in backtest.tables["scores"].items()}, []
+def backtest_chart(backtest: Result) -> Chart:
+    scores, panels = arrays_of(backtest.tables["scores"]), []
     for target in dict.fromkeys(scores["target"].tolist()):
         ratios, coverages = [], []
-        for method in dict.fromkeys(scores["method"].tolist()):
-            own = (scores["method"] == method) & (scores["target"] == target) & (scores["relative_wis"] > 0)
-            horizons = np.unique(scores["horizon"][own])
-            groups = [own & (scores["horizon"] == horizon) for horizon in horizons]
-            labels = horizons.astype(str)
-            ratios.append(
-                Line(method, labels, [np.exp(np.log(scores["relative_wis"][g]).mean()) for g in groups])
-            )
-            coverages.append(
-                Line(
-                    method,
-                    labels,
-                    [np.average(scores["coverage_95"][g], weights=scores["forecasts"][g]) for g in groups],
-                )
-            )
+        for method, own in split_by(scores, "method").items():
+            own = chosen(own, (own["target"] == target) & (own["relative_wis"] > 0))
+            horizons = np.unique(own["horizon"])
+            groups = [chosen(own, own["horizon"] == horizon) for horizon in horizons]
+            means = [np.exp(np.log(group["relative_wis"]).mean()) for group in groups]
+            shares = [np.average(group["coverage_95"], weights=group["forecasts"]) for group in groups]
+            ratios.append(Line(method, horizons.astype(str), means))
+            coverages.append(Line(method, horizons.astype(str), shares))
         title, periods = title_of_label(target), f"{period_word([target])}s"
         across = f"{periods} ahead"
         panels += [
@@ -150,24 +137,17 @@ def backtest_chart(backtest: "Backtest") -> Chart:
     return Chart(f"Backtest from {backtest.record['from']} to {backtest.record['to']}", panels, 2)
 
 
-def ranking_chart(backtest: "Backtest") -> Chart:
-    rows, panels = list(rows_of(backtest.tables["ranking"])), []
-    targets = {row["target"]: [x for x in rows if x["target"] == row["target"]] for row in rows}
+def ranking_chart(backtest: Result) -> Chart:
+    targets, panels = split_by(backtest.tables["ranking"], "target"), []
     for target, models in targets.items():
-        names = [f"{row['rank']}. {row['model']}" if row["rank"] else f"({row['model']})" for row in models]
+        names = [f"{rank}. {x}" if rank else f"({x})" for rank, x in zip(models["rank"], models["model"])]
         lines = [
             # Each line has a bar for every model, so that they stay in the order of their ranks.
-            Line(
-                label,
-                names,
-                [row["relative_wis"] if row["covidsim"] == own else np.nan for row in models],
-                "bars",
-            )
-            for label, own in (("covidsim", True), ("the hub's models", False))
-            if any(row["covidsim"] == own for row in models)
+            Line(label, names, np.where(own, models["relative_wis"], np.nan), "bars")
+            for label, own in (("covidsim", models["covidsim"]), ("the hub's models", ~models["covidsim"]))
+            if own.any()
         ]
-        panels.append(
-            Panel(target, "", f"interval score / {models[0]['baseline']}'s (lower is better)", lines, level=1)
-        )
+        unit = f"interval score / {models['baseline'][0]}'s (lower is better)"
+        panels.append(Panel(target, "", unit, lines, level=1))
     title = f"Rank in the hub, {backtest.record['from']} to {backtest.record['to']}"
-    return Chart(title, panels, panel_height=1.2 + 0.3 * max(map(len, targets.values())))
+    return Chart(title, panels, panel_height=1.2 + 0.3 * max(map(length, targets.values())))

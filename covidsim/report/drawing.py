@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from covidsim.arrays import Cell
 from covidsim.errors import printable, shorten
 from covidsim.report.chart import Chart, Line, Matrix, Panel, Surface
 from covidsim.report.page_layout import Page, matrix_ticks, tidy
@@ -18,14 +19,18 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its fon
 
 import matplotlib as mpl  # noqa: E402
 from matplotlib import colors, dates, ticker  # noqa: E402
+from matplotlib.artist import Artist  # noqa: E402
 from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 from matplotlib.patches import Patch  # noqa: E402
+from matplotlib.typing import ColorType, LineStyleType  # noqa: E402
+
+_Handle = Artist | tuple[Artist, ...]  # what a legend shows for a label
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 INK = "#333333"
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), "-.")
+_DASHES: tuple[LineStyleType, ...] = ("-", (0, (4, 1.5)), (0, (1, 1)), "-.")
 _SHADES = ("#777777", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 _BRIEF = 0.015  # of a panel's width: a shorter spell is too narrow for a pale shade
 _MOST_RULES = 24  # with more brief spells than this, full lines would hide the curves
@@ -59,14 +64,14 @@ def canvas(path: Path, width: float, height: float, dpi: int = 130) -> Iterator[
         figure.savefig(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
 
 
-def short_number(value: float, _: Any = None) -> str:
+def short_number(value: float, _: object = None) -> str:
     for size, suffix in ((1e9, " bn"), (1e6, " M"), (1e3, " k")):
         if size <= abs(value) < 1e13:
             return f"{value / size:.6g}{suffix}"
     return f"{round(value, 12) + 0.0:,.6g}"
 
 
-def _looks(chart: Chart) -> dict[str, tuple[Any, Any]]:
+def _looks(chart: Chart) -> dict[str, tuple[ColorType, LineStyleType]]:
     """The colour and the dashes of each group of lines."""
     lines = [
         line for panel in chart.panels for line in panel.lines if line.style not in ("limit", "ring", "faint")
@@ -84,13 +89,13 @@ def draw(chart: Chart, path: Path, dpi: int = 130) -> None:
         zip(dict.fromkeys(s[0] for panel in chart.panels for s in panel.spans), itertools.cycle(_SHADES))
     )
     with canvas(path, page.width, page.height, dpi) as figure:
-        handles: dict[str, Any] = {}
+        handles: dict[str, Any] = {}  # Matplotlib's stubs do not know that a figure's legend takes tuples
         for index, panel in enumerate(chart.panels):
             axes = figure.add_axes(page.frame(index))
             if chart.legend_per_panel:
                 coloured = (line for line in panel.lines if line.style != "faint")
                 looks = {line.label: (colour, "-") for line, colour in zip(coloured, PALETTE)}
-            own: dict[str, Any] = {}
+            own: dict[str, _Handle] = {}
             for line in panel.lines:
                 look = looks.get(line.group or line.label, (INK, "-"))
                 own.setdefault(line.label, _line(axes, panel, line, *look))
@@ -119,7 +124,7 @@ def heading(figure: Figure, text: str) -> None:
     figure.text(0.12 / width, 1 - 0.1 / height, text, va="top", fontsize=12, fontweight="bold", color=INK)
 
 
-def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any:
+def _line(axes: Axes, panel: Panel, line: Line, colour: ColorType, dashes: LineStyleType) -> _Handle:
     x, y = np.asarray(line.x), np.asarray(line.y, float)
     if line.style == "bars":
         bars = [other for other in panel.lines if other.style == "bars"]
@@ -127,7 +132,7 @@ def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any
         sharing = [other for other in bars if other is line or _shown_bars(other) & _shown_bars(line)]
         height, slot = 0.8 / len(sharing), [other is line for other in sharing].index(True)
         places = np.array([names.index(name) for name in line.x]) - 0.4 + height * (slot + 0.5)
-        axes.set_yticks(range(len(names)), [shorten(printable(name), 44) for name in names])
+        axes.set_yticks(range(len(names)), [shorten(printable(str(name)), 44) for name in names])
         axes.set_ylim(len(names) - 0.4, -0.6)
         if line.band:
             axes.hlines(places, *line.band, color=INK, linewidth=1, zorder=3)
@@ -136,7 +141,7 @@ def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any
         return axes.stairs(y[:-1], x, fill=True, color=colour, alpha=0.75)
     if line.style == "outline":
         return axes.stairs(y[:-1], x, color=colour, linestyle=dashes, linewidth=1.6)
-    handle: Any = None
+    handle = None
     for band in filter(None, (line.band, line.inner_band)):
         handle = axes.fill_between(x, *band, color=colour, alpha=0.2, linewidth=0)
     if np.isnan(y).all() and handle:
@@ -181,9 +186,9 @@ def _line(axes: Axes, panel: Panel, line: Line, colour: Any, dashes: Any) -> Any
     return (handle, drawn) if handle else drawn
 
 
-def _spans(axes: Axes, panel: Panel, shades: dict[str, str]) -> dict[str, Any]:
+def _spans(axes: Axes, panel: Panel, shades: dict[str, str]) -> dict[str, _Handle]:
     """Shade each spell, and mark with a line any that is too brief to see. Returns the legend's handles."""
-    handles: dict[str, Any] = {}
+    handles: dict[str, _Handle] = {}
     low, high = axes.get_xlim()
     upright = axes.get_xaxis_transform()
     for index, label in enumerate(dict.fromkeys(span[0] for span in panel.spans)):
@@ -196,7 +201,9 @@ def _spans(axes: Axes, panel: Panel, shades: dict[str, str]) -> dict[str, Any]:
         if (brief := firsts[lengths < _BRIEF * (high - low)]).size:
             # Each intervention's ticks have a row of their own along the top.
             reach = (0.0, 1.0) if brief.size <= _MOST_RULES else (0.97 - 0.035 * index, 1 - 0.035 * index)
-            dashes: Any = ":" if brief.size <= _MOST_RULES else "-"  # a solid line could be taken for a curve
+            dashes: LineStyleType = (
+                ":" if brief.size <= _MOST_RULES else "-"
+            )  # a solid line could pass for a curve
             rules = axes.vlines(brief, *reach, colour, dashes, transform=upright, linewidth=1.3, zorder=1)
             if brief.size == firsts.size:
                 handles[label] = rules
@@ -204,7 +211,7 @@ def _spans(axes: Axes, panel: Panel, shades: dict[str, str]) -> dict[str, Any]:
     return handles
 
 
-def _shown_bars(line: Line) -> set[Any]:
+def _shown_bars(line: Line) -> set[Cell]:
     return {name for name, value in zip(line.x, line.y) if not np.isnan(value)}
 
 

@@ -1,22 +1,19 @@
 """The charts by group, of simulate and r0."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covidsim.arrays import Array, chosen
+from covidsim.analysis.r0.result import Reproduction
+from covidsim.analysis.simulation import Comparison
+from covidsim.analysis.trajectory import Simulation
+from covidsim.arrays import Array, chosen, split_by
 from covidsim.models.roles import deaths, infectious
 from covidsim.models.strata import Strata
 from covidsim.report.chart import Chart, Line, Matrix, Panel
 from covidsim.report.labels import left_out, time_axis, title_of
 from covidsim.report.trajectory_charts import drawn_compartments, shaded, shared_spans
 from covidsim.scenario.checks.midway import midway_start
-
-if TYPE_CHECKING:
-    from covidsim.analysis.r0.summary import Reproduction
-    from covidsim.analysis.simulation import Comparison
-    from covidsim.analysis.trajectory import Simulation
 
 _MOST_GROUPS = 20  # of one axis
 _MOST_COMPARTMENTS, _MOST_MATRICES = 12, 12
@@ -39,22 +36,22 @@ def _drawn_groups(strata: Strata) -> tuple[list[str], list[str]]:
     return groups, notes
 
 
-def _percent(run: "Simulation", total: str, group: str) -> Array:
+def _percent(run: Simulation, total: str, group: str) -> Array:
     """A column of `strata`, or a sum of them such as `A + I`, as a percentage of the group's size on day 0."""
     strata, population = run.scenario.model.strata, run.scenario.population
     assert strata is not None and population is not None
     inside = strata.members(group)
-    by_cell = np.sum([run.tables["strata"][name] for name in total.split(" + ")], axis=0)
+    by_cell = np.sum([np.asarray(run.tables["strata"][name]) for name in total.split(" + ")], axis=0)
     people = by_cell.reshape(-1, strata.size)[:, inside].sum(axis=1)
     return 100 * people / (population * strata.shares[inside].sum())
 
 
-def _line(run: "Simulation", total: str, group: str, label: str, dated: bool = True) -> Line:
+def _line(run: Simulation, total: str, group: str, label: str, dated: bool = True) -> Line:
     days = time_axis(run.scenario, run.tables["trajectory"]["day"], dated)
     return Line(label, days, _percent(run, total, group))
 
 
-def _counts(run: "Simulation") -> dict[str, str]:
+def _counts(run: Simulation) -> dict[str, str]:
     """The infected and the dead, where the model has them as numbers of people."""
     model = run.scenario.model.written
     found = {"infected": infectious(model), "deaths": deaths(model)}
@@ -70,13 +67,13 @@ def _small_panels(title: str, panels: list[Panel], notes: list[str]) -> Chart:
     return Chart(title, scaled, columns, 2.6 if len(panels) <= 4 else 2.1, notes=notes, small=True)
 
 
-def simulated(run: "Simulation") -> dict[str, Chart]:
+def simulated(run: Simulation) -> dict[str, Chart]:
     scenario, model = run.scenario, run.scenario.model
     if model.strata is None:
         return {}
     groups, notes = _drawn_groups(model.strata)
     x_label, spans = "date" if scenario.start else "day", shaded(run)
-    if scenario.spec.stochastic:
+    if run.is_stochastic:
         notes.append("These are the means of the runs by chance.")
     elif "bands" in run.tables:
         notes.append("These are the best fit, without its bands.")
@@ -98,7 +95,7 @@ def simulated(run: "Simulation") -> dict[str, Chart]:
     return charts
 
 
-def compared(comparison: "Comparison") -> dict[str, Chart]:
+def compared(comparison: Comparison) -> dict[str, Chart]:
     """The infected of each group, with a line for each scenario that has a group of that name."""
     runs = comparison.simulations
     dated = all(run.scenario.start for run in runs.values())
@@ -121,13 +118,13 @@ def compared(comparison: "Comparison") -> dict[str, Chart]:
     return {"strata": replace(chart, first_colours=list(runs))}
 
 
-def transmission(result: "Reproduction") -> dict[str, Chart]:
+def transmission(result: Reproduction) -> dict[str, Chart]:
     if "groups" not in result.tables:
         return {}
     return {"groups": _shares_chart(result), "contacts": _contacts_chart(result)}
 
 
-def _shares_chart(result: "Reproduction") -> Chart:
+def _shares_chart(result: Reproduction) -> Chart:
     table, panels = result.tables["groups"], []
     kinds = {
         "population_share": "of the population",
@@ -136,8 +133,7 @@ def _shares_chart(result: "Reproduction") -> Chart:
     }
     start = midway_start(result.scenario)
     notes = [f"As on {start}." if start else "While the epidemic is small, and without interventions."]
-    for axis in dict.fromkeys(table["axis"]):
-        own = chosen(table, np.asarray(table["axis"]) == axis)
+    for axis, own in split_by(table, "axis").items():
         if len(own["group"]) > _MOST_BARS:
             notes.append(f"Only the {_MOST_BARS} groups of {axis} that transmit most; groups.csv has all.")
             own = chosen(own, np.sort(np.argsort(-own["transmission_share"], kind="stable")[:_MOST_BARS]))
@@ -147,15 +143,16 @@ def _shares_chart(result: "Reproduction") -> Chart:
     return Chart(f"{title_of(result.scenario)}: each group's share", panels, 2, height, notes=notes)
 
 
-def _contacts_chart(result: "Reproduction") -> Chart:
-    table = {name: np.asarray(column) for name, column in result.tables["contacts"].items()}
+def _contacts_chart(result: Reproduction) -> Chart:
     panels = []
-    for axis, setting in dict.fromkeys(zip(table["axis"], table["setting"])):
-        own = chosen(table, (table["axis"] == axis) & (table["setting"] == setting))
-        names = list(dict.fromkeys(own["group"].tolist()))
-        matrix = Matrix("contacts a day", names, own["contacts"].reshape(len(names), -1))
-        title = f"{axis}: {'all settings' if setting == 'all' else setting}"
-        panels.append(Panel(title, "meets people of this group", "one person of this group", matrix=matrix))
+    for axis, rows in split_by(result.tables["contacts"], "axis").items():
+        for setting, own in split_by(rows, "setting").items():
+            names = list(dict.fromkeys(own["group"].tolist()))
+            matrix = Matrix("contacts a day", names, own["contacts"].reshape(len(names), -1))
+            title = f"{axis}: {'all settings' if setting == 'all' else setting}"
+            panels.append(
+                Panel(title, "meets people of this group", "one person of this group", matrix=matrix)
+            )
     notes = ["A row holds the daily contacts of one person of that group. Each panel has its own scale."]
     notes += left_out([panel.title for panel in panels[_MOST_MATRICES:]], "contacts.csv")
     height = 3.4 if max(len(panel.matrix.names) for panel in panels if panel.matrix) <= 16 else 4.6

@@ -1,11 +1,10 @@
 """The titles, axes and notes that charts share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Array
+from covidsim.arrays import Array, Column
 from covidsim.errors import listing
 from covidsim.scenario.scenario import Scenario
 
@@ -23,7 +22,7 @@ def people(scenario: Scenario) -> str:
     return "share of the population" if scenario.population == 1 else "people"
 
 
-def time_axis(scenario: Scenario, days: Any, dated: bool = True) -> Array:
+def time_axis(scenario: Scenario, days: Column | float, dated: bool = True) -> Array:
     if not (dated and scenario.start):
         return np.asarray(days)
     return np.datetime64(scenario.start) + (np.asarray(days) * 1440).astype("timedelta64[m]")

@@ -41,7 +41,9 @@ class Page:
         legend_rows = math.ceil(len(shown) / max(1, int(self.width / widest)))
         self.legend_columns = math.ceil(len(shown) / max(legend_rows, 1))
 
-        names = [name for panel in panels for line in panel.lines if line.style == "bars" for name in line.x]
+        names = [
+            str(name) for panel in panels for line in panel.lines if line.style == "bars" for name in line.x
+        ]
         self.left = max(0.85, 0.3 + _LETTER * min(max(map(len, names), default=0), 44))
         ticks = [list(matrix_ticks(panel.matrix.names).values()) for panel in panels if panel.matrix]
         self.tick_width = _LETTER * max((len(name) for names in ticks for name in names), default=0)

@@ -1,24 +1,21 @@
 """The charts of a fit with priors: each prior against its posterior, and the draws in pairs."""
 
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covidsim.arrays import Array, chosen, rows_of
+from covidsim.arrays import Array, arrays_of, number_in, rows_of, split_by
+from covidsim.fitting.result import Fit
 from covidsim.report.chart import Chart, Line, Panel
 from covidsim.report.labels import address_label, left_out, time_axis, title_of
 from covidsim.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from covidsim.fitting.result import Fit
 
 _MOST_PANELS = 12
 _MOST_DOTS = 1000
 _LOG_FROM = 100  # an axis of the pairs is logarithmic if its ends differ by this factor
 
 
-def posterior_charts(fit: "Fit") -> dict[str, Chart]:
+def posterior_charts(fit: Fit) -> dict[str, Chart]:
     if "densities" not in fit.tables:
         return {}
     has_pairs = "draws" in fit.tables and fit.predicted is None and len(fit.tables["priors"]["parameter"]) > 1
@@ -29,23 +26,24 @@ def _on_axis(scenario: Scenario, address: str, values: Array) -> Array:
     return time_axis(scenario, values, dated=scenario.is_day(address))
 
 
-def _modes(fit: "Fit") -> dict[str, dict[str, float]]:
+def _modes(fit: Fit) -> dict[str, dict[str, float]]:
     """By each mode's label, its medians by address. Empty if there is only one mode."""
     found: dict[str, dict[str, float]] = {}
     for row in rows_of(fit.tables.get("modes", {})):
-        found.setdefault(f"mode {row['mode']}: {row['share']:.1%}", {})[row["parameter"]] = row["estimate"]
+        address, median = str(row["parameter"]), number_in(row, "estimate")
+        found.setdefault(f"mode {row['mode']}: {row['share']:.1%}", {})[address] = median
     return found
 
 
-def _priors_chart(fit: "Fit") -> Chart:
-    scenario, table = fit.fitted or fit.scenario, fit.tables["densities"]
-    addresses = list(fit.tables["priors"]["parameter"])
+def _priors_chart(fit: Fit) -> Chart:
+    scenario, densities = fit.fitted or fit.scenario, split_by(fit.tables["densities"], "parameter")
+    addresses = list(densities)
     modes = _modes(fit)
     apart = {row["parameter"] for row in rows_of(fit.tables.get("modes", {})) if row["differs"]}
     addresses.sort(key=lambda address: address not in apart)
     panels = []
     for address in addresses[:_MOST_PANELS]:
-        bins = chosen(table, np.asarray(table["parameter"]) == address)
+        bins = densities[address]
         edges = np.append(bins["from"], bins["to"][-1])
         x = _on_axis(scenario, address, edges)
         lines = [Line("prior", x, 100 * np.append(bins["prior"], np.nan), "outline")]
@@ -66,9 +64,11 @@ def _priors_chart(fit: "Fit") -> Chart:
     return Chart(f"{title_of(scenario)}: what the data taught", panels, 3, 2.3, notes=notes, small=True)
 
 
-def _pairs_chart(fit: "Fit") -> Chart:
-    scenario, draws = fit.fitted or fit.scenario, fit.tables["draws"]
-    ranks = {address: draws[address].argsort().argsort() for address in fit.tables["priors"]["parameter"]}
+def _pairs_chart(fit: Fit) -> Chart:
+    scenario, draws = fit.fitted or fit.scenario, arrays_of(fit.tables["draws"])
+    ranks = {
+        address: draws[address].argsort().argsort() for address in map(str, fit.tables["priors"]["parameter"])
+    }
     correlations = {(a, b): float(np.corrcoef(ranks[a], ranks[b])[0, 1]) for a, b in combinations(ranks, 2)}
     closest = sorted(correlations, key=lambda pair: -abs(correlations[pair]))[:_MOST_PANELS]
     modes = _modes(fit).values()

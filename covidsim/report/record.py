@@ -28,7 +28,7 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, date) else value
 
 
-def json_text(value: Any) -> str:
+def json_text(value: object) -> str:
     return json.dumps(plain(value), indent=1, allow_nan=False) + "\n"
 
 
@@ -47,7 +47,7 @@ def versions() -> dict[str, str | None]:
 
 def run_record(
     command: str, scenario: Scenario, warnings: list[str], extra: dict[str, Any]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     return {
         "command": command,
         "scenario": resolved(scenario),

@@ -1,21 +1,17 @@
 """The charts of sweep, r0 and plan."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from covidsim.arrays import Array, Table
+from covidsim.analysis.plan_result import Plan
+from covidsim.analysis.r0.result import Reproduction
+from covidsim.analysis.sweeping import Sweep
+from covidsim.arrays import Array, Arrays, arrays_of, split_by
 from covidsim.report.chart import Chart, Line, Panel, Surface
 from covidsim.report.distribution_charts import fan_notes
 from covidsim.report.labels import address_label, left_out, people, title_of
 from covidsim.report.trajectory_charts import trajectory_panels
 from covidsim.scenario.runs.metrics import Metric
 from covidsim.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from covidsim.analysis.planning import Plan
-    from covidsim.analysis.r0.summary import Reproduction
-    from covidsim.analysis.sweeping import Sweep
 
 _MOST_LINES, _MOST_PANELS = 8, 12
 _MOST_VALUES_IN_A_TITLE = 3
@@ -27,7 +23,7 @@ def metric_label(scenario: Scenario, metric: Metric) -> str:
     return metric.unit or people(scenario)
 
 
-def sweep_chart(sweep: "Sweep") -> Chart:
+def sweep_chart(sweep: Sweep) -> Chart:
     scenario, rows, metrics = sweep.scenario, sweep.preview, sweep.metrics[:_MOST_PANELS]
     if not sweep.plotted:
         addresses = list(scenario.spec.sweep)[:4]
@@ -56,11 +52,11 @@ def sweep_chart(sweep: "Sweep") -> Chart:
     return Chart(title, panels, 1 if has_names else 2, ordered=not sweep.plotted[-1].structural, notes=notes)
 
 
-def _sweep_panel(sweep: "Sweep", metric: Metric) -> Panel:
+def _sweep_panel(sweep: Sweep, metric: Metric) -> Panel:
     scenario, rows, (across, *other) = sweep.scenario, sweep.preview, sweep.plotted
-    x, y = np.asarray(rows[across.address]), rows[metric.name]
+    x, y = rows[across.address], rows[metric.name]
     x_label, y_label = address_label(scenario, across.address), metric_label(scenario, metric)
-    keys = np.asarray(rows[other[0].address]) if other else np.zeros(len(x))
+    keys = rows[other[0].address] if other else np.zeros(len(x))
     distinct = list(dict.fromkeys(keys.tolist()))
     if other and len(distinct) > _MOST_LINES and not other[0].structural:
         (xs, columns), (ys, places) = np.unique(x, return_inverse=True), np.unique(keys, return_inverse=True)
@@ -85,7 +81,7 @@ def _sweep_panel(sweep: "Sweep", metric: Metric) -> Panel:
     return Panel(title, x_label, y_label, lines, log_x=bool(spaced))
 
 
-def _band(rows: Table, metric: Metric, own: Array) -> tuple[Array, Array] | None:
+def _band(rows: Arrays, metric: Metric, own: Array) -> tuple[Array, Array] | None:
     if metric.is_yes_or_no and f"{metric.name}_error" in rows:
         share, margin = rows[metric.name][own], 1.96 * rows[f"{metric.name}_error"][own]
         return np.maximum(share - margin, 0.0), np.minimum(share + margin, 1.0)
@@ -94,22 +90,17 @@ def _band(rows: Table, metric: Metric, own: Array) -> tuple[Array, Array] | None
     return None
 
 
-def sensitivity_chart(sweep: "Sweep") -> Chart:
-    table, panels = {name: np.asarray(column) for name, column in sweep.tables["sensitivity"].items()}, []
-    for metric in sweep.metrics[:_MOST_PANELS]:
-        own = table["metric"] == metric.name
-        names = [address_label(sweep.scenario, address) for address in table["address"][own]]
+def sensitivity_chart(sweep: Sweep) -> Chart:
+    panels = []
+    for metric, own in list(split_by(sweep.tables["sensitivity"], "metric").items())[:_MOST_PANELS]:
+        names = [address_label(sweep.scenario, address) for address in own["address"].tolist()]
         lines = [
             Line(
-                kind.replace("_", " "),
-                names,
-                table[kind][own],
-                "bars",
-                (table[f"{kind}_lower"][own], table[f"{kind}_upper"][own]),
+                kind.replace("_", " "), names, own[kind], "bars", (own[f"{kind}_lower"], own[f"{kind}_upper"])
             )
             for kind in ("first_order", "total")
         ]
-        panels.append(Panel(metric.name, "", "share of the variance", lines))
+        panels.append(Panel(metric, "", "share of the variance", lines))
     return Chart(
         f"{title_of(sweep.scenario)}: Sobol indices, with 95% intervals",
         panels,
@@ -118,12 +109,12 @@ def sensitivity_chart(sweep: "Sweep") -> Chart:
     )
 
 
-def reproduction_charts(result: "Reproduction") -> dict[str, Chart]:
+def reproduction_charts(result: Reproduction) -> dict[str, Chart]:
     tables, title, charts = result.tables, title_of(result.scenario), {}
-    if elasticities := tables.get("elasticities"):
+    if elasticities := arrays_of(tables.get("elasticities", {})):
         values = np.nan_to_num(elasticities["elasticity"])
         order = [i for i in np.argsort(-np.abs(values), kind="stable") if values[i]][:25]
-        bars = Line("", [elasticities["parameter"][i] for i in order], values[order], "bars")
+        bars = Line("", elasticities["parameter"][order].tolist(), values[order], "bars")
         numbers = {
             name: x for name, x in result.values.items() if name == "r0" or name.startswith("r_effective.")
         }
@@ -139,13 +130,10 @@ def reproduction_charts(result: "Reproduction") -> dict[str, Chart]:
         ]
         panels += [Panel("Elasticity of R0", "", "% change in R0 for +1%", [bars], level=0)] if order else []
         charts["r0"] = Chart(title, panels, 2, 1.6 + 0.25 * max(len(order), len(names)))
-    if "thresholds" in tables:
-        panels = [
-            _threshold_panel(result, tables["thresholds"], a)
-            for a in dict.fromkeys(tables["thresholds"]["address"])
-        ]
+    if curves := split_by(tables.get("thresholds", {}), "address"):
+        panels = [_threshold_panel(result, curve, address) for address, curve in curves.items()]
         charts["thresholds"] = Chart(title, panels, 2)
-    if daily := tables.get("r0_daily"):
+    if daily := arrays_of(tables.get("r0_daily", {})):
         rates = [
             Line("transmission r(t)", daily["date"], daily["r"]),
             Line("removal a(t)", daily["date"], daily["a"]),
@@ -159,14 +147,13 @@ def reproduction_charts(result: "Reproduction") -> dict[str, Chart]:
     return charts
 
 
-def _threshold_panel(result: "Reproduction", table: Table, address: str) -> Panel:
-    own = np.asarray(table["address"]) == address
-    lines = [Line("effective reproduction number", table["value"][own], table["r_effective"][own])]
-    crossing, names = result.values[f"threshold.{address}"], np.asarray(table["interventions"])[own][0]
+def _threshold_panel(result: Reproduction, curve: Arrays, address: str) -> Panel:
+    lines = [Line("effective reproduction number", curve["value"], curve["r_effective"])]
+    crossing, names = result.values[f"threshold.{address}"], curve["interventions"][0]
     lines += [] if np.isnan(crossing) else [Line("threshold", [crossing], [1.0], "ring")]
     elimination = result.values.get(f"elimination.{address}", np.nan)
     if not np.isnan(elimination):
-        height = np.nanmax(table["r_effective"][own])
+        height = np.nanmax(curve["r_effective"])
         lines.append(Line("an established disease dies out", [elimination] * 2, [0, height], "limit"))
     return Panel(
         f"Under {names}" if names else "Without interventions",
@@ -177,9 +164,9 @@ def _threshold_panel(result: "Reproduction", table: Table, address: str) -> Pane
     )
 
 
-def plan_chart(plan: "Plan") -> Chart:
-    assert plan.simulation is not None and plan.scenario.spec.plan is not None
-    spec, tried, best = plan.scenario.spec.plan, plan.tables["tradeoff"], plan.tables["plan"]
+def plan_chart(plan: Plan) -> Chart:
+    assert plan.scenario.spec.plan is not None
+    spec, tried, best = plan.scenario.spec.plan, arrays_of(plan.tables["tradeoff"]), plan.tables["plan"]
     planned, panels = plan.simulation.scenario, []
     for name in [name for name in spec.subject_to if name != plan.cost][:2]:
         lines = [
@@ -195,17 +182,11 @@ def plan_chart(plan: "Plan") -> Chart:
             for bound in (limit.max, limit.min)
             if bound is not None
         ]
-        lines.append(
-            Line(
-                "the plan" if plan.feasible else "the nearest",
-                [plan.judged[plan.cost]],
-                [plan.judged[name]],
-                "ring",
-            )
-        )
+        label = "the plan" if plan.feasible else "the nearest"
+        lines.append(Line(label, [plan.judged[plan.cost]], [plan.judged[name]], "ring"))
         wide = np.nanmax(tried[name]) > 30 * (limit.max or np.inf)
         note = f", in {spec.confidence:.0%} of draws" if spec.confidence else ""
-        if planned.spec.stochastic:
+        if plan.simulation.is_stochastic:
             note = ", of the runs' means" if name in plan.on_means else note.replace("draws", "runs")
         panels.append(
             Panel(f"Trade-off{note}", address_label(planned, plan.cost), name, lines, log=bool(wide))
@@ -220,5 +201,5 @@ def plan_chart(plan: "Plan") -> Chart:
         panels,
         2 if len(panels) % 2 == 0 else 1,
         2.8,
-        notes=fan_notes(plan.simulation) if planned.spec.stochastic else [],
+        notes=fan_notes(plan.simulation),
     )

@@ -4,19 +4,14 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from covidsim.analysis.regional import Regional
 from covidsim.analysis.result import Progress, Result, begin_stage, silently
 from covidsim.arrays import Table, length
 from covidsim.inputs.names import folder_names
-from covidsim.report import group_charts, run_charts, trajectory_charts
 from covidsim.report.chart import Chart
 from covidsim.report.csv_text import csv_text
-from covidsim.report.difference_charts import difference_charts
-from covidsim.report.distribution_charts import distribution_charts
 from covidsim.report.folder import RECORD, files_in, output_folder
-from covidsim.report.posterior_charts import posterior_charts
 from covidsim.report.record import json_text, run_record
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.writing import has_one_population
@@ -45,44 +40,6 @@ def write_table(path: Path, table: Table) -> None:
         table_writer(path)({name: column[first : first + _ROWS_AT_ONCE] for name, column in table.items()})
 
 
-def charts_of(result: Any) -> dict[str, Chart]:
-    """By the command that made the result, since importing every kind of result would slow each command down."""
-    match result.command:
-        case "simulate":
-            from covidsim.analysis.simulation import Comparison
-
-            if isinstance(result, Comparison):
-                charts = {"trajectory": trajectory_charts.comparison_chart(result)}
-                charts |= difference_charts(result)
-                return charts | group_charts.compared(result) | distribution_charts(result.simulations)
-            charts = {"trajectory": trajectory_charts.trajectory_chart(result)}
-            return charts | group_charts.simulated(result) | distribution_charts({"": result})
-        case "sweep":
-            charts = {"sweep": run_charts.sweep_chart(result)}
-            if "sensitivity" in result.tables:
-                charts["sensitivity"] = run_charts.sensitivity_chart(result)
-            return charts
-        case "r0":
-            return run_charts.reproduction_charts(result) | group_charts.transmission(result)
-        case "plan":
-            return {"plan": run_charts.plan_chart(result)}
-    from covidsim.report import data_charts
-
-    match result.command:
-        case "backtest" if "scores" in result.tables:
-            ranking = {"ranking": data_charts.ranking_chart(result)} if "ranking" in result.tables else {}
-            return {"backtest": data_charts.backtest_chart(result)} | ranking
-        case _ if isinstance(result, Regional):  # each region's own folder has its chart
-            return {}
-        case "fit" if result.predicted:
-            return charts_of(result.predicted) | posterior_charts(result)
-        case "fit":
-            return {"fit": data_charts.fit_chart(result)} | posterior_charts(result)
-        case "forecast":
-            return {"forecast": data_charts.forecast_chart(result)}
-    return {}
-
-
 def write_files(result: Result, folder: Path, plots: bool, progress: Progress = silently) -> dict[str, Chart]:
     """The tables, the texts and the figures. Returns the charts that it drew."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -95,6 +52,7 @@ def write_files(result: Result, folder: Path, plots: bool, progress: Progress = 
         return {}
     begin_stage(progress, "drawing the figures")
     from covidsim.report.drawing import draw
+    from covidsim.report.result_charts import charts_of
 
     charts = charts_of(result)
     for done, (name, chart) in enumerate(charts.items(), 1):

@@ -1,26 +1,22 @@
 """The charts of simulate, for the whole population."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
+from covidsim.analysis.simulation import Comparison
+from covidsim.analysis.trajectory import Simulation, capacity_column
 from covidsim.models.model import Model
 from covidsim.models.roles import deaths, infectious
-from covidsim.report.chart import Chart, Line, Panel
+from covidsim.report.chart import Chart, Line, Panel, Span, Style
 from covidsim.report.distribution_charts import as_fan, fan_notes
 from covidsim.report.labels import left_out, people, time_axis, title_of
 from covidsim.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from covidsim.analysis.simulation import Comparison
-    from covidsim.analysis.trajectory import Simulation
 
 _MOST_TOGETHER = 12  # compartments in one panel; more are dealt out to several
 _IN_EACH = 8  # as many as there are colours
 _MOST_COMPARTMENTS, _MOST_OUTPUTS = 96, 8
 
 
-def shaded(run: "Simulation", dated: bool = True) -> list[tuple[str, Any, Any]]:
+def shaded(run: Simulation, dated: bool = True) -> list[Span]:
     interventions = run.scenario.spec.interventions
     return [
         (name, time_axis(run.scenario, first, dated), time_axis(run.scenario, last, dated))
@@ -30,7 +26,7 @@ def shaded(run: "Simulation", dated: bool = True) -> list[tuple[str, Any, Any]]:
     ]
 
 
-def shared_spans(runs: list["Simulation"], dated: bool) -> list[tuple[str, Any, Any]]:
+def shared_spans(runs: list[Simulation], dated: bool) -> list[Span]:
     """Only a spell that every scenario has on the same days can be shaded."""
     each = [[(name, np.ravel(a)[0], np.ravel(b)[0]) for name, a, b in shaded(run, dated)] for run in runs]
     common = set(each[0]).intersection(*each[1:])
@@ -46,24 +42,16 @@ def drawn_compartments(model: Model) -> list[str]:
     return list(dict.fromkeys(totals.get(name, name) for name in written.compartments))
 
 
-def _curve(run: "Simulation", name: str, label: str, dated: bool = True, style: Any = "solid") -> Line:
+def _curve(run: Simulation, name: str, label: str, dated: bool = True, style: Style = "solid") -> Line:
     bands = run.tables.get("bands") if style == "solid" else None
-    band = (bands[f"{name}_lower"], bands[f"{name}_upper"]) if bands else None
+    band = (np.asarray(bands[f"{name}_lower"]), np.asarray(bands[f"{name}_upper"])) if bands else None
     return Line(
         label, time_axis(run.scenario, run.tables["trajectory"]["day"], dated), run.curves[name], style, band
     )
 
 
-def _alone(run: "Simulation", name: str) -> list[Line]:
-    """A curve that has a panel to itself."""
-    line = _curve(run, name, name)
-    return as_fan(run, name, line) if run.scenario.spec.stochastic else [line]
-
-
 def _headlines(scenario: Scenario) -> dict[str, tuple[str, str | None]]:
     """By title, the curves that get a panel of their own, each with the curve of its capacity if it has one."""
-    from covidsim.analysis.trajectory import capacity_column
-
     model, capacities = scenario.model, scenario.spec.capacity
     found = {"Infected": (infectious(model), "")}
     for name, capacity in capacities.items():
@@ -73,7 +61,7 @@ def _headlines(scenario: Scenario) -> dict[str, tuple[str, str | None]]:
     return {title: (name, limit or None) for title, (name, limit) in found.items() if name}
 
 
-def _other_outputs(run: "Simulation") -> list[str]:
+def _other_outputs(run: Simulation) -> list[str]:
     """Those that are neither a headline nor drawn among the compartments."""
     model = run.scenario.model
     shown = {*drawn_compartments(model), *(name for name, _ in _headlines(run.scenario).values())}
@@ -85,20 +73,20 @@ def _unit(scenario: Scenario, name: str) -> str:
     return "value" if name in model.outputs and model.degree_of(name) != 1 else people(scenario)
 
 
-def _panel(run: "Simulation", title: str, unit: str, lines: list[Line]) -> Panel:
+def _panel(run: Simulation, title: str, unit: str, lines: list[Line]) -> Panel:
     return Panel(title, "date" if run.scenario.start else "day", unit, lines, shaded(run))
 
 
-def trajectory_panels(run: "Simulation") -> list[Panel]:
+def trajectory_panels(run: Simulation) -> list[Panel]:
     panels = []
     for title, (name, limit) in _headlines(run.scenario).items():
-        lines = _alone(run, name)
+        lines = as_fan(run, name, _curve(run, name, name))
         lines += [_curve(run, limit, "capacity", style="limit")] if limit else []
         panels.append(_panel(run, title, people(run.scenario), lines))
     return panels
 
 
-def trajectory_chart(run: "Simulation") -> Chart:
+def trajectory_chart(run: Simulation) -> Chart:
     scenario, model = run.scenario, run.scenario.model
     names, outputs = drawn_compartments(model), _other_outputs(run)
     lines = [_curve(run, name, name) for name in names[:_MOST_COMPARTMENTS]]
@@ -110,12 +98,13 @@ def trajectory_chart(run: "Simulation") -> Chart:
     panels = [_panel(run, title, people(scenario), hand) for title, hand in titled.items()]
     panels += trajectory_panels(run)
     panels += [
-        _panel(run, name, _unit(scenario, name), _alone(run, name)) for name in outputs[:_MOST_OUTPUTS]
+        _panel(run, name, _unit(scenario, name), as_fan(run, name, _curve(run, name, name)))
+        for name in outputs[:_MOST_OUTPUTS]
     ]
     notes = ["Totals of all groups."] if model.strata else []
     title = title_of(scenario)
     source = "the priors" if scenario.is_from_priors else "the fit"
-    if scenario.spec.stochastic:
+    if run.is_stochastic:
         notes += fan_notes(run)
         title += f", by chance and with the draws of {source}" if run.draws else ", by chance"
     elif "bands" in run.tables:
@@ -133,7 +122,7 @@ def trajectory_chart(run: "Simulation") -> Chart:
     )
 
 
-def comparison_chart(comparison: "Comparison") -> Chart:
+def comparison_chart(comparison: Comparison) -> Chart:
     runs = comparison.simulations
     dated = all(run.scenario.start for run in runs.values())
     lines: dict[str, list[Line]] = {}

@@ -75,16 +75,17 @@ class Region:
         dates = all_dates(list(shown.values()))
         blanks = dict.fromkeys(CASE_SERIES, np.full(len(dates), np.nan))
         columns = blanks | {name: series.aligned(dates) for name, series in shown.items()}
-        return {"region": [self.name] * len(dates), "date": dates} | columns
+        return labelled({"date": dates} | columns, region=self.name)
 
     def long_table(self, with_starts: bool = False) -> Table:
         """A row for each series and date, with each series in its own kind, and perhaps its period's first day."""
         tables = []
         for series in self.series.values():
-            rows = labelled({"value": series.values}, series=series.name, kind=series.kind.value)
+            rows = {"value": series.values}
             if with_starts:
                 rows["start"] = series.starts if series.periods or series.kind is Kind.NEW else series.dates
-            tables.append(labelled({"date": series.dates} | rows, region=self.name))
+            named = labelled(rows, series=series.name, kind=series.kind.value)
+            tables.append(labelled({"date": series.dates, **named}, region=self.name))
         return joined(tables)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covidsim.arrays import Table, table_of
+from covidsim.arrays import Row, Table, table_of
 from covidsim.models.model import Model
 from covidsim.models.next_generation import Invasion
 from covidsim.models.strata import UNNAMED, Strata
@@ -22,17 +22,15 @@ def transmission_by_group(model: Model, invasion: Invasion) -> Table:
         "infection_share": cases.reshape(-1, strata.size).sum(axis=0),
         "transmission_share": caused.reshape(-1, strata.size).sum(axis=0),
     }
-    return table_of(
-        [
-            {"axis": axis.name, "group": group}
-            | {
-                name: x[strata.members(group)].sum() / x.sum() if invasion.r0[0] else np.nan
-                for name, x in by_cell.items()
+    rows: list[Row] = []
+    for axis in strata.axes:
+        for group in axis.groups:
+            inside = strata.members(group)
+            shares = {
+                name: x[inside].sum() / x.sum() if invasion.r0[0] else np.nan for name, x in by_cell.items()
             }
-            for axis in strata.axes
-            for group in axis.groups
-        ]
-    )
+            rows.append({"axis": axis.name, "group": group, **shares})
+    return table_of(rows)
 
 
 def contact_table(strata: Strata) -> Table:

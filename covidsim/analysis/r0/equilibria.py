@@ -1,13 +1,12 @@
 """The states at which a model rests, and whether it returns to them after a small push."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import least_squares
 
-from covidsim.arrays import Array, Table
+from covidsim.arrays import Array, Cell, Table
 from covidsim.models.next_generation import (
     COMPLEX_STEP,
     STEADY,
@@ -39,7 +38,8 @@ def equilibria(dynamics: Dynamics) -> Table:
         states = [("endemic", search.is_stable(state), state) for state in search.endemic()]
     if found[0]:
         states.insert(0, ("disease-free", is_stable, healthy[0]))
-    table: dict[str, list[Any]] = {name: [] for name in ("kind", "stable", *dynamics.model.compartments)}
+    names = ("kind", "stable", *dynamics.model.compartments)
+    rows: list[list[Cell]] = []
     for kind, stable, shares in states:
         rates = (dynamics if kind == "endemic" else local).rates(shares[None])[0]
         resting = np.abs(rates) < 100 * STEADY * max(shares.max(), 1.0)
@@ -48,9 +48,8 @@ def equilibria(dynamics: Dynamics) -> Table:
             np.where(resting, rounded, np.nan).reshape(-1, dynamics.cells).sum(axis=1)
             * dynamics.constants["N"]
         )
-        for column, cell in zip(table.values(), [kind, stable, *people]):
-            column.append(cell)
-    return table
+        rows.append([kind, stable, *people])
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
 
 
 def is_too_large(dynamics: Dynamics) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,9 +11,10 @@ from covidsim.analysis.discrete_sir import outbreak_of
 from covidsim.analysis.r0.driving_groups import contact_table, transmission_by_group
 from covidsim.analysis.r0.effective import constants_under, invasion_under, r0_under, within_bounds
 from covidsim.analysis.r0.equilibria import MOST_SEARCHED, equilibria, is_too_large, stable_endemic_state
+from covidsim.analysis.r0.result import Reproduction
 from covidsim.analysis.r0.thresholds import find_threshold
-from covidsim.analysis.result import Result, spread
-from covidsim.arrays import PerRun, Table, joined
+from covidsim.analysis.result import spread
+from covidsim.arrays import PerRun, Table, joined, quantity_table
 from covidsim.errors import InputError, MissingDataError, listing
 from covidsim.models.model import Model
 from covidsim.models.next_generation import (
@@ -41,19 +42,6 @@ from covidsim.solver.faults import undefined_rate
 from covidsim.surveillance.series import CASE_SERIES
 
 _NOTICEABLE_SHARE = 0.01  # of the population
-
-
-@dataclass
-class Reproduction(Result):
-    """Tables: r0, elasticities, equilibria, and where they apply thresholds, groups, contacts and r0_daily."""
-
-    command = "r0"
-
-    formula: str | None = None
-
-    @property
-    def values(self) -> dict[str, float]:
-        return dict(zip(self.tables["r0"]["quantity"], self.tables["r0"]["value"]))
 
 
 def r0(scenario: Scenario, *, thresholds: Sequence[str] = (), formula: bool = True) -> Reproduction:
@@ -120,7 +108,7 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
         curves.append(threshold.curve)
     rows |= _at_start(runs, warnings)
     result.tables = {
-        "r0": {"quantity": list(rows), "value": list(rows.values())},
+        "r0": quantity_table(rows),
         "elasticities": _elasticities(scenario, constants),
         "equilibria": equilibria(Dynamics(model, constants)),
     } | ({"thresholds": joined(curves)} if curves else {})
@@ -303,7 +291,7 @@ def _add_daily(result: Reproduction) -> None:
         result.warnings.append(f"R0(t) is left out: {error.cause}")
         return
     if outbreak := outbreak_of(cases.region, scenario.spec.forecast.filters.since):
-        result.tables["r0_daily"] = outbreak.table()
+        result.tables["r0_daily"] = dict(outbreak.table())
         result.warnings += cases.warnings(CASE_SERIES)
         result.record |= cases.record(CASE_SERIES)
         return

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from covidsim.analysis.r0.effective import constants_under, in_force_together, r0_under, within_bounds
 from covidsim.analysis.r0.equilibria import stable_endemic_state
-from covidsim.arrays import Array, PerRun, Table
+from covidsim.arrays import Array, PerRun, Table, labelled
 from covidsim.errors import InputError, Place
 from covidsim.inputs.document import Origin
 from covidsim.models.next_generation import Dynamics
@@ -118,13 +118,9 @@ def find_threshold(scenario: Scenario, address: str, warnings: list[str]) -> Thr
         grid = scan.allowed(
             np.linspace(max(grid[0], -reach), min(grid[-1], reach), _grid_points(scenario) // 2 + 1)
         )
-    curve = {
-        "address": [address] * len(grid),
-        "interventions": [" and ".join(scan.interventions)] * len(grid),
-        "value": grid,
-        "r_effective": scan.effective(grid),
-    }
-    return Threshold(crossing, elimination, curve)
+    curve = {"value": grid, "r_effective": scan.effective(grid)}
+    names = " and ".join(scan.interventions)
+    return Threshold(crossing, elimination, labelled(curve, address=address, interventions=names))
 
 
 def _grid_points(scenario: Scenario) -> int:

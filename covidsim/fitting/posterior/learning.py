@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covidsim.analysis.result import INTERVAL
-from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.arrays import Array, Arrays, Table, stacked
 from covidsim.errors import listing
 from covidsim.fitting.posterior.coordinates import normal_scores
 from covidsim.scenario.variation.priors.joint import JointPrior
@@ -69,15 +69,11 @@ class Learning:
         return table
 
     def densities_table(self) -> Table:
-        return joined(
-            [
-                labelled(
-                    _histograms(marginal, None if self.unit is None else self.unit[:, i]),
-                    parameter=marginal.span.address,
-                )
-                for i, marginal in self.prior.marginals.items()
-            ]
-        )
+        histograms = {
+            marginal.span.address: _histograms(marginal, None if self.unit is None else self.unit[:, i])
+            for i, marginal in self.prior.marginals.items()
+        }
+        return stacked("parameter", histograms)
 
     def warnings(self, several_modes: Collection[str]) -> list[str]:
         """A value with several modes can be as wide as its prior, however much the data taught."""
@@ -129,7 +125,7 @@ def _crowded_end(marginal: Marginal, unit: Array) -> str | None:
     return None
 
 
-def _histograms(marginal: Marginal, unit: Array | None) -> Table:
+def _histograms(marginal: Marginal, unit: Array | None) -> Arrays:
     """The share of the prior and of the posterior in each bin. The view takes in as much of the prior as it can."""
     span = marginal.span
     low, high = marginal.quantile(np.array([0.005, 0.995]))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from covidsim.analysis.result import INTERVAL
-from covidsim.arrays import Array, Table, joined, labelled
+from covidsim.arrays import Array, Table, joined, labelled, quantity_table
 from covidsim.errors import listing
 from covidsim.fitting.posterior.modes import Modes, find_modes
 from covidsim.fitting.posterior.sampler import CHAINS, Sample
@@ -66,7 +66,7 @@ class ModeSummary:
             lower, median, upper = np.transpose(list(intervals.values()))
             columns = {"parameter": list(intervals), "estimate": median, "lower": lower, "upper": upper}
             differs = [address in self.apart for address in intervals]
-            tables.append(labelled(columns | {"differs": differs}, mode=number, share=share))
+            tables.append(labelled({**columns, "differs": differs}, mode=number, share=share))
         return joined(tables)
 
     def rows(self) -> Table:
@@ -75,7 +75,7 @@ class ModeSummary:
         for number, (share, intervals) in enumerate(zip(self.shares, self.intervals), 1):
             rows[f"mode_{number}.share"] = share
             rows |= {f"mode_{number}.{address}": float(intervals[address][1]) for address in self.apart}
-        return {"quantity": list(rows), "value": list(rows.values())}
+        return quantity_table(rows)
 
     def warning(self, scenario: Scenario, has_converged: bool) -> str:
         def shown(address: str, value: float) -> str:

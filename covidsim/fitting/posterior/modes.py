@@ -81,7 +81,7 @@ def find_modes(values: Array, log_density: Callable[[Array], Array], effective: 
 
 
 def deepest_trough(draws: Array, level: float) -> Trough | None:
-    """Of independent draws. If their density has one mode, the chance of finding a trough is at most `level`."""
+    """Of independent draws. If their density has one mode, the probability of finding a trough is at most `level`."""
     ordered = np.unique(draws)
     count = len(ordered)
     if count < 4:

@@ -98,10 +98,10 @@ class Mover:
     def _propose(self, kinds: Array) -> Array:
         mixture, points = self.mixture, self._straight
         is_fresh, sizes = kinds == 0, _SIZES[kinds, None]
-        chances = np.where(
+        probabilities = np.where(
             is_fresh[:, None], mixture.weights, np.exp(self._terms - self._log_mixture[:, None])
         )
-        components = (chances.cumsum(axis=1)[:, :-1] < self.random.random((len(points), 1))).sum(axis=1)
+        components = (probabilities.cumsum(axis=1)[:, :-1] < self.random.random((len(points), 1))).sum(axis=1)
         freedom = mixture.freedom + np.where(is_fresh, 0, mixture.dimensions)
         distances = np.where(is_fresh, 0.0, self._distances[np.arange(len(points)), components])
         centres = mixture.centres[components]

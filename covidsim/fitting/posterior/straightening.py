@@ -13,7 +13,7 @@ import numpy as np
 from covidsim.arrays import Array
 
 _MOST_SHEARS = 12
-_ABOVE_CHANCE = 3.0  # times the share of a square's variance that chance would let the points explain
+_ABOVE_NOISE = 3.0  # times the share of a square's variance that noise would let the points explain
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def fit_straightening(points: Array, effective: float) -> Straightening:
             axis=0
         ) / variances
         along = int(explained.argmax())
-        if not explained[along] > min(_ABOVE_CHANCE * dimensions / effective, 0.3):
+        if not explained[along] > min(_ABOVE_NOISE * dimensions / effective, 0.3):
             break
         bend = covariances[:, along] / variances[along]
         bend[along] = 0.0

@@ -111,7 +111,7 @@ def _summed_up(target: Target, sample: Sample, seed: int) -> Inference:
         tables["modes"] = described.table()
         tables["fit_summary"] = joined([tables["fit_summary"], described.rows()])
     if count:
-        tables["draws"] = prior.values(drawn)
+        tables["draws"] = dict(prior.values(drawn))
     chains, steps, _ = sample.points.shape
     effort = {"chains": chains, "draws_a_chain": steps, "model_runs": sample.evaluations}
     record = {"method": "posterior", "converged": sample.is_good, "modes": len(modes), "sampler": effort}

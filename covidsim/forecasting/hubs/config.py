@@ -88,10 +88,8 @@ def read_hub(folder: Path) -> Hub:
         rounds = sorted(
             (one for given in config["rounds"] for one in _rounds(given)), key=lambda x: x.reference
         )
-        output_folder, formats = (
-            admin.get("model_output_dir", "model-output"),
-            admin.get("file_format", ["csv"]),
-        )
+        output_folder = admin.get("model_output_dir", "model-output")
+        formats = admin.get("file_format", ["csv"])
         titles = f"{admin.get('name', '')} {admin.get('maintainer', '')} {folder.name}"
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = f"does not describe dated rounds in the hubverse's format ({type(error).__name__}: {error})"

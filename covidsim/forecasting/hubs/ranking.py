@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from covidsim.arrays import Array, Table, table_of
+from covidsim.arrays import Array, Row, Table, table_of
 from covidsim.errors import InputError, listing
 from covidsim.forecasting.hubs.config import Hub, Round
 from covidsim.forecasting.hubs.entry import Entry
@@ -73,16 +72,14 @@ def ranking(
             }
             for name, answers in models.items()
         }
-        found: list[dict[str, Any]] = [
-            {"target": target, "model": name, "covidsim": name in own} | _summary(scored, scores[baseline])
-            for name, scored in scores.items()
-            if scored
-        ]
-        found.sort(key=lambda row: (row["share_of_tasks"] < _RANKED_SHARE, row["relative_wis"]))
-        rows += [
-            {"rank": rank if row["share_of_tasks"] >= _RANKED_SHARE else None} | row | {"baseline": baseline}
-            for rank, row in enumerate(found, 1)
-        ]
+        found = {name: _summary(scored, scores[baseline]) for name, scored in scores.items() if scored}
+        order = sorted(
+            found, key=lambda x: (found[x]["share_of_tasks"] < _RANKED_SHARE, found[x]["relative_wis"])
+        )
+        for place, name in enumerate(order, 1):
+            rank = place if found[name]["share_of_tasks"] >= _RANKED_SHARE else None
+            row: Row = {"rank": rank, "target": target, "model": name, "covidsim": name in own}
+            rows.append({**row, **found[name], "baseline": baseline})
     return table_of(rows)
 
 

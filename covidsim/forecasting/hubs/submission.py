@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
-from covidsim.arrays import Array, Table, table_of
+from covidsim.arrays import Array, Cell, Table, table_of
 from covidsim.errors import InputError, listing
 from covidsim.forecasting.history import LEVELS, LONGEST_SILENCE, Quantiles
 from covidsim.forecasting.hubs.config import ModelTask, Round
@@ -82,10 +82,10 @@ def submission(
     return f"{hub.output_folder}/{entry.model_id}/{one.reference}-{entry.model_id}.csv", table
 
 
-def _keys(one: Round, task: ModelTask, target: str, location: str, horizon: int) -> dict[str, object] | None:
+def _keys(one: Round, task: ModelTask, target: str, location: str, horizon: int) -> dict[str, Cell] | None:
     """The task's columns for one forecast, or None if the hub does not ask for that week."""
     week_end = one.reference + timedelta(WEEK * horizon)
-    keys: dict[str, object] = {
+    keys: dict[str, Cell] = {
         one.reference_column: one.reference,
         "location": location,
         "horizon": horizon,

@@ -8,9 +8,8 @@ its horizon, and that a count is below the population. FluSight's rule that coun
 import itertools
 from collections import defaultdict
 from datetime import timedelta
-from typing import Any
 
-from covidsim.arrays import Table, length, rows_of
+from covidsim.arrays import Table, length, number_in, rows_of
 from covidsim.errors import InputError, listing
 from covidsim.forecasting.hubs.config import Hub, ModelTask, Round
 from covidsim.surveillance.periods import WEEK
@@ -18,6 +17,7 @@ from covidsim.surveillance.periods import WEEK
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 
 _Keys = tuple[str | None, ...]
+_Named = dict[str, str | None]  # the keys of one forecast, by column
 
 
 def validate(hub: Hub, one: Round, table: Table) -> None:
@@ -40,9 +40,9 @@ def validate(hub: Hub, one: Round, table: Table) -> None:
     forecasts: dict[_Keys, list[tuple[float, float]]] = defaultdict(list)
     for row in rows_of(table):
         keys = tuple(None if row[name] is None else str(row[name]) for name in columns)
-        forecasts[keys].append((row["output_type_id"], row["value"]))
+        forecasts[keys].append((number_in(row, "output_type_id"), number_in(row, "value")))
 
-    answered: list[list[dict[str, Any]]] = [[] for _ in one.tasks]
+    answered: list[list[_Named]] = [[] for _ in one.tasks]
     for keys, quantiles in forecasts.items():
         named = dict(zip(columns, keys))
         described = ", ".join(f"{name} {value}" for name, value in named.items())
@@ -63,7 +63,7 @@ def validate(hub: Hub, one: Round, table: Table) -> None:
             raise refuse(f"it requires a forecast for {missing}")
 
 
-def _allows(task: ModelTask, named: dict[str, Any]) -> bool:
+def _allows(task: ModelTask, named: _Named) -> bool:
     return all(
         value
         in (task.columns[name].allowed if name in task.columns and task.columns[name].allowed else (None,))
@@ -71,7 +71,7 @@ def _allows(task: ModelTask, named: dict[str, Any]) -> bool:
     )
 
 
-def _fault_in(task: ModelTask, named: dict[str, Any], quantiles: list[tuple[float, float]]) -> str:
+def _fault_in(task: ModelTask, named: _Named, quantiles: list[tuple[float, float]]) -> str:
     levels, values = zip(*quantiles)
     if levels != task.levels:
         return "a quantile level is missing, repeated or not the hub's"
@@ -83,15 +83,17 @@ def _fault_in(task: ModelTask, named: dict[str, Any], quantiles: list[tuple[floa
     return "the quantiles fall" if any(b < a for a, b in itertools.pairwise(values)) else ""
 
 
-def _fault_of(hub: Hub, one: Round, named: dict[str, Any], quantiles: list[tuple[float, float]]) -> str:
-    week_end = str(one.reference + timedelta(WEEK * int(named["horizon"])))
+def _fault_of(hub: Hub, one: Round, named: _Named, quantiles: list[tuple[float, float]]) -> str:
+    week_end = str(one.reference + timedelta(WEEK * int(str(named["horizon"]))))
     if named.get("target_end_date", week_end) != week_end:
         return "the week does not agree with its horizon"
-    too_many = max(value for _, value in quantiles) >= hub.populations.get(named["location"], float("inf"))
+    too_many = max(value for _, value in quantiles) >= hub.populations.get(
+        str(named["location"]), float("inf")
+    )
     return "a count is not below the population" if too_many else ""
 
 
-def _missing(task: ModelTask, one: Round, rows: list[dict[str, Any]]) -> str:
+def _missing(task: ModelTask, one: Round, rows: list[_Named]) -> str:
     """Each optional choice that is made needs every combination of the required values beside it.
 
     If every column has required values, their combinations are needed even where nothing optional is chosen.

@@ -38,9 +38,8 @@ def _answer_for(name: str, history: History, view: View) -> Quantiles:
     if history.targets[first].unit.months and name not in METHODS_FOR_MONTHS:
         return {}
     if (own := method_for(name, history.reported.series[first])) in ("fit", "pooled", "seasonal"):
-        found = (
-            history.pooled if own == "pooled" else answer(own, history)
-        )  # these see all series as they are
+        # These see all series as they are.
+        found = history.pooled if own == "pooled" else answer(own, history)
         return {
             seen_as: found[series] * view.scale for seen_as, series in view.names.items() if series in found
         }
@@ -75,8 +74,8 @@ def _after_revision(history: History, name: str, week_ends: Array) -> Array:
     series = history.cases.region.series[name]
     cleaned, reported = series.weeks(week_ends), history.reported.series[name].weeks(week_ends)
     correction = np.nan_to_num(np.abs(cleaned - reported) / np.maximum(cleaned, 1e-300))
-    chance = 0.0 if series.kind is Kind.RATE else 0.5 / np.sqrt(cleaned + 1)
-    spread = np.sqrt(_LEAST_REVISION**2 + np.minimum(correction, 0.3) ** 2 + chance**2)
+    poisson_error = 0.0 if series.kind is Kind.RATE else 0.5 / np.sqrt(cleaned + 1)
+    spread = np.sqrt(_LEAST_REVISION**2 + np.minimum(correction, 0.3) ** 2 + poisson_error**2)
     # Most revisions are small and a few are large, and late reports add more often than they take away.
     shape = stdtrit(3, LEVELS) * np.where(LEVELS > 0.5, 1.5, 0.7)
     return cleaned[:, None] * np.exp(spread[:, None] * shape)

@@ -34,11 +34,8 @@ def run_ahead(history: History, fit: Fit) -> Quantiles:
     history.cautions.extend(fit.warnings)
     random = np.random.default_rng([history.seed, 5])
     assert fit.fitted is not None and fit.fitted.start is not None
-    spec, reports, draws = (
-        fit_spec(fit.fitted),
-        fit.fitted.spec.fitted_reports,
-        read_draws(fit.fitted, (), []),
-    )
+    spec, reports = fit_spec(fit.fitted), fit.fitted.spec.fitted_reports
+    draws = read_draws(fit.fitted, (), [])
     models = [
         model_of(name, given, reports[name], fit.fitted.start, _ends(history, name))
         for name, given in what_to_observe(fit.scenario, spec, kinds_in(history.reported)).items()

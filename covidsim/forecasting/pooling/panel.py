@@ -11,7 +11,7 @@ from covidsim.surveillance.series import Kind, Series
 
 OFFSET = 2.0  # added to a count before its logarithm is taken
 _MOST_WEEKS = 208
-_TRUSTED_COUNT = 30.0  # a week; at this count, a region's growth is half signal and half chance
+_TRUSTED_COUNT = 30.0  # a week; at this count, a region's growth is half signal and half noise
 _MEMORY = 104  # weeks that make up a region's usual level
 _WEEKS_TO_KNOW_THE_LEVEL = 26
 _NEW_YEAR_WIDTH = 1.3  # weeks
@@ -80,7 +80,7 @@ class Panel:
 
     @cached_property
     def trust(self) -> Array:
-        """From 0 for a count that is all chance, or is missing, to 1 for a large one."""
+        """From 0 for a count that is all noise, or is missing, to 1 for a large one."""
         return self.reported * self._recent_count / (self._recent_count + _TRUSTED_COUNT)
 
     def _common(self, values: Array) -> Array:

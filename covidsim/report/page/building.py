@@ -5,11 +5,15 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from covidsim.analysis.plan_result import Plan
+from covidsim.analysis.r0.result import Reproduction
 from covidsim.analysis.regional import Regional
 from covidsim.analysis.result import Result
 from covidsim.analysis.simulation import Comparison
+from covidsim.analysis.sweeping import Sweep
+from covidsim.analysis.trajectory import Simulation
+from covidsim.fitting.result import Fit
 from covidsim.forecasting.targets import period_word
 from covidsim.inputs.names import folder_names
 from covidsim.models.model import Model
@@ -65,7 +69,7 @@ def result_page(result: Result, charts: Mapping[str, Chart], folder: Path, typed
     scenarios = _scenarios_of(result)
     copy = portable(scenarios)
     has_only_priors = result.command == "fit" and not result.scenario.spec.data
-    sliders = sliders_of(result) if result.command == "sweep" else None  # type: ignore[arg-type]
+    sliders = sliders_of(result) if isinstance(result, Sweep) else None
     return render(
         "run.html",
         title=" against ".join(scenarios) if len(scenarios) > 1 else title_of(result.scenario),
@@ -110,38 +114,41 @@ def model_page(model: Model, picture: Path, typed: Sequence[str]) -> str:
     )
 
 
-def answer_of(result: Any) -> Answer:
-    """By the command that made the result, since importing every kind of result would slow each command down."""
-    match result.command:
-        case "simulate" if isinstance(result, Comparison):
+def answer_of(result: Result) -> Answer:
+    match result:
+        case Comparison():
             return run_answers.comparison_answer(result)
-        case "simulate":
+        case Simulation():
             return run_answers.simulation_answer(result)
-        case "sweep":
+        case Sweep():
             return run_answers.sweep_answer(result)
-        case "plan":
+        case Plan():
             return run_answers.plan_answer(result)
-        case "r0":
+        case Reproduction():
             return run_answers.r0_answer(result)
+    from covidsim.forecasting.forecast import Forecast  # the other commands do not wait for these to load
     from covidsim.report.page import data_answers
 
-    if result.command == "backtest":
-        return data_answers.backtest_answer(result)
-    if isinstance(result, Regional):
-        return _regional_answer(result)
-    return (
-        data_answers.fit_answer(result) if result.command == "fit" else data_answers.forecast_answer(result)
-    )
+    match result:
+        case Fit():
+            return data_answers.fit_answer(result)
+        case Forecast():
+            return data_answers.forecast_answer(result)
+        case Regional() if result.command != "backtest":
+            return _regional_answer(result)
+    return data_answers.backtest_answer(result)
 
 
 def _regional_answer(result: Regional) -> Answer:
-    answers = {x.region: answer_of(x.result) for x in result.attempts if x.result is not None}
-    rows = [
-        [x.result.title, " ".join([answers[x.region].sentence, *answers[x.region].findings])]
-        if x.region in answers
-        else [x.region, f"No result: {x.message}"]
-        for x in result.attempts
-    ]
+    from covidsim.forecasting.forecast import Forecast
+
+    answers, rows = {}, []
+    for attempt in result.attempts:
+        if isinstance(attempt.result, Fit | Forecast):
+            answer = answers[attempt.region] = answer_of(attempt.result)
+            rows.append([attempt.result.title, " ".join([answer.sentence, *answer.findings])])
+        else:
+            rows.append([attempt.region, f"No result: {attempt.message}"])
     sentence = f"There is a {result.command} for {len(answers):,} of {counted(len(rows), 'region')}."
     notes = list(dict.fromkeys(note for answer in answers.values() for note in answer.notes))
     if first := next(iter(answers.values()), None):
@@ -157,42 +164,48 @@ def _scenarios_of(result: Result) -> dict[str, Scenario]:
     return {result.scenario.name: result.scenario}
 
 
-def _assumptions_of(result: Any) -> list[Assumptions]:
+def _assumptions_of(result: Result) -> list[Assumptions]:
     scenario, spec = result.scenario, result.scenario.spec
     found = []
     if spec.data and result.command in ("fit", "forecast", "backtest", "r0"):
         found.append(Assumptions("", assumptions.of_data(result)))
     is_regional = isinstance(result, Regional)
-    by_region = [x.result for x in result.attempts if x.result is not None] if is_regional else [result]
-    match result.command:
-        case "simulate" if isinstance(result, Comparison):
+    by_region = [x.result for x in result.attempts] if isinstance(result, Regional) else [result]
+    match result:
+        case Comparison():
             found += [
                 assumptions.of_scenario(own, label, (), "") for label, own in _scenarios_of(result).items()
             ]
-        case "sweep":
+        case Sweep():
             found.append(_of_sweep(result))
-        case "plan":
+        case Plan() if spec.plan:
             found.append(
                 assumptions.of_scenario(result.simulation.scenario, "", spec.plan.vary, "chosen by the plan")
             )
-        case "fit":
-            found += [_of_fit(fit, is_regional) for fit in by_region[:_MOST_REGIONS_DRAWN]]
-        case "forecast":
-            methods = {series: x for forecast in by_region for series, x in forecast.methods.items()}
-            period = period_word(target.label for x in by_region for target in x.targets.values())
+        case Result(command="fit"):
+            fits = [x for x in by_region if isinstance(x, Fit)]
+            found += [_of_fit(fit, is_regional) for fit in fits[:_MOST_REGIONS_DRAWN]]
+        case Result(command="forecast"):
+            from covidsim.forecasting.forecast import Forecast
+
+            forecasts = [x for x in by_region if isinstance(x, Forecast)]
+            methods = {series: x for forecast in forecasts for series, x in forecast.methods.items()}
+            period = period_word(target.label for x in forecasts for target in x.targets.values())
             found.append(Assumptions("", assumptions.of_forecast(methods, period)))
-            found += [_of_fit(x.fit, is_regional) for x in by_region[:_MOST_REGIONS_DRAWN] if x.fit]
-        case "simulate" | "r0" if scenario.has_model:
+            found += [_of_fit(x.fit, is_regional) for x in forecasts[:_MOST_REGIONS_DRAWN] if x.fit]
+        case Simulation() | Reproduction() if scenario.has_model:
             found.append(assumptions.of_scenario(scenario, "", (), ""))
     return found
 
 
-def _of_fit(fit: Any, is_one_of_several: bool) -> Assumptions:
+def _of_fit(fit: Fit, is_one_of_several: bool) -> Assumptions:
     why = "its prior's median" if fit.predicted else "fitted"
-    return assumptions.of_scenario(fit.fitted, fit.title if is_one_of_several else "", fit.estimates, why)
+    return assumptions.of_scenario(
+        fit.fitted or fit.scenario, fit.title if is_one_of_several else "", fit.estimates, why
+    )
 
 
-def _of_sweep(sweep: Any) -> Assumptions:
+def _of_sweep(sweep: Sweep) -> Assumptions:
     found = assumptions.of_scenario(sweep.simulated, "", sweep.scenario.spec.sweep, "varied in the sweep")
     varied = [
         f"The sweep varies {address_label(sweep.simulated, axis.address)} over "
@@ -208,6 +221,6 @@ def _own_flags(result: Result) -> list[str]:
     if result.command == "backtest":
         methods = dict.fromkeys(result.tables.get("skill", {}).get("method", ()))
         period = ["--from", str(result.record["from"]), "--to", str(result.record["to"])]
-        return period + [word for method in methods for word in ("--method", method)]
+        return period + [word for method in methods for word in ("--method", str(method))]
     addresses = dict.fromkeys(result.tables.get("thresholds", {}).get("address", ()))
-    return [word for address in addresses for word in ("--threshold", address)]
+    return [word for address in addresses for word in ("--threshold", str(address))]

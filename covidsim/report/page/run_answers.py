@@ -1,35 +1,33 @@
 """The answers of simulate, sweep, plan and r0."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from math import isfinite
 
 import numpy as np
 
-from covidsim.analysis.differences import period_of
+from covidsim.analysis.differences import Difference, period_of
 from covidsim.analysis.distributions import mean_of
-from covidsim.arrays import chosen, length, rows_of
+from covidsim.analysis.plan_result import Plan
+from covidsim.analysis.r0.result import Reproduction
+from covidsim.analysis.simulation import Comparison
+from covidsim.analysis.sweeping import Sweep
+from covidsim.analysis.trajectory import Simulation
+from covidsim.arrays import Columns, Row, arrays_of, chosen, length, number_in, records_of, rows_of
 from covidsim.report.labels import address_label
 from covidsim.report.page import words
 from covidsim.report.page.answer import Answer, TextTable
 from covidsim.report.page.sliders import choice_in_words, metrics_of
-from covidsim.report.page.words import Figure, MetricWords, between, in_a_row, is_known, metrics_in, number
+from covidsim.report.page.words import Figure, MetricWords, in_a_row, metrics_in, number
 from covidsim.scenario.checks.midway import midway_start
 from covidsim.scenario.runs.metrics import unit_of
 from covidsim.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from covidsim.analysis.planning import Plan
-    from covidsim.analysis.r0.summary import Reproduction
-    from covidsim.analysis.simulation import Comparison
-    from covidsim.analysis.sweeping import Sweep
-    from covidsim.analysis.trajectory import Simulation
 
 _MOST_IN_A_SENTENCE = 3  # scenarios
 _POSTPONED = "What a policy only puts off until after the last day counts here as prevented."
 
 
-def _first_row(table: Mapping[str, Any]) -> dict[str, Any]:
-    return next(rows_of(dict(table)))
+def _first_row(table: Columns) -> Row:
+    return next(rows_of(table))
 
 
 def _about_intervals(scenario: Scenario, has_draws: bool) -> str:
@@ -39,11 +37,11 @@ def _about_intervals(scenario: Scenario, has_draws: bool) -> str:
 
 def _source_of_intervals(scenario: Scenario, has_draws: bool) -> str:
     source = "the priors" if scenario.is_from_priors else "the fitted values"
-    if chance := scenario.spec.stochastic:
+    if settings := scenario.spec.stochastic:
         doubt = f", and the uncertainty of {source}" if has_draws else ""
         return (
-            f"Values are means of {words.counted(chance.runs, 'run')} with random events{doubt}. An interval holds 95% "
-            "of the runs. That of a chance shows only how precisely so many runs measure it."
+            f"Values are means of {words.counted(settings.runs, 'run')} with random events{doubt}. An interval "
+            "holds 95% of the runs. That of a chance shows only how precisely so many runs measure it."
         )
     if has_draws:
         return f"Intervals show the uncertainty of {source}. They leave out any error in the model itself."
@@ -52,26 +50,26 @@ def _source_of_intervals(scenario: Scenario, has_draws: bool) -> str:
     )
 
 
-def _metrics_table(metrics: list[MetricWords], row: Mapping[str, Any]) -> TextTable:
+def _metrics_table(metrics: list[MetricWords], row: Row) -> TextTable:
     rows = [[x.title, x.meaning, x.figure(row).value, x.figure(row).interval] for x in metrics]
     return TextTable("Results", ["Result", "What it is", "Value", "95% interval"], rows, text_columns=2)
 
 
-def _finding(metric: MetricWords, row: Mapping[str, Any]) -> str:
-    if not is_known(row.get(metric.name)):
+def _finding(metric: MetricWords, row: Row) -> str:
+    if not isfinite(number_in(row, metric.name)):
         return f"gives no value for {metric.title}"
     return f"puts {metric.subject} at {metric.figure(row)}"
 
 
-def _finding_of_run(metric: MetricWords, run: "Simulation") -> str:
-    """Without chance, a yes-or-no metric is 1 or 0 in the central run. The draws say how likely it is."""
-    if metric.is_yes_or_no and not metric.is_chance and "draw_metrics" in run.tables:
-        share = mean_of(run.tables["draw_metrics"][metric.name])
+def _finding_of_run(metric: MetricWords, run: Simulation) -> str:
+    """In a deterministic model, a yes-or-no metric is 1 or 0 in the central run. The draws say how likely it is."""
+    if metric.is_yes_or_no and not metric.is_probability and run.members:
+        share = mean_of(run.members[metric.name])
         return f"puts the chance of “{metric.title}” at {words.percentage(float(share))}"
     return _finding(metric, _first_row(run.tables["summary"]))
 
 
-def simulation_answer(run: "Simulation") -> Answer:
+def simulation_answer(run: Simulation) -> Answer:
     scenario, row = run.scenario, _first_row(run.tables["summary"])
     metrics = metrics_in(scenario, run.record["metrics"])
     sentence = f"Up to {words.last_day(scenario)}, the model {_finding_of_run(metrics[0], run)}."
@@ -79,31 +77,32 @@ def simulation_answer(run: "Simulation") -> Answer:
     return Answer(sentence, notes, [_metrics_table(metrics, row)])
 
 
-def _difference(metric: MetricWords, row: Mapping[str, Any], sign: float = 1.0) -> Figure:
-    """A difference of chances has the interval of its Monte Carlo error, as the chances do."""
-    value, ends = sign * row["difference"], sorted([sign * row["lower"], sign * row["upper"]])
-    if metric.is_chance:
-        value, margin = 100 * value, 196 * row["error"]
-        return Figure(
-            f"{number(value)} percentage points", between(number(value - margin), number(value + margin))
-        )
-    unit = " days" if unit_of(metric.kind) in ("day", "days") else ""
-    return Figure(number(value) + unit, between(*map(number, ends)))
+def _difference(metric: MetricWords, row: Difference, sign: float = 1.0) -> Figure:
+    """A difference of probabilities has the interval of its Monte Carlo error, as the probabilities do."""
+    value = sign * row.difference
+    if metric.is_probability:
+        value, margin, unit = 100 * value, 196 * row.error, " percentage points"
+        figure = Figure.of(value, value - margin, value + margin)
+    else:
+        unit = " days" if unit_of(metric.kind) in ("day", "days") else ""
+        lower, upper = sorted([sign * row.lower, sign * row.upper])
+        figure = Figure.of(value, lower, upper)
+    return Figure(figure.value + unit, figure.interval)
 
 
-def _change(metric: MetricWords, row: Mapping[str, Any]) -> str:
-    label, subject = row["scenario"], metric.subject
+def _change(metric: MetricWords, row: Difference) -> str:
+    label, subject = row.scenario, metric.subject
     if not metric.dated and unit_of(metric.kind) == "day":
         subject += ", counted from its own start,"
-    if not is_known(row["difference"]):
+    if not isfinite(row.difference):
         return f"{label} cannot be compared in {metric.subject}"
-    if not row["difference"]:
+    if not row.difference:
         return f"{label} leaves {subject} as it is"
-    sign = float(np.sign(row["difference"]))
+    sign = float(np.sign(row.difference))
     return f"{label} {'raises' if sign > 0 else 'lowers'} {subject} by {_difference(metric, row, sign)}"
 
 
-def _each_scenario(runs: Mapping[str, "Simulation"]) -> TextTable:
+def _each_scenario(runs: Mapping[str, Simulation]) -> TextTable:
     rows = []
     for label, run in runs.items():
         summary = _first_row(run.tables["summary"])
@@ -113,42 +112,42 @@ def _each_scenario(runs: Mapping[str, "Simulation"]) -> TextTable:
     return TextTable("Each scenario", headings, sorted(rows, key=lambda row: row[0]), 2)
 
 
-def comparison_answer(comparison: "Comparison") -> Answer:
+def comparison_answer(comparison: Comparison) -> Answer:
     runs = comparison.simulations
     first_label, first = next(iter(runs.items()))
-    differences = list(rows_of(comparison.tables.get("differences", {})))
+    differences = records_of(comparison.tables.get("differences", {}), Difference)
 
-    def metric_of(row: Mapping[str, Any]) -> MetricWords:
-        """It is a chance if either of the two scenarios has chance."""
-        other = runs[row["scenario"]].scenario
-        scenario = other if other.spec.stochastic else first.scenario
-        definition = first.record["metrics"][row["metric"]]
-        return MetricWords(scenario, row["metric"], definition, other.start == first.scenario.start)
+    def metric_of(row: Difference) -> MetricWords:
+        """It is a probability if either of the two scenarios is stochastic."""
+        other = runs[row.scenario].scenario
+        scenario = other if runs[row.scenario].is_stochastic else first.scenario
+        definition = first.record["metrics"][row.metric]
+        return MetricWords(scenario, row.metric, definition, other.start == first.scenario.start)
 
-    uncertain = [run for run in runs.values() if run.draws or run.scenario.spec.stochastic]
+    uncertain = [run for run in runs.values() if run.members]
     notes = list(dict.fromkeys(_about_intervals(x.scenario, bool(x.draws)) for x in uncertain or [first]))
     names = [metric.name for metric in metrics_in(first.scenario, first.record["metrics"])]
-    leading = next((name for name in names if any(row["metric"] == name for row in differences)), None)
+    leading = next((name for name in names if any(row.metric == name for row in differences)), None)
     if leading is None:
         return Answer("These scenarios have no result in common to compare.", notes, [_each_scenario(runs)])
 
     rows = []
     for row in differences:
         figure = _difference(metric_of(row), row)
-        rows.append([metric_of(row).title, row["scenario"], figure.value, figure.interval])
+        rows.append([metric_of(row).title, row.scenario, figure.value, figure.interval])
     headings = ["Result", "Scenario", "Difference", "95% interval"]
     table = TextTable(f"Each scenario less {first_label}", headings, sorted(rows, key=lambda x: x[0]), 2)
     if len({period_of(run.scenario) for run in runs.values()}) == 1:
         opening = f"Compared with {first_label} up to {words.last_day(first.scenario)}"
     else:
         opening = f"The scenarios cover different periods. Compared with {first_label}"
-    changes = [_change(metric_of(row), row) for row in differences if row["metric"] == leading]
+    changes = [_change(metric_of(row), row) for row in differences if row.metric == leading]
     sentence = f"{opening}, {in_a_row(changes, _MOST_IN_A_SENTENCE)}."
     return Answer(sentence, [*notes, _POSTPONED], [table, _each_scenario(runs)])
 
 
-def sweep_answer(sweep: "Sweep") -> Answer:
-    scenario, swept = sweep.simulated or sweep.scenario, sweep.scenario.spec.sweep
+def sweep_answer(sweep: Sweep) -> Answer:
+    scenario, swept = sweep.simulated, sweep.scenario.spec.sweep
     metrics = metrics_of(sweep)
     rows = [[x.title, x.meaning, *map(x.shown, sweep.extremes[x.name])] for x in metrics]
     tables = [TextTable("Across all runs", ["Result", "What it is", "Lowest", "Highest"], rows, 2)]
@@ -157,7 +156,7 @@ def sweep_answer(sweep: "Sweep") -> Answer:
     if not lead.dated:
         notes.append("Days count from each run's own start.")
     lowest, highest = sweep.extremes[lead.name]
-    if not is_known(lowest):
+    if not isfinite(lowest):
         return Answer(f"None of the {sweep.runs:,} runs gives a value for {lead.title}.", notes, tables)
 
     ends = f"{lead.shown(lowest)} and {lead.shown(highest)}"
@@ -181,8 +180,8 @@ def sweep_answer(sweep: "Sweep") -> Answer:
     return Answer(f"{across}, the model puts {lead.subject} between {ends}.", notes, tables)
 
 
-def plan_answer(plan: "Plan") -> Answer:
-    assert plan.simulation is not None and plan.scenario.spec.plan is not None
+def plan_answer(plan: Plan) -> Answer:
+    assert plan.scenario.spec.plan is not None
     scenario, spec, row = plan.simulation.scenario, plan.scenario.spec.plan, _first_row(plan.tables["plan"])
     metrics = {metric.name: metric for metric in metrics_in(scenario, plan.record["metrics"])}
 
@@ -192,10 +191,10 @@ def plan_answer(plan: "Plan") -> Answer:
     def shown(name: str, value: float) -> str:
         return metrics[name].shown(value) if name in metrics else words.value_of(scenario, name, value, 4)
 
-    members = "runs" if scenario.spec.stochastic else "plausible sets of values"
+    members = "runs" if plan.simulation.is_stochastic else "plausible sets of values"
 
     def limit_in_words(name: str, side: str, bound: float) -> str:
-        if name in metrics and metrics[name].is_chance:  # a limit on a chance needs no confidence
+        if name in metrics and metrics[name].is_probability:  # a limit on a probability needs no confidence
             return f"{metrics[name].subject} {side} {shown(name, bound)}"
         surely = f" in {words.percentage(spec.confidence)} of the {members}" if spec.confidence else ""
         return f"{title(name)} {side} {shown(name, bound)}{surely}"
@@ -206,14 +205,17 @@ def plan_answer(plan: "Plan") -> Answer:
         for side, bound in (("at least", limit.min), ("at most", limit.max))
         if bound is not None
     )
-    policy = in_a_row(f"{title(address)} at {shown(address, row[address])}" for address in spec.vary)
+    policy = in_a_row(
+        f"{title(address)} at {shown(address, number_in(row, address))}" for address in spec.vary
+    )
     outcome = next(metrics[name] for name in (plan.cost, *spec.subject_to, *metrics) if name in metrics)
     keeping = f" while keeping {limits}" if limits else ""
     if plan.feasible and list(spec.vary) == [plan.cost]:
         extremes = ("earliest", "latest") if scenario.is_day(plan.cost) else ("lowest", "highest")
         goal = f"The {extremes[bool(spec.maximize)]} {title(plan.cost)}"
         condition = f" that keeps {limits}" if limits else ""
-        sentence = f"{goal}{condition} is {shown(plan.cost, row[plan.cost])}; the model then {_finding(outcome, row)}."
+        best = shown(plan.cost, number_in(row, plan.cost))
+        sentence = f"{goal}{condition} is {best}; the model then {_finding(outcome, row)}."
     elif plan.feasible:
         goal = f"the {'lowest' if spec.minimize else 'highest'} {title(plan.cost)}"
         sentence = f"For {goal}{keeping}, set {policy}; the model then {_finding(outcome, row)}."
@@ -228,25 +230,24 @@ def plan_answer(plan: "Plan") -> Answer:
     ]
     if "share_within_limits" in row:
         notes.insert(
-            0, f"The limits hold in {words.percentage(row['share_within_limits'])} of the {members}."
+            0,
+            f"The limits hold in {words.percentage(number_in(row, 'share_within_limits'))} of the {members}.",
         )
     return Answer(sentence, notes, [_metrics_table(list(metrics.values()), row)])
 
 
-def r0_answer(result: "Reproduction") -> Answer:
+def r0_answer(result: Reproduction) -> Answer:
     if "r0" not in result.tables:
-        days = [row for row in rows_of(result.tables.get("r0_daily", {})) if is_known(row["r0"])]
-        if not days:
+        daily = arrays_of(result.tables.get("r0_daily", {"r0": []}))
+        if not len(known := np.flatnonzero(np.isfinite(daily["r0"]))):
             return Answer("The reported counts give no reproduction number.")
-        ratio, last = number(days[-1]["r0"]), words.long_date(days[-1]["date"])
+        ratio, last = number(daily["r0"][known[-1]]), words.long_date(daily["date"][known[-1]].item())
         sentence = f"By the reported counts, each case led to {ratio} others on {last}."
         return Answer(
             sentence, ["That is a ratio of one day's counts, which scatters widely. It has no interval."]
         )
     values = result.values
-    figure = Figure(
-        number(values["r0"]), between(number(values.get("r0_lower")), number(values.get("r0_upper")))
-    )
+    figure = Figure.of(values["r0"], number_in(values, "r0_lower"), number_in(values, "r0_upper"))
     infects = f"each infected person infects {figure} others"
     if start := midway_start(result.scenario):
         sentence = f"On {words.long_date(start)}, with the measures and the immunity of that time, {infects}."

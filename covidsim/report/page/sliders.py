@@ -2,18 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from covidsim.arrays import length, rows_of
+from covidsim.analysis.sweep_design import Axis
+from covidsim.analysis.sweeping import Sweep
+from covidsim.arrays import Cell, length, rows_of
 from covidsim.report.labels import address_label
 from covidsim.report.page import words
 from covidsim.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from covidsim.analysis.sweep_design import Axis
-    from covidsim.analysis.sweeping import Sweep
 
 
 @dataclass(frozen=True)
@@ -40,22 +37,24 @@ class Sliders:
     note: str
 
 
-def choice_in_words(scenario: Scenario, axis: "Axis", choice: Any) -> str:
+def choice_in_words(scenario: Scenario, axis: Axis, choice: Cell) -> str:
     if isinstance(choice, date):
         return words.long_date(choice)
-    return str(choice) if axis.structural else words.value_of(scenario, axis.address, choice, digits=6)
+    if axis.structural or not isinstance(choice, float | int):
+        return str(choice)
+    return words.value_of(scenario, axis.address, choice, digits=6)
 
 
-def metrics_of(sweep: "Sweep") -> list[words.MetricWords]:
+def metrics_of(sweep: Sweep) -> list[words.MetricWords]:
     is_dated = "start" not in sweep.scenario.spec.sweep
-    return words.metrics_in(sweep.simulated or sweep.scenario, sweep.record["metrics"], is_dated)
+    return words.metrics_in(sweep.simulated, sweep.record["metrics"], is_dated)
 
 
-def sliders_of(sweep: "Sweep") -> Sliders | None:
+def sliders_of(sweep: Sweep) -> Sliders | None:
     """None for a sampled sweep, which has no grid."""
     if not sweep.axes:
         return None
-    scenario, grid = sweep.simulated or sweep.scenario, sweep.grid
+    scenario, grid = sweep.simulated, sweep.grid
     sliders = [
         Slider(
             address_label(scenario, axis.address),

@@ -1,12 +1,13 @@
 """Numbers, days and metrics as they are written in a sentence."""
 
-import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from functools import cached_property
+from math import isfinite
 
+from covidsim.arrays import Row, number_in
 from covidsim.forecasting.targets import title_of_series
 from covidsim.scenario.runs.metrics import is_yes_or_no, unit_of
 from covidsim.scenario.scenario import Scenario
@@ -16,27 +17,23 @@ NO_VALUE = "–"
 _NORMAL_95 = 1.96
 
 
-def is_known(value: Any) -> bool:
-    return value is not None and math.isfinite(value)
-
-
-def number(value: Any, digits: int = 3) -> str:
-    if not is_known(value):
+def number(value: float, digits: int = 3) -> str:
+    if not isfinite(value):
         return NO_VALUE
     text = f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value + 0.0:.{digits}g}"
     return "−" + text[1:] if text.startswith("-") else text
 
 
-def percentage(share: Any) -> str:
-    return f"{number(100 * share)}%" if is_known(share) else NO_VALUE
+def percentage(share: float) -> str:
+    return f"{number(100 * share)}%" if isfinite(share) else NO_VALUE
 
 
 def long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
-def day(scenario: Scenario, value: Any) -> str:
-    if not is_known(value):
+def day(scenario: Scenario, value: float) -> str:
+    if not isfinite(value):
         return NO_VALUE
     dated = scenario.date_of(value)
     return long_date(dated) if dated else f"day {number(value)}"
@@ -67,7 +64,7 @@ def controls_in_force(scenario: Scenario) -> str:
     return in_a_row(found)
 
 
-def value_of(scenario: Scenario, address: str, value: Any, digits: int = 3) -> str:
+def value_of(scenario: Scenario, address: str, value: float, digits: int = 3) -> str:
     return day(scenario, value) if scenario.is_day(address) else number(value, digits)
 
 
@@ -83,16 +80,18 @@ def counted(count: float, one: str, several: str = "") -> str:
     return f"{number(count)} {one if count == 1 else several or one + 's'}"
 
 
-def between(lower: str, upper: str) -> str:
-    return "" if NO_VALUE in (lower, upper) else f"{lower} to {upper}"
-
-
 @dataclass(frozen=True)
 class Figure:
     """A value and its 95% interval, which is empty if there is none."""
 
     value: str
     interval: str = ""
+
+    @classmethod
+    def of(cls, value: float, lower: float, upper: float, shown: Callable[[float], str] = number) -> "Figure":
+        return cls(
+            shown(value), f"{shown(lower)} to {shown(upper)}" if isfinite(lower) and isfinite(upper) else ""
+        )
 
     def __str__(self) -> str:
         return f"{self.value} (95% interval {self.interval})" if self.interval else self.value
@@ -117,14 +116,14 @@ class MetricWords:
     def is_yes_or_no(self) -> bool:
         return is_yes_or_no(self.kind, self.definition[self.kind])
 
-    @property
-    def is_chance(self) -> bool:
+    @cached_property
+    def is_probability(self) -> bool:
         return bool(self.scenario.spec.stochastic) and self.is_yes_or_no
 
     @property
     def subject(self) -> str:
         """The title as part of a sentence."""
-        return f"the chance of “{self.title}”" if self.is_chance else self.title
+        return f"the chance of “{self.title}”" if self.is_probability else self.title
 
     @property
     def meaning(self) -> str:
@@ -151,7 +150,7 @@ class MetricWords:
             key for key in ("from", "until") if key in self.definition and self.kind not in ("final", "value")
         ]
         meaning = " ".join([meanings[self.kind], *(f"{key} {self._day(key)}" for key in ends)])
-        if self.is_chance:
+        if self.is_probability:
             return f"the chance that {meaning}"
         return f"1 if {meaning}, and otherwise 0" if self.is_yes_or_no else meaning
 
@@ -162,21 +161,21 @@ class MetricWords:
         *owner, field = (given.days if given else {}).get(key, "").removeprefix("interventions.").split(".")
         return f"the day of the {field} of {' '.join(owner)}" if owner else "the last day"
 
-    def shown(self, value: Any) -> str:
-        if self.is_chance:
+    def shown(self, value: float) -> str:
+        if self.is_probability:
             return percentage(value)
-        if unit_of(self.kind) != "day" or not is_known(value):
+        if unit_of(self.kind) != "day" or not isfinite(value):
             return number(value)
         return day(self.scenario, value) if self.dated else f"day {number(value)}"
 
-    def figure(self, row: Mapping[str, Any]) -> Figure:
-        """From a row with the columns of summary.csv. A chance has the interval of its Monte Carlo error."""
-        value = row.get(self.name)
-        lower, upper = row.get(f"{self.name}_lower"), row.get(f"{self.name}_upper")
-        if self.is_chance and is_known(value):
-            margin = _NORMAL_95 * row[f"{self.name}_error"]
-            lower, upper = max(row[self.name] - margin, 0.0), min(row[self.name] + margin, 1.0)
-        return Figure(self.shown(value), between(self.shown(lower), self.shown(upper)))
+    def figure(self, row: Row) -> Figure:
+        """From a row with the columns of summary.csv. A probability has the interval of its Monte Carlo error."""
+        value = number_in(row, self.name)
+        lower, upper = number_in(row, f"{self.name}_lower"), number_in(row, f"{self.name}_upper")
+        if self.is_probability and isfinite(value):
+            margin = _NORMAL_95 * number_in(row, f"{self.name}_error")
+            lower, upper = max(value - margin, 0.0), min(value + margin, 1.0)
+        return Figure.of(value, lower, upper, self.shown)
 
 
 def metrics_in(
