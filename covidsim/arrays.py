@@ -1,4 +1,7 @@
-"""The values that pass between layers."""
+"""The arrays and tables that pass between layers.
+
+Tables are not DataFrames, since importing pandas makes a small sweep 1.4 times as slow (benchmarks/own_tables.py).
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,14 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-PerRun: TypeAlias = (
-    float | Array
-)  # one number for all runs, or shaped (run,); with strata perhaps (cell, run)
+# One number for all runs, or shaped (run,), and with strata perhaps (cell, run).
+PerRun: TypeAlias = float | Array
 
 Cell: TypeAlias = float | str | date | None
 Column: TypeAlias = Array | Sequence[Cell]
-# Columns by name. Commands write these directly, so that only API users pay for importing pandas.
-Table: TypeAlias = dict[str, Column]
+Table: TypeAlias = dict[str, Column]  # columns by name
 Arrays: TypeAlias = dict[str, Array]  # a table to compute with
 Columns: TypeAlias = Mapping[str, Column]  # either of the two, to be read only
 Row: TypeAlias = Mapping[str, Cell]  # one row of a table, by column

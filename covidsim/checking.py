@@ -62,7 +62,7 @@ def check(scenario: Scenario) -> list[str]:
     return warnings
 
 
-def _first_task(scenario: Scenario, warnings: list[str]) -> Task | None:
+def _first_task(scenario: Scenario, warnings: list[str]) -> Task[None] | None:
     """Read the data, and try each region if the scenario is to be run on them."""
     observations = observations_of(scenario)
     tasks = []

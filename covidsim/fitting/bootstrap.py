@@ -53,14 +53,14 @@ class Bootstrap:
         if len(points):
             tables["draws"] = dict(draws)
         warnings = diagnose(uncertainty, identifiable, optimum.converged)
-        models = [x.model for x in uncertainty.scatters]
+        models = [x.model for x in uncertainty.series_fits]
         return Inference(estimates, draws, models, tables, warnings, {"converged": optimum.converged})
 
 
 class Replicates:
     def __init__(self, around: Uncertainty) -> None:
         self.objective, self.point = around.objective, around.point
-        self.scatters, self.modelled = around.scatters, around.modelled
+        self.series_fits, self.modelled = around.series_fits, around.modelled
 
     def refits(self, count: int, seed: int, runner: Runner) -> Array:
         """Points (draw, dimension), each the best fit to counts simulated from the best fit."""
@@ -78,7 +78,7 @@ class Replicates:
         if objective.has_noise:
             return [
                 s.widened.sample(np.tile(s.means, (count, 1)), random, None, s.correlation)
-                for s in self.scatters
+                for s in self.series_fits
             ]
         # Without a noise model the errors themselves are reused: Shao's dependent wild bootstrap.
         series = [replace(s, unreported=None) if objective.on_totals(s) else s for s in objective.series]

@@ -4,7 +4,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import listing
-from covidsim.fitting.uncertainty import Scatter, Uncertainty
+from covidsim.fitting.uncertainty import SeriesFit, Uncertainty
 from covidsim.models.roles import is_cumulative
 from covidsim.observation.series import Observed
 from covidsim.surveillance.periods import Unit
@@ -22,19 +22,19 @@ def error_period(series: Observed) -> str:
     return f"{unit}ly" if unit and not others else "report"
 
 
-def typical_error(scatter: Scatter, modelled: Array) -> float:
+def typical_error(own_fit: SeriesFit, modelled: Array) -> float:
     """The median absolute relative error of weekly counts, counted back from the last report, or of the values.
 
     Where periods are longer than a week, it is that of the reports themselves.
     """
-    series = scatter.series
+    series = own_fit.series
     seen, fitted = series.values, modelled
     if series.long_units:
         seen, fitted = series.reports, series.reported(modelled)
     elif series.kind.accumulates:
         ends = np.arange(series.days[-1], series.days[0] - 1, -7)[::-1]
         seen, fitted = (np.diff(np.interp(ends, series.days, values)) for values in (seen, fitted))
-    busy = seen > 0 if series.kind is Kind.RATE else seen * scatter.model.people >= _BUSY_WEEK
+    busy = seen > 0 if series.kind is Kind.RATE else seen * own_fit.model.people >= _BUSY_WEEK
     return float(np.median(np.abs(fitted[busy] / seen[busy] - 1))) if busy.any() else np.nan
 
 
@@ -69,7 +69,7 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
     space = objective.space
     found = []
     reports = sum(int((series.reports > 0).sum()) for series in objective.series)
-    events = sum(scatter.series.reports.sum() * scatter.model.people for scatter in uncertainty.scatters)
+    events = sum(own_fit.series.reports.sum() * own_fit.model.people for own_fit in uncertainty.series_fits)
     only_counts = all(series.kind is not Kind.RATE for series in objective.series)
     if reports < max(10, 2 * len(space)) or (only_counts and events < 10 * len(space)):
         counts = f" with {events:,.0f} new counts" if only_counts else ""
@@ -77,10 +77,10 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
             f"too little data: {reports} reports{counts}, for {len(space)} free values; "
             "the estimates are unreliable, so free fewer values or give priors"
         )
-    for scatter, modelled in zip(uncertainty.scatters, uncertainty.modelled):
-        series = scatter.series
+    for own_fit, modelled in zip(uncertainty.series_fits, uncertainty.modelled):
+        series = own_fit.series
         name = series.name
-        error, period = typical_error(scatter, modelled[0]), error_period(series)
+        error, period = typical_error(own_fit, modelled[0]), error_period(series)
         counts = "reports" if period == "report" else f"{period} counts"
         values = counts if series.kind.accumulates else "values"
         if series.kind.accumulates and not is_cumulative(space.scenario.model, series.quantity):
@@ -93,17 +93,17 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
                 f"poor fit to {name}: its {values} are typically off by {error:.0%}; see fit.png, "
                 "and consider letting transmission change with fit.changing"
             )
-        elif scatter.correlation > _POOR_CORRELATION:
+        elif own_fit.correlation > _POOR_CORRELATION:
             found.append(
                 f"poor fit to {name}: the curve stays above or below the data for long stretches, "
                 "so the model misses something; see fit.png"
             )
-        elif scatter.correlation and objective.spec.is_posterior:  # the bootstrap allows for this
+        elif own_fit.correlation and objective.spec.is_posterior:  # the bootstrap allows for this
             found.append(
-                f"each error of {name} resembles the one before (correlation {scatter.correlation:.2f}), but the "
+                f"each error of {name} resembles the one before (correlation {own_fit.correlation:.2f}), but the "
                 "posterior takes them as independent, so its intervals are too narrow"
             )
-        if series.noise == "poisson" and (ratio := float(np.mean(scatter.residuals**2))) > 2:
+        if series.noise == "poisson" and (ratio := float(np.mean(own_fit.residuals**2))) > 2:
             found.append(
                 f"{name} scatters {ratio:.0f} times more than Poisson counts, "
                 "so the intervals are too narrow; use negative-binomial noise"

@@ -16,7 +16,7 @@ class RegionalFit(Regional):
     command = "fit"
 
 
-def _fit_task(task: Task) -> Fit:
+def _fit_task(task: Task[None]) -> Fit:
     return fit_cases(task.scenario, task.cases)
 
 

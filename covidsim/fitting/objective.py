@@ -7,7 +7,7 @@ from covidsim.observation.model import ObservationModel
 from covidsim.observation.observer import Observer
 from covidsim.observation.series import Observed
 from covidsim.scenario.schema.fit_spec import LIKELIHOODS
-from covidsim.scenario.variation.space import Space
+from covidsim.scenario.variation.space import ParameterSpace
 from covidsim.solver.problem import RunError
 
 _CELLS_AT_ONCE = 1_000_000
@@ -21,7 +21,7 @@ class Objective:
     `observed` is a like list of what the loss compares: the reports, or for a loss on totals the totals.
     """
 
-    def __init__(self, space: Space, series: list[Observed]) -> None:
+    def __init__(self, space: ParameterSpace, series: list[Observed]) -> None:
         scenario = space.scenario
         spec = space.spec
         self.space = space
@@ -48,8 +48,10 @@ class Objective:
     def compared(self, series: Observed, values: Array) -> Array:
         return values if self.on_totals(series) else series.reported(values)
 
-    def _within_horizon(self, series: Observed) -> Array:
+    def _within_horizon(self, series: Observed) -> Array | bool:
         """Which of the compared values are within the horizon."""
+        if self.horizon >= self.last_day:
+            return True
         return (series.days if self.on_totals(series) else series.days[series.ends]) <= self.horizon
 
     def modelled(self, unit: Array) -> list[Array]:

@@ -8,7 +8,7 @@ from covidsim.inputs.schema import checked
 from covidsim.observation.from_data import DataToFit, what_to_observe
 from covidsim.scenario.checks.before_running import check_run
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.variation.space import Space, fit_spec, while_fitting
+from covidsim.scenario.variation.space import ParameterSpace, fit_spec, while_fitting
 
 _ANY_START = date(2020, 1, 1)  # lets dates be checked before the data have given day 0 its date
 
@@ -19,7 +19,7 @@ def check_fit(scenario: Scenario) -> None:
     if scenario.start is None:
         scenario = scenario.with_start(_ANY_START)
     check_run(scenario, has_its_dates=False)
-    Space(while_fitting(scenario, spec), spec, last_day=0.0, from_data=lambda name: 0.0)
+    ParameterSpace(while_fitting(scenario, spec), spec, last_day=0.0, from_data=lambda name: 0.0)
     for name, given in what_to_observe(scenario, spec).items():
         checked(scenario.document, ("fit", "observe", name), scenario.model.quantity, given.of, given.group)
 
@@ -33,4 +33,6 @@ def objective_of(data: DataToFit) -> Objective:
             return growth_rate(scenario, spec, data.cases.region)
         return fatality_rate(scenario, data.cases)
 
-    return Objective(Space(while_fitting(scenario, spec), spec, data.last_day, from_data), data.series)
+    return Objective(
+        ParameterSpace(while_fitting(scenario, spec), spec, data.last_day, from_data), data.series
+    )

@@ -13,7 +13,7 @@ from covidsim.fitting.objective import Objective
 from covidsim.inputs import limits
 from covidsim.observation.model import estimated
 from covidsim.scenario.variation.ranges import Scale
-from covidsim.scenario.variation.space import Space
+from covidsim.scenario.variation.space import ParameterSpace
 from covidsim.surveillance.series import Kind
 
 _STARTS = 4  # polished side by side
@@ -122,13 +122,13 @@ def _polish(objective: Objective, starts: Array, effort: _Effort) -> Descent:
     return descend(residuals, starts, effort.tolerance, effort.iterations, race=True, bounds=space.bounds)
 
 
-def _is_open(space: Space) -> Array:
+def _is_open(space: ParameterSpace) -> Array:
     """Which free values may leave the unit box."""
     lowest, highest = space.bounds[:, : space.free]
     return (lowest < 0) | (highest > 1)
 
 
-def _boxes(space: Space) -> list[Array]:
+def _boxes(space: ParameterSpace) -> list[Array]:
     """Where to search, each shaped (free value, 2).
 
     A value without a range is sought in the bulk of its prior, and then further out, in case the data lead there.

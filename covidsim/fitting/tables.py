@@ -46,12 +46,14 @@ def curve_table(
     random = np.random.default_rng([seed, 2])
     drawn = uncertainty.objective.modelled(points) if len(points) else uncertainty.modelled
     tables = []
-    for index, (scatter, best, values) in enumerate(zip(uncertainty.scatters, uncertainty.modelled, drawn)):
-        series = scatter.series
-        means = np.nan_to_num(scatter.model.expected(values))
+    for index, (own_fit, best, values) in enumerate(
+        zip(uncertainty.series_fits, uncertainty.modelled, drawn)
+    ):
+        series = own_fit.series
+        means = np.nan_to_num(own_fit.model.expected(values))
         repeats = math.ceil(_FEWEST_SIMULATED / len(means))
         width = np.tile(widths[index], repeats) if widths and index in widths else None
-        simulated = scatter.widened.sample(np.tile(means, (repeats, 1)), random, width)
+        simulated = own_fit.widened.sample(np.tile(means, (repeats, 1)), random, width)
         lower, upper = np.quantile(simulated, _ENDS, axis=0)
         if_counted = 1.0 if series.kind.accumulates else np.nan  # a level or a rate has no total
         columns: Table = {
@@ -59,10 +61,10 @@ def curve_table(
             "day": series.days[series.ends],
             "days_covered": series.lengths * if_counted,
             "observed": series.reports,
-            "fitted": scatter.means,
+            "fitted": own_fit.means,
             "lower": lower,
             "upper": upper,
-            "residual": scatter.residuals,
+            "residual": own_fit.residuals,
             "observed_total": series.values[series.ends] * if_counted,
             "fitted_total": best[0, series.ends] * if_counted,
             "kind": [series.kind.value] * len(lower),
@@ -85,10 +87,10 @@ def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: 
         numbers = invasion(runs.model, runs.constants(runs.numbers(together))).r0
         rows["r0"] = float(numbers[0])
         rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
-    for scatter, model, modelled in zip(uncertainty.scatters, objective.models, uncertainty.modelled):
-        name = scatter.series.name
-        for period in ("weekly", error_period(scatter.series)):  # scripts rely on the first name
-            rows[f"{name}.{period}_error"] = typical_error(scatter, modelled[0])
+    for own_fit, model, modelled in zip(uncertainty.series_fits, objective.models, uncertainty.modelled):
+        name = own_fit.series.name
+        for period in ("weekly", error_period(own_fit.series)):  # scripts rely on the first name
+            rows[f"{name}.{period}_error"] = typical_error(own_fit, modelled[0])
         if objective.has_noise and (width_name := model.noise.width_name):
             rows[f"{name}.{width_name}"] = float(model.noise.width)
         if model.has_weekdays:

@@ -25,7 +25,7 @@ _MOST_TIED_SHIFT = 0.1
 
 
 @dataclass(frozen=True)
-class Scatter:
+class SeriesFit:
     """One series' noise around the best fit."""
 
     series: Observed
@@ -51,14 +51,14 @@ class Uncertainty:
         # The diagonal of the hat matrix. Its sum over a series is the number of parameters spent on that series.
         leverages = (jacobian * np.linalg.solve(self.curvature + np.eye(len(point)), jacobian)).sum(axis=0)
         ends = np.cumsum([0, *(len(series.reports) for series in objective.series)])
-        self.scatters = [
-            self._scatter(
+        self.series_fits = [
+            self._series_fit(
                 index, leverages[ends[index] : ends[index + 1]].sum() if objective.has_noise else 0.0
             )
             for index in range(len(objective.series))
         ]
 
-    def _scatter(self, index: int, fitted: float) -> Scatter:
+    def _series_fit(self, index: int, fitted: float) -> SeriesFit:
         """`fitted` is the number of parameters spent on this series."""
         objective = self.objective
         values, series, model = self.modelled[index][0], objective.series[index], objective.models[index]
@@ -71,7 +71,7 @@ class Uncertainty:
         telling = residuals[means * model.people > (0 if is_rate else 1)]
         freedom = max(1 - (fitted + model.extra_parameter_count) / len(means), _LEAST_FREEDOM)
         widened = model if series.dispersion else replace(model, noise=model.noise.widened(1 / freedom))
-        return Scatter(
+        return SeriesFit(
             series, model, widened, means, residuals, autocorrelation(telling) if len(telling) else 0.0
         )
 

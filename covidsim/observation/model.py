@@ -57,10 +57,10 @@ class ObservationModel:
         return self.series.lengths / self.usual_days
 
     @cached_property
-    def _factors(self) -> Array | float:
-        return self.series.weekdays @ np.array(self.weekdays) if self.has_weekdays else 1.0
+    def _factors(self) -> Array:
+        return self.series.weekdays @ np.array(self.weekdays)
 
-    @property
+    @cached_property
     def has_weekdays(self) -> bool:
         return len(set(self.weekdays)) > 1
 
@@ -83,7 +83,10 @@ class ObservationModel:
         return values if self.people == 1 else values * self.people
 
     def expected(self, values: Array) -> Array:
-        return np.maximum(self.series.reported(values), 0.0) * self._factors + self.floor / self.people
+        means = np.maximum(self.series.reported(values), 0.0)
+        if self.has_weekdays:
+            means *= self._factors
+        return means + self.floor / self.people
 
     def log_density(self, reports: Array, expected: Array, width: Array | None = None) -> Array:
         """Of all the reports together, with every constant."""

@@ -43,7 +43,7 @@ class NegativeBinomial:
         sizes = width * alike.distinct_lengths
         total += (sizes * np.log(sizes) - gammaln(sizes)) @ alike.times_as_long
         logs = np.log(means + width * lengths)
-        return total + (np.log(means) - logs) @ reports - width[..., 0] * (logs @ lengths)
+        return total + np.log(means) @ reports - logs @ reports - width[..., 0] * (logs @ lengths)
 
     def residuals(self, reports: Array, means: Array, lengths: Array) -> Array:
         """Deviance residuals: half their squares add up to the negative log-density, less a constant."""

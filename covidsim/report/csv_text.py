@@ -1,4 +1,4 @@
-"""Tables as CSV text. This is not left to pandas, whose import alone takes longer than most commands' work."""
+"""Tables as CSV text. For a sweep, pandas takes over three times as long (benchmarks/own_tables.py)."""
 
 import math
 import re

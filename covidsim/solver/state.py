@@ -71,13 +71,14 @@ class State:
     ) -> "State":
         """`people` is shaped (run, column). With the seed, a run's number decides its random numbers."""
         first = _first_record(problem)
-        records = np.tile(first.view(float), len(batch)).view(first.dtype)
+        records = first.view(float)[None].repeat(len(batch), axis=0).view(first.dtype)[:, 0]
         records["people"], records["run_number"] = people, run_numbers
-        records["smallest_start"] = np.where(people > 0, people, 1.0).min(axis=1, initial=1.0)
-        start, stop = batch.timing[..., Timing.START], batch.timing[..., Timing.STOP]
-        waits_for = [Spell.DUE if rule.when is None else Spell.ARMED for rule in problem.rules]
-        if waits_for:
-            records["rules"][:, range(len(waits_for)), waits_for] = np.where(start < stop, start, np.inf)
+        records["smallest_start"] = np.where(people > 0, people, 1.0).T.copy().min(axis=0, initial=1.0)
+        start, rules = batch.timing[..., Timing.START], records["rules"]
+        start = np.where(start < batch.timing[..., Timing.STOP], start, np.inf)
+        is_triggered = np.array([rule.when is not None for rule in problem.rules], bool)
+        rules[..., Spell.DUE] = np.where(is_triggered, np.inf, start)
+        rules[..., Spell.ARMED] = np.where(is_triggered, start, np.inf)
         return cls(records)
 
     def __len__(self) -> int:
@@ -165,7 +166,6 @@ def _first_record(problem: Problem) -> Array:
     record["watched"], record["is_at_switch"] = _NOTHING_SEEN, True
     record["next_step"], record["hazard_left"] = _FIRST_STEP, np.nan
     record["rules"][..., [Spell.BEGAN, Spell.SWITCHED]] = -np.inf
-    record["rules"][..., [Spell.DUE, Spell.ARMED]] = np.inf
     return record
 
 

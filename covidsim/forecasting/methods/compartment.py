@@ -18,7 +18,7 @@ from covidsim.observation.series import Observed
 from covidsim.scenario.loading import read_scenario
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.runs.runs import Runs
-from covidsim.scenario.variation.space import Space, fit_spec
+from covidsim.scenario.variation.space import ParameterSpace, fit_spec
 
 _WEEKS = 10
 _DEATH_DELAY = 7  # days
@@ -101,10 +101,10 @@ def forecast(history: History) -> Quantiles:
 
 
 @cache
-def _space() -> Space:
+def _space() -> ParameterSpace:
     """The same for every region and day, so the scenario is read once."""
     scenario = with_populations(read_scenario(_SCENARIO))
-    return Space(scenario, fit_spec(scenario), _END, lambda name: 0.0)
+    return ParameterSpace(scenario, fit_spec(scenario), _END, lambda name: 0.0)
 
 
 def _objective(history: History) -> Objective:

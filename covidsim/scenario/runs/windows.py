@@ -75,6 +75,8 @@ def advance_in_legs(
 ) -> tuple[Outcome, Legs]:
     ends = np.sort(np.broadcast_arrays(*pauses, batch.days), axis=0) if pauses else batch.days[None]
     outcome = advance(problem, batch, state, ends[0], times, compiled)
+    if not pauses:
+        return outcome, Legs(ends, outcome.state.watched[None], outcome.state.days_active[None])
     states = [outcome.state]
     for end in ends[1:]:
         leg = advance(problem, batch, states[-1].with_fresh_summaries(), end, times, compiled)
@@ -87,6 +89,5 @@ def advance_in_legs(
         outcome = Outcome(leg.state, samples, switches)
         states.append(leg.state)
     watched, active = np.array([x.watched for x in states]), np.array([x.days_active for x in states])
-    if outcome.failures:
-        watched[:, list(outcome.failures)] = active[:, list(outcome.failures)] = np.nan
+    watched[:, list(outcome.failures)] = active[:, list(outcome.failures)] = np.nan
     return outcome, Legs(ends, watched, active)

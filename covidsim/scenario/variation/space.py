@@ -72,7 +72,7 @@ class _Step:
     weight: float
 
 
-class Space:
+class ParameterSpace:
     """The free addresses come first, then the dated values of each changing parameter.
 
     `from_data` gives the value of `growth` or `fatality`, if a tie uses one.

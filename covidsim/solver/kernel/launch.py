@@ -105,10 +105,19 @@ class Launcher:
             "most_switches": limits.SWITCHES + 2 * len(problem.rules),
             "seed": problem.stochastic.seed if problem.stochastic else 0,
         }
+        self.job = Job.pack([self.shared])
+        # One block of memory serves a call: the workspace, and then the room for rules, effects and inputs.
+        sizes = [
+            self.kernel.workspace_bytes,
+            len(self.rules) * RuleState.size(lanes),
+            len(self.effects) * lanes * NUMBER_BYTES,
+            len(problem.inputs) * InputState.size(lanes),
+        ]
+        *self.offsets, self.room_bytes = itertools.accumulate(sizes)
 
     def advance(self, leg: Leg) -> None:
         """A run that it gives up keeps its record, for SciPy to try. A stochastic one fails, with the reason."""
-        problem, lanes, batch = self.problem, self.spec.lanes, leg.batch
+        problem, batch, job = self.problem, leg.batch, self.job.copy()
         failure_causes = np.zeros((len(batch) if problem.stochastic else 0, 3))
         inputs = {
             "constants": batch.constants,
@@ -116,22 +125,22 @@ class Launcher:
             "effect_values": batch.effects,
             "times": leg.times if leg.times.size else np.zeros(1),
             "negative_limits": -NEGATIVE_SHARE * batch.constants[:, problem.constants.index("N")],
-        }
-        fields = {name: np.ascontiguousarray(array, float) for name, array in inputs.items()} | {
-            "runs": len(batch),
-            "records": leg.records,
-            "record_length": leg.records.itemsize // NUMBER_BYTES,
             "until": leg.until,
+        }
+        arrays = {name: np.ascontiguousarray(array, float) for name, array in inputs.items()}
+        arrays |= {"records": leg.records, "samples": leg.samples, "failure_causes": failure_causes}
+        room = np.zeros(self.room_bytes + _CACHE_LINE, np.uint8)
+        workspace = -(-room.ctypes.data // _CACHE_LINE) * _CACHE_LINE  # so that no vector straddles two lines
+        fields = {name: array.ctypes.data for name, array in arrays.items()} | {
+            "runs": len(batch),
+            "record_length": leg.records.itemsize // NUMBER_BYTES,
             "time_count": leg.times.shape[1],
             "times_per_run": leg.times.shape[1] if len(leg.times) > 1 else 0,
-            "samples": leg.samples,
-            "rule_states": _room(len(self.rules) * RuleState.size(lanes)),
-            "effect_states": _room(len(self.effects) * lanes * NUMBER_BYTES),
-            "input_states": _room(len(problem.inputs) * InputState.size(lanes)),
-            "failure_causes": failure_causes,
         }
-        job, workspace = Job.pack([fields | self.shared]), _room(self.kernel.workspace_bytes)
-        self.kernel.code.call(job.ctypes.data, workspace.ctypes.data)
+        fields |= zip(("rule_states", "effect_states", "input_states"), (workspace + x for x in self.offsets))
+        for name, number in fields.items():
+            job[name] = number
+        self.kernel.code.call(job.ctypes.data, workspace)
         for run in np.flatnonzero(leg.records["day"] < leg.until).tolist() if problem.stochastic else ():
             kind, day, flow = failure_causes[run]
             leg.failures[run] = explained(problem, Failure(int(kind)), day, int(flow))
@@ -166,9 +175,3 @@ def _strata_fields(problem: Problem) -> dict[str, Array | int]:
         "cell_values": np.array([strata.cell_values[name] for name in system.cell_values], float),
         "contacts": np.concatenate([matrix.T.ravel() for matrix in matrices], dtype=float),
     }
-
-
-def _room(size: int) -> Array:
-    """Zeroed, and aligned to a cache line so that no vector straddles two."""
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    return memory[-memory.ctypes.data % _CACHE_LINE :]

@@ -102,10 +102,14 @@ class Shared(Record):
 
     @classmethod
     def pack(cls, rows: Sequence[dict[str, Any]]) -> np.ndarray:
-        """As the kernel reads them. The caller keeps any arrays alive."""
+        """As the kernel reads them. A field that a row lacks is 0. The caller keeps any arrays alive."""
         fields = cls.fields().items()
         return np.array(
-            [tuple(kind.in_memory(row[name]) for name, (_, kind) in fields) for row in rows], cls._layout()
+            [
+                tuple(kind.in_memory(row[name]) if name in row else 0 for name, (_, kind) in fields)
+                for row in rows
+            ],
+            cls._layout(),
         )
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from covidsim.arrays import Array
 from covidsim.scenario.variation.priors.marginal import Marginal
-from covidsim.scenario.variation.space import Space
+from covidsim.scenario.variation.space import ParameterSpace
 
 _LEAST_WEIGHT = 1e-3  # stands for a smoothness of 0, with which a step is as likely to land anywhere
 
@@ -20,7 +20,7 @@ class JointPrior:
     cut to the range or to what the value can be.
     """
 
-    def __init__(self, space: Space, further: Sequence[Marginal] = ()) -> None:
+    def __init__(self, space: ParameterSpace, further: Sequence[Marginal] = ()) -> None:
         self.space = space
         self.marginals = dict(enumerate(space.marginals)) | dict(enumerate(further, len(space)))
         self.ranges = [*space.ranges, *(marginal.span for marginal in further)]

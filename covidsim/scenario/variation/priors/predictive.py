@@ -14,7 +14,7 @@ from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.fit_spec import FitSpec
 from covidsim.scenario.variation.fitted_draws import rounded, with_estimates
 from covidsim.scenario.variation.priors.joint import JointPrior
-from covidsim.scenario.variation.space import Space, fit_spec
+from covidsim.scenario.variation.space import ParameterSpace, fit_spec
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def draw_from_priors(scenario: Scenario, spec: FitSpec) -> PriorDraws:
             ("fit", "tie"), f"a tie uses `{name}`, which needs data", "write a number in its place"
         )
 
-    prior = JointPrior(Space(scenario, spec, scenario.values["days"].number, from_data))
+    prior = JointPrior(ParameterSpace(scenario, spec, scenario.values["days"].number, from_data))
     medians = rounded(prior.values(prior.quantiles(np.full((1, len(prior)), 0.5))))
     draws = prior.values(prior.draw(spec.draw_count, scenario.spec.seed))
     drawn = with_estimates(scenario, spec, medians, draws)
