@@ -39,6 +39,7 @@ class Objective:
         self.scale = self.largest  # the usual size of an error, for the losses on totals
         self.last_day = max(s.days[-1] for s in series)
         self.horizon = self.last_day  # later reports do not count
+        self._points_at_once = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.read_on) for s in series))
         self.failure: RunError | None = None
         self.local_optima = np.empty((0, len(space)))  # where the search's starts came to rest
 
@@ -56,7 +57,7 @@ class Objective:
 
     def modelled(self, unit: Array) -> list[Array]:
         """The model's values on each series' days, after its delay and fraction. NaN for a point that fails."""
-        step = max(_FEWEST_AT_ONCE, _CELLS_AT_ONCE // sum(len(s.read_on) for s in self.series))
+        step = self._points_at_once
         parts = [self._modelled(unit[first : first + step]) for first in range(0, len(unit), step)]
         return parts[0] if len(parts) == 1 else [np.vstack(same) for same in zip(*parts)]
 

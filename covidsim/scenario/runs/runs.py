@@ -157,8 +157,8 @@ class Runs:
         self._last_r0 = others, float(factor[0]) if len(factor) == 1 else factor
         return self._last_r0[1]
 
-    def initial(self, numbers: Parameters) -> dict[str, PerRun]:
-        model, constants = self.model, self.constants(numbers)
+    def initial(self, numbers: Parameters, constants: dict[str, PerRun] | None = None) -> dict[str, PerRun]:
+        model, constants = self.model, constants or self.constants(numbers)
         people: dict[str, PerRun] = dict.fromkeys(model.derivatives, 0.0)
         given = [
             (model.parts_of(name), people_given(self.scenario, numbers, name))
@@ -200,12 +200,13 @@ class Runs:
             )
 
         builder, system = self._builder, self.problem.system
+        own_constants = self.constants(numbers)
         known = (
             builder.fixed
-            | self.constants(numbers)
+            | own_constants
             | {PER_R0: numbers.transmission_for(1.0) if numbers.uses_r0 else 0.0}
         )
-        people, run_numbers = self.initial(numbers), numbers.get(RUN, 1)
+        people, run_numbers = self.initial(numbers, own_constants), numbers.get(RUN, 1)
         if self.problem.stochastic:
             known["N"] = np.round(numbers["population"])
             people = whole_people(self.scenario, numbers, people, np.broadcast_to(run_numbers, size))
