@@ -105,9 +105,9 @@ def fit_mixture(
         memberships = np.exp(terms - log_sum(terms)[:, None])
         sizes = memberships.sum(axis=0) + 1e-9
         centres = memberships.T @ centred / sizes[:, None]
-        series_fits = (memberships.T @ products).reshape(components, dimensions, dimensions)
-        series_fits -= sizes[:, None, None] * centres[:, :, None] * centres[:, None, :]
-        average = series_fits.sum(axis=0) / count + 1e-6 * whole.covariances[0]
-        covariances = (series_fits + borrowed * average) / (sizes + borrowed)[:, None, None]
+        scatters = (memberships.T @ products).reshape(components, dimensions, dimensions)
+        scatters -= sizes[:, None, None] * centres[:, :, None] * centres[:, None, :]
+        average = scatters.sum(axis=0) / count + 1e-6 * whole.covariances[0]
+        covariances = (scatters + borrowed * average) / (sizes + borrowed)[:, None, None]
         mixture = Mixture(sizes + 1, centres + middle, covariances)
     return mixture
