@@ -336,3 +336,35 @@ def test_a_start_and_an_end_do_not_make_beds_new_counts(cli):
     rows = ["2024-01-01,2024-01-07,50", "2024-01-08,2024-01-14,40"]
     ran = export(cli, lines("h.csv", "start,end,hosp", *rows), code=2)
     assert long(cli, pasted(ran, "level")) == {("all", "hosp", "level"): [50, 40]}
+
+
+@pytest.mark.parametrize(
+    "header, bad", [("start,date", "2023-01-10"), ("start,end", "2023-02-20"), ("start,end", "?!")]
+)
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_bad_start_in_another_region_leaves_the_periods_of_this_one(cli, header, bad, is_named):
+    settings = [f"columns={{start: start, end: {header.split(',')[1]}}}"] * is_named
+    halves = [("2023-01-01", "2023-01-14", 8), ("2023-02-01", "2023-02-14", 7)]
+    rows = [
+        *(f"Chile,{a},{b},{n}" for a, b, n in halves),
+        "Peru,2023-01-01,2023-01-14,8",
+        f"Peru,{bad},2023-02-14,7",
+    ]
+    file = lines("a.csv", f"country,{header},new_cases", *rows)
+    alone = lines("b.csv", f"country,{header},new_cases", *rows[:2])
+    flags = ["--region", "Chile", "--long"]
+    ran = export(cli, file, *settings, flags=flags)
+    assert ran.out == export(cli, alone, *settings, flags=flags).out and "left out" in ran.err
+    assert "Chile,2023-02-14,confirmed,new,7,2023-02-01" in ran.out
+
+
+def test_windows_that_move_are_no_new_counts_whatever_their_end_is_called(cli):
+    rows = [f"2023-01-0{day},2023-01-{day + 6:02},{70 + day}" for day in range(1, 5)]
+    assert "moving sum" in export(cli, lines("m.csv", "start,date,new_cases", *rows), code=2).err
+
+
+@pytest.mark.parametrize("header", ["start,end", "start_date,end_date", "period_start,period_end"])
+def test_naming_the_start_alone_keeps_the_end_beside_it(cli, header):
+    file = lines("a.csv", f"{header},new_cases", "2023-01-01,2023-01-14,8", "2023-02-01,2023-02-14,7")
+    ran = export(cli, file, f"columns={{start: {header.split(',')[0]}}}", flags=["--long"])
+    assert "2023-02-14,confirmed,new,7,2023-02-01" in ran.out

@@ -167,3 +167,37 @@ def test_mistakes(cli, truth):
     )
     wrong = ("--set", "fit.observe.beds={of: I, noise: poisson, dispersion: 3}")
     assert "only negative-binomial" in cli("fit", "weekly.yaml", *wrong, code=2).err
+
+
+def test_a_fitted_scenario_keeps_its_noise_until_another_is_asked_for(cli, truth):
+    cli("fit", "weekly.yaml", "--set", "fit.observe.beds=null", "--out", "fit", "--no-plots")
+
+    def admissions(**settings):
+        found = samples_of("fit/fitted.yaml", 400, **settings)
+        return found[found["series"] == "admissions"].reset_index(drop=True)
+
+    assert admissions(**{"fit.observe.beds": "I"})["value"].equals(admissions()["value"])
+    assert excess_variance(admissions(**{"fit.loss": "poisson"})) == pytest.approx(0, abs=0.002)
+    assert excess_variance(admissions(**{"fit.observe.admissions.dispersion": 2})) == pytest.approx(
+        0.5, rel=0.1
+    )
+
+
+def test_a_share_gets_no_noise_of_counts():
+    with pytest.raises(covidsim.InputError, match="positivity is no count"):
+        samples_of(write("s.yaml", SIR + "fit: {observe: {positivity: I / N}}"), 3)
+
+
+@pytest.mark.parametrize("count", [2.5, "3", -1])
+def test_the_count_is_a_whole_number(count):
+    with pytest.raises(covidsim.InputError, match="ask for a whole number"):
+        samples_of(write("s.yaml", SIR), count)
+
+
+def test_a_fit_dates_day_0_for_the_dates_in_its_scenario(cli, truth):
+    text = (
+        WEEKLY.replace("start: 2026-01-01\n", "")
+        + "interventions: {m: {start: 2026-02-20, scale: {beta: 0.9}}}"
+    )
+    cli("fit", write("undated.yaml", text), "--out", "fit")
+    assert covidsim.load_scenario("fit/fitted.yaml").values["interventions.m.start"].number == 41

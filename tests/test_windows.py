@@ -1,7 +1,10 @@
 """`from`, `until` and `rise` in metrics, against the analytic solution of A -> B -> C."""
 
+import textwrap
+
 import numpy as np
 import pytest
+import yaml
 from scipy.optimize import brentq
 from support import table, write
 
@@ -119,6 +122,7 @@ def test_a_fit_ignores_a_window_after_its_data_and_the_fitted_scenario_has_it():
         ("from: 2025-12-31", "m.from is outside the run"),
         ("until: 2026-06-01", "2026-01-01 and 2026-03-02"),
         ("until: soon", "must be a day number or a date"),
+        ("from: parameters.k", "parameters.k, which is not the address of a day"),
         ("from: interventions.lat.start", "did you mean interventions.late.start"),
     ],
 )
@@ -129,3 +133,32 @@ def test_a_window_that_cannot_be_is_refused(cli, kind, window, message):
         "simulate", write("s.yaml", f"extends: chain.yaml\nmetrics:\n  m: {{{kind}: B, {window}}}"), code=2
     )
     assert "s.yaml:3:" in refusal.err and message in refusal.err
+
+
+@pytest.mark.parametrize("engine", ["kernel", "scipy"])
+def test_a_move_on_the_last_day_of_a_window_counts_for_every_kind(engine):
+    metrics = {
+        "top": {"peak": "C", "until": 2},
+        "when": {"peak_day": "C", "until": 2},
+        "last": {"last_day_above": "C", "threshold": 100, "until": 2},
+        "then": {"final": "C", "until": 2},
+    }
+    moves = {"jump": {"start": 2, "move": {"from": "A", "to": "C", "count": 200}}}
+    written = yaml.safe_load(textwrap.dedent(CHAIN)) | {"metrics": metrics, "interventions": moves}
+    scenario = covidsim.load_scenario(written | {"solver": {"engine": engine}})
+    right = {"top": c(2) + 200, "when": 2, "last": 2, "then": c(2) + 200}
+    assert covidsim.simulate(scenario).metrics == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rule, message",
+    [
+        ("{when: B > 100, scale: {k: 0.5}}", "a condition decides when x acts"),
+        ("{start: 70, scale: {k: 0.5}}", "m.from is interventions.x.start, which is outside the run"),
+    ],
+)
+def test_a_window_cannot_begin_with_an_intervention_that_has_no_day_in_the_run(cli, rule, message):
+    write("chain.yaml", CHAIN)
+    text = f"extends: chain.yaml\ninterventions: {{x: {rule}}}\n"
+    text += "metrics: {m: {peak: B, from: interventions.x.start}}"
+    assert message in cli("simulate", write("s.yaml", text), code=2).err

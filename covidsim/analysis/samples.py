@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -63,9 +64,10 @@ def sample_tables(
     scenario: Scenario, count: int, executor: Executor, progress: Progress, warnings: list[str]
 ) -> Iterator[Table]:
     """The rows of samples.csv, block by block. Sample 7 has the values of draw 7, and the events of run 7."""
-    if not 0 < count <= limits.STOCHASTIC_RUNS:
-        hint = f"ask for between 1 and {limits.STOCHASTIC_RUNS:,}"
-        raise InputError(f"{count:,} samples cannot be made", hint=hint)
+    is_whole = isinstance(count, Integral)
+    if not (is_whole and 0 < count <= limits.STOCHASTIC_RUNS):
+        hint = f"ask for a whole number between 1 and {limits.STOCHASTIC_RUNS:,}"
+        raise InputError(f"{f'{count:,}' if is_whole else repr(count)} samples cannot be made", hint=hint)
     ensemble, models = ensemble_of(scenario, (), []), None
     if scenario.spec.fit:
         scenario, models = models_for_the_run(scenario, warnings)

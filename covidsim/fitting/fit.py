@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from covidsim.analysis.result import Progress, begin_stage, silently
 from covidsim.analysis.workers import open_executor
+from covidsim.errors import InputError
 from covidsim.fitting.bootstrap import Bootstrap
 from covidsim.fitting.inference import Method, Runner
 from covidsim.fitting.objective import Objective
@@ -112,6 +113,15 @@ def fit_cases(
     warnings += method.warnings + found.warnings
     if "r0" in found.tables["fit_summary"]["quantity"]:
         warnings += reported_r0_warnings(Runs(fitted))
+    given = scenario.with_start(data.start) if _needs_a_start(scenario) else scenario
     return Fit(
-        scenario, found.tables, warnings, texts, record, fitted, found.estimates, title=cases.region.title
+        given, found.tables, warnings, texts, record, fitted, found.estimates, title=cases.region.title
     )
+
+
+def _needs_a_start(scenario: Scenario) -> bool:
+    """Whether it has dates that mean nothing until the data have given day 0 its date."""
+    try:
+        return not scenario.values
+    except InputError:
+        return True

@@ -218,11 +218,14 @@ def _not_in_the_data(scenario: Scenario, region: Region, name: str) -> InputErro
     return scenario.error(("fit", "observe", name), f"the data have no {name} for {region.name}", hint)
 
 
+def noise_of(kind: Kind, given: ObserveSpec, spec: FitSpec) -> str:
+    for_counts = spec.loss if spec.loss in LIKELIHOODS else "negative-binomial"
+    return given.noise or ("log-normal" if kind is Kind.RATE else for_counts)
+
+
 def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: ObserveSpec) -> Observed:
     dates, values = series.reports()
     days = (dates - np.datetime64(scenario.start)).astype(float)
-    for_counts = spec.loss if spec.loss in LIKELIHOODS else "negative-binomial"
-    usual = "log-normal" if series.kind is Kind.RATE else for_counts
     if series.kind is Kind.RATE and given.noise in LIKELIHOODS:
         cause = f"{series.name} is a rate, but {given.noise} noise is for counts"
         raise scenario.error(("fit", "observe", series.name, "noise"), cause, "use log-normal")
@@ -233,7 +236,7 @@ def _on_day_numbers(scenario: Scenario, spec: FitSpec, series: Series, given: Ob
     if fraction and series.kind is not Kind.RATE:
         checked(scenario.document, fraction.keys, check_range, fraction.number, 0.0, 1.0)
     unreported = np.append(0, np.cumsum(~series.running_total.known)) if series.kind.accumulates else None
-    noise, stated = given.noise or usual, None
+    noise, stated = noise_of(series.kind, given, spec), None
     if series.needs_starts:  # plain days and weeks are fitted alike, however the file writes them
         stated = np.nan_to_num(series.with_values(row_lengths(series) * 1.0).aligned(dates)).astype(int)
     return Observed(

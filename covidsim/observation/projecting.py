@@ -1,23 +1,25 @@
 """The observation models that a fit leaves in its scenario, and the same models for other days."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import listing
+from covidsim.inputs.schema import checked
 from covidsim.models.roles import is_cumulative
 from covidsim.observation.cases import read_cases
-from covidsim.observation.from_data import data_to_fit, kinds_in, what_to_observe
+from covidsim.observation.from_data import data_to_fit, kinds_in, noise_of, what_to_observe
 from covidsim.observation.model import ObservationModel, estimated
 from covidsim.observation.noise import LogNormal, NegativeBinomial, Noise, Poisson
 from covidsim.observation.observer import Observer
 from covidsim.observation.series import Observed, Reported
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.addresses import Address
-from covidsim.scenario.schema.fit_spec import FittedReports, ObserveSpec
+from covidsim.scenario.schema.fit_spec import FitSpec, FittedReports, ObserveSpec
+from covidsim.scenario.values.value import counts_people
 from covidsim.scenario.variation.space import fit_spec, while_fitting
 from covidsim.surveillance.periods import DAY, WEEK, Unit, is_first_of_month
 from covidsim.surveillance.series import Kind
@@ -82,15 +84,19 @@ def models_for_the_run(scenario: Scenario, warnings: list[str]) -> tuple[Scenari
     """Of each series under `fit.observe`, for every whole period of the run. Data may give day 0 its date."""
     spec, fitted = fit_spec(scenario), scenario.spec.fitted_reports
     observe = what_to_observe(scenario, spec, {name: Kind(x.kind) for name, x in fitted.items()} or None)
-    is_as_fitted = all(
-        name in fitted and x.noise in (None, fitted[name].noise) for name, x in observe.items()
-    )
-    if not (is_as_fitted and fitted and scenario.start):
+    kept = {
+        name: fitted[name]
+        for name, given in observe.items()
+        if name in fitted and scenario.start and _has_its_noise(fitted[name], given, spec)
+    }
+    if not kept or kept.keys() != observe.keys():
         if scenario.spec.data:
-            scenario, observe = _with_reports_of_the_data(scenario, warnings)
-            fitted = scenario.spec.fitted_reports
+            scenario, observe = _with_reports_of_the_data(scenario, kept.keys(), warnings)
+            fitted = scenario.spec.fitted_reports | kept
         else:
-            fitted = {name: _daily(scenario, name, given, warnings) for name, given in observe.items()}
+            fitted = {
+                name: kept.get(name) or _daily(scenario, name, x, warnings) for name, x in observe.items()
+            }
     start, last_day = scenario.start or NOMINAL_DAY_ZERO, int(scenario.values["days"].number)
     models = []
     for name, given in observe.items():
@@ -101,8 +107,13 @@ def models_for_the_run(scenario: Scenario, warnings: list[str]) -> tuple[Scenari
     return scenario, models
 
 
+def _has_its_noise(fitted: FittedReports, given: ObserveSpec, spec: FitSpec) -> bool:
+    """Whether the scenario still asks for the noise that it was fitted with."""
+    return fitted.noise == noise_of(Kind(fitted.kind), given, spec)
+
+
 def _with_reports_of_the_data(
-    scenario: Scenario, warnings: list[str]
+    scenario: Scenario, known: Collection[str], warnings: list[str]
 ) -> tuple[Scenario, dict[str, ObserveSpec]]:
     spec = fit_spec(scenario)
     data = data_to_fit(scenario, read_cases(scenario), [])
@@ -110,10 +121,13 @@ def _with_reports_of_the_data(
     values, failures = observer.values({}, 1, data.last_day, compiled=False)
     if failures:
         raise failures[0]
-    if unknown := [x.name for x in data.series if not (x.dispersion or x.noise == Poisson.name)]:
+    if unknown := [
+        x.name for x in data.series if not (x.name in known or x.dispersion or x.noise == Poisson.name)
+    ]:
+        remedy = ", or give a `dispersion` under fit.observe" if spec.loss == NegativeBinomial.name else ""
         warnings.append(
             f"the noise of {listing(unknown)} is estimated from how the data scatter around this run, so a misfit "
-            "counts as noise; sample the fitted.yaml of a new `fit`, or give a `dispersion` under fit.observe"
+            f"counts as noise; sample the fitted.yaml of a new `fit`{remedy}"
         )
     models = [estimated(series, own[0], spec.weekly == "effect") for series, own in zip(data.series, values)]
     dated = with_fitted_reports(scenario.with_start(data.start), data.series, models)
@@ -122,13 +136,14 @@ def _with_reports_of_the_data(
 
 def _daily(scenario: Scenario, name: str, given: ObserveSpec, warnings: list[str]) -> FittedReports:
     """Where there are no data to go by."""
-    if not given.dispersion and Poisson.name not in (given.noise, fit_spec(scenario).loss):
-        if given.noise == LogNormal.name:
-            cause = f"without data, the log-normal noise of {name} has no width"
-            raise scenario.error(("fit", "observe", name), cause, "add `data`, or sample counts")
-        warnings.append(
-            f"there are no data, so {name} has Poisson noise; for more, set fit.observe.{name}.dispersion"
-        )
+    keys, loss = ("fit", "observe", name), fit_spec(scenario).loss
+    quantity = checked(scenario.document, keys, scenario.model.parsed, given.of)
+    if given.noise == LogNormal.name or not counts_people(scenario.model, quantity):
+        cause = f"{name} is no count, and without data its log-normal noise has no width"
+        raise scenario.error(keys, cause, "add `data`, or sample counts")
+    if not given.dispersion and Poisson.name not in (given.noise, loss):
+        remedy = f"; for more, set fit.observe.{name}.dispersion" if loss == NegativeBinomial.name else ""
+        warnings.append(f"there are no data, so {name} has Poisson noise{remedy}")
     kind = Kind.NEW if is_cumulative(scenario.model, given.of) else Kind.LEVEL
     return FittedReports.model_construct(kind=kind.value, period="1", last=NOMINAL_DAY_ZERO)
 

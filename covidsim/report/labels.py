@@ -39,6 +39,8 @@ def _address_in_words(scenario: Scenario, address: str) -> str:
     match address.split(".", 2):
         case ["changes", parameter, day]:
             return f"{parameter} from {day if '-' in day[1:] else f'day {day}'}"
+        case ["metrics", metric, "from" | "until" | "at" as edge]:
+            return {"from": "first day", "until": "last day", "at": "day"}[edge] + f" of {metric}"
         case ["noise", series, width]:
             return f"{width} of {series}"
     stem, _, last = address.rpartition(".")

@@ -8,6 +8,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import listing, suggest
+from covidsim.inputs.document import Keys, dotted
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression, apply
 from covidsim.models.roles import deaths, infectious
@@ -18,6 +19,7 @@ from covidsim.scenario.runs.runs import Runs, sample_times
 from covidsim.scenario.runs.stochastic import stochastic_settings
 from covidsim.scenario.runs.windows import Window, advance_in_legs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.conditions import is_condition, split_condition
 from covidsim.scenario.schema.spec import REGION_KEYS, MetricSpec
 from covidsim.scenario.values.value import is_reference
@@ -35,6 +37,7 @@ _SUMMARIES = {
     "days_over_capacity": Summary.DAYS_ABOVE,
     "shortfall": Summary.AREA_ABOVE,
 }
+_OF_A_MOMENT = ("peak", "peak_day", "last_day_above")
 _TAKEN = ("status", "scenario", "feasible", "excess", "days", "population", "model", *REGION_KEYS)
 _Item = TypeVar("_Item")
 _DAY_ZERO = "day 0"  # a moment that has no address
@@ -147,6 +150,20 @@ class Measure:
                 if is_reference(text) and text not in known:
                     cause = f"metrics.{name}.{key} is {text}, which is not the address of a day"
                     raise scenario.error(("metrics", name, key), cause, suggest(text, known))
+                if is_reference(text) and key != "at":
+                    self._check_end_of_window(("metrics", name, key), Address(text))
+
+    def _check_end_of_window(self, keys: Keys, address: Address) -> None:
+        scenario, said = self.scenario, f"{dotted(keys)} is {address}"
+        rule = scenario.spec.interventions.get(address.name) if address.section == "interventions" else None
+        edge = address.path[-1] if rule and len(address.path) == 3 else None
+        if rule and ((edge == "start" and rule.when) or (edge == "stop" and (rule.when or rule.until))):
+            cause = f"{said}, but a condition decides when {address.name} acts"
+            raise scenario.error(keys, cause, "write a day or a date")
+        value = scenario.values.get(address)
+        if value and not value.is_day:
+            hint = "write a day, a date, or an address such as interventions.NAME.start"
+            raise scenario.error(keys, f"{said}, which is not the address of a day", hint)
 
     def _metric(self, name: str, spec: MetricSpec) -> Metric:
         scenario, keys = self.scenario, ("metrics", name)
@@ -211,14 +228,19 @@ class Measure:
         times, places = self._times(numbers, days)
         batch, state = self.runs.start(numbers, size, self.faults(numbers))
         edges = {end for x in self.metrics if not x.at for end in (x.window.first, x.window.last) if end}
-        outcome, legs = advance_in_legs(
-            self.runs.problem, batch, state, [numbers[x] for x in edges], times, compiled
-        )
+        closed = {x.window.last: x.window for x in self.metrics if x.window.last and x.kind in _OF_A_MOMENT}
+        pauses = [*(numbers[x] for x in edges), *(x.just_after(numbers) for x in closed.values())]
+        outcome, legs = advance_in_legs(self.runs.problem, batch, state, pauses, times, compiled)
 
         def read(metric: Metric) -> Array:
             first, last = metric.window.days(numbers)
             if metric.kind == "days_active":
                 return legs.active(metric.index, first, last)
+            if metric.window.last and metric.kind in _OF_A_MOMENT:
+                found = legs.summary(
+                    metric.index, _SUMMARIES[metric.kind], first, metric.window.just_after(numbers)
+                )
+                return found if metric.kind == "peak" else np.minimum(found, last)
             if not metric.at:
                 return legs.summary(metric.index, _SUMMARIES[metric.kind], first, last)
             moments = [metric.at, metric.window.first or _DAY_ZERO] if metric.kind == "rise" else [metric.at]

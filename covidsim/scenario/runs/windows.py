@@ -13,6 +13,8 @@ from covidsim.solver.problem import PEAK_TIE, Batch, Problem, Summary
 from covidsim.solver.solve import Outcome, advance
 from covidsim.solver.state import State
 
+_INSTANT = 1e-8  # days
+
 
 @dataclass(frozen=True)
 class Window:
@@ -25,6 +27,10 @@ class Window:
     def days(self, numbers: Parameters) -> tuple[PerRun, PerRun]:
         return numbers[self.first] if self.first else 0.0, numbers[self.last or "days"]
 
+    def just_after(self, numbers: Parameters) -> PerRun:
+        """A move on the last day belongs to the window, but only the next leg sees the curves after it."""
+        return np.minimum(self.days(numbers)[1] + _INSTANT, numbers["days"])
+
     def faults(self, scenario: Scenario, numbers: Parameters) -> Iterator[Fault]:
         keys, (first, last), end = ("metrics", self.metric), self.days(numbers), numbers["days"]
         dates = f", which are {scenario.start} and {scenario.date_of(np.max(end))}" if scenario.start else ""
@@ -34,11 +40,13 @@ class Window:
             yield Fault(
                 last <= first, (*keys, "until"), cause, "put `until` after `from`; for one day, use `at`"
             )
-        for key, is_outside in (
-            ("from", (first < 0) | (first >= end)),
-            ("until", (last <= 0) | (last > end)),
+        for key, address, is_outside in (
+            ("from", self.first, (first < 0) | (first >= end)),
+            ("until", self.last, (last <= 0) | (last > end)),
         ):
-            yield Fault(is_outside, (*keys, key), f"metrics.{self.metric}.{key} is outside the run", hint)
+            own = f"metrics.{self.metric}.{key}"
+            cause = f"{own} is {'' if address == own else f'{address}, which is '}outside the run"
+            yield Fault(is_outside, (*keys, key), cause, hint)
 
 
 @dataclass(frozen=True)

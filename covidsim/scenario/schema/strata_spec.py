@@ -94,7 +94,12 @@ def names_sizes_file(given: Any) -> bool:
 
 
 def spelled_out_for(keys: Keys, given: Any, added: Any) -> Any:
-    """A bare path as {source: path}, if the mapping that is laid over it only says how to read the file."""
+    """A bare path as {source: path}, if the mapping that is laid over it only says how to read the file.
+
+    Likewise, what a series is compared with becomes {of: ...}.
+    """
+    if keys[:-1] == ("fit", "observe") and isinstance(given, str) and isinstance(added, dict):
+        return {"of": given}
     kinds: dict[str | int, type[TableFileSpec]] = {"contacts": ContactFileSpec, "sizes": SizesFileSpec}
     kind = kinds.get(keys[2]) if keys[0] == "strata" and len(keys) in (3, 4) else None
     if kind and isinstance(given, str) and isinstance(added, dict) and added:

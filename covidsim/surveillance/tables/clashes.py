@@ -61,13 +61,17 @@ class Clashes:
         clashes = repeats[~same] if pick.kind is Kind.TOTAL else repeats[np.argsort(same, kind="stable")]
         self._refuse_or_leave_out(cells, clashes, "is also on")
 
+    def _in_wanted_regions(self, cells: Cells, chosen: Array) -> Array:
+        """All of them, if the table has no region that was asked for."""
+        is_wanted = np.array(
+            regions.within_any(self.request.regions, self.paths) if self.request.regions else []
+        )
+        return chosen[is_wanted[cells.owners[chosen]]] if is_wanted.any() else chosen
+
     def _refuse_or_leave_out(self, cells: Cells, earlier: Array, how: str) -> None:
         """Each `earlier` cell counts a day that the next one counts too. Only a wanted region refuses."""
-        is_wanted = np.ones(len(self.paths), bool)
-        if self.request.regions:
-            is_wanted = np.array(regions.within_any(self.request.regions, self.paths))
-        if (needed := np.flatnonzero(is_wanted[cells.owners[earlier]])).size or not is_wanted.any():
-            raise self._clash(cells.take(earlier[needed[0] if needed.size else 0] + np.arange(2)), how)
+        if (needed := self._in_wanted_regions(cells, earlier)).size:
+            raise self._clash(cells.take(needed[0] + np.arange(2)), how)
         self.left_out.update(owners := np.unique(cells.owners[earlier]).tolist())
         self.table.notes.append(
             f"left out {listing((self.paths[owner][-1] for owner in owners), 5)}, where some days are counted "
@@ -75,32 +79,37 @@ class Clashes:
         )
 
     def doubt_in_starts(self, new_counts: list[Pick]) -> str | None:
-        """Why a column that was taken for the periods' first days, by its name alone, is probably something else."""
+        """Why a column cannot hold the periods' first days, or, if only its name says so, probably does not."""
         header, time = self.layout.header, self.layout.time
-        if self.request.file.columns.start or self.times.doubts_starts or time.start in (None, time.date):
+        if self.times.doubts_starts or time.start in (None, time.date):
             return None
+        if fault := self.times.fault_in_starts:
+            return (
+                f"{fault.cause}{f' on line {fault.place.line}' if fault.place and fault.place.line else ''}"
+            )
         overlaps = [self._overlaps[pick.name] for pick in new_counts if pick.name in self._overlaps]
+        overlaps = [x for x in overlaps if self._in_wanted_regions(*x).size]
+        if self.request.file.columns.start or all(_moves(*x) for x in overlaps):
+            return None
         # Rows of one season share its start. So do a year and its January, but then a column says which is which.
         is_of_seasons = header.first(vocabulary.RESOLUTIONS, self.layout.taken) is None and all(
             cells.starts is not None and (cells.starts[earlier] == cells.starts[earlier + 1]).all()
             for cells, earlier in overlaps
         )
         has_end = vocabulary.names_an_end(header.names[time.date or 0])
-        if fault := self.times.fault_in_starts:
-            why = f"{fault.cause}{f' on line {fault.place.line}' if fault.place and fault.place.line else ''}"
-        elif overlaps and (is_of_seasons or not has_end):
-            why = "the periods would overlap"
-        else:
-            return None
-        name = header.names[time.start or 0]
+        return "the periods would overlap" if is_of_seasons or not has_end else None
+
+    def note_on_unused_starts(self, doubt: str) -> str:
+        name, end = (
+            self.layout.header.names[x or 0] for x in (self.layout.time.start, self.layout.time.date)
+        )
         return (
-            f"{name} was not taken as the first day of each count, since {why}; if it is, "
-            f"set data.columns.start to {name}"
+            f"{name} was not taken as the first day of each count, since {doubt}; if it is, set "
+            f"data.columns to {{start: {name}, end: {end}}}, and if each row adds up all since then, give it the "
+            "kind total"
         )
 
     def check_periods(self, new_count: Pick) -> None:
-        if self.times.fault_in_starts:
-            raise self.times.fault_in_starts
         if new_count.name in self._overlaps:
             self._refuse_or_leave_out(*self._overlaps[new_count.name], "is counted here, and also on")
 
@@ -116,7 +125,7 @@ class Clashes:
         table, layout = self.table, self.layout
         lines, name = [table.line_of(row) for row in two.rows], self.paths[two.owners[0]][-1]
         cause = f"{two.dates[0]}{f' of {name}' if name else ''} {how} {table.sheet.name_of(lines[0])}"
-        if two.starts is not None and 0 < np.diff(two.dates).astype(int) == np.diff(two.starts).astype(int):
+        if _moves(two, np.array([0])):
             moving = [x for x in table.picks if x.name in self._overlaps and x.kind in (None, Kind.NEW)]
             return advice.moving_sums(moving, layout.header, cause, table.sheet.place(lines[1]))
         sample = self.rows_like(
@@ -128,3 +137,11 @@ class Clashes:
         values = [x.column for x in table.picks if x.column is not None] or layout.spread
         can_add = all(x.kind is not Kind.RATE and not x.by_label for x in table.picks)
         return advice.repeated_rows(wider, self.request, values, can_add, cause, table.sheet.place(lines[1]))
+
+
+def _moves(cells: Cells, earlier: Array) -> bool:
+    """Whether each of these periods is the next one, shifted, as the windows of a moving sum are."""
+    if cells.starts is None:
+        return False
+    ends, starts = ((x[earlier + 1] - x[earlier]).astype(int) for x in (cells.dates, cells.starts))
+    return bool(((ends > 0) & (ends == starts)).all())

@@ -13,6 +13,7 @@ from covidsim.inputs import limits
 from covidsim.surveillance.formats.cells import NumberStyle, WantedCells, read_numbers
 from covidsim.surveillance.formats.sheet import Row
 from covidsim.surveillance.periods import Periods
+from covidsim.surveillance.places import regions
 from covidsim.surveillance.places.codes import Path
 from covidsim.surveillance.series import CASE_SERIES, Kind, Revisions, Series
 from covidsim.surveillance.tables import filters, misreads
@@ -51,9 +52,36 @@ class Extraction:
         self.first_version: date | None = None
         self.is_unfinished = False
         if chosen := filters.rows_of_each(table, request, self.absent):
-            self._extract([pick for pick, _ in chosen], [rows for _, rows in chosen])
+            self._extract_by_sound_starts([pick for pick, _ in chosen], [rows for _, rows in chosen])
 
-    def _extract(self, picks: list[Pick], rows: list[Array]) -> None:
+    def _extract_by_sound_starts(self, picks: list[Pick], rows: list[Array]) -> None:
+        """A start that cannot be right costs the other regions, or else the column of starts, or else the file."""
+        if not (doubt := self._extract(picks, rows)):
+            return
+        if (wanted := self._rows_of_wanted_places(rows)) and not self._extract(picks, wanted):
+            self.table.notes.append(
+                f"left out the regions that were not asked for, since in one of them {doubt}"
+            )
+            self.has_every_region = False
+            return
+        if self.request.file.columns.start and (fault := self.times.fault_in_starts):
+            raise fault
+        self.table.notes.append(self.clashes.note_on_unused_starts(doubt))
+        self.times.doubts_starts = True
+        self._extract(picks, rows)
+
+    def _rows_of_wanted_places(self, rows: list[Array]) -> list[Array] | None:
+        if not self.request.regions or self.layout.shape is Shape.REGION_COLUMNS:
+            return None
+        kept = []
+        for own in rows:
+            paths, owners = places_of(self.table, own)
+            kept.append(own[np.array(regions.within_any(self.request.regions, paths))[owners]])
+        return kept if 0 < sum(map(len, kept)) < sum(map(len, rows)) else None
+
+    def _extract(self, picks: list[Pick], rows: list[Array]) -> str | None:
+        """If the column of starts cannot be right, this keeps nothing, and returns why."""
+        self.times.fault_in_starts, earlier_notes = None, len(self.table.notes)
         cells = self._dated_by_publication(self._cells(picks, rows))
         self.all_dates = np.unique(np.concatenate([np.unique(x.dates) for x in cells]))
         if versions := [x.versions.min().item() for x in cells if x.versions is not None]:
@@ -76,10 +104,8 @@ class Extraction:
         )
         new_counts = [pick for pick, kind in zip(picks, kinds) if kind is Kind.NEW and not pick.counts_rows]
         if new_counts and (doubt := self.clashes.doubt_in_starts(new_counts)):
-            self.table.notes.append(doubt)
-            self.times.doubts_starts, self.times.fault_in_starts = True, None
-            self._extract(picks, rows)
-            return
+            del self.table.notes[earlier_notes:]
+            return doubt
         for pick in new_counts:
             self.clashes.check_periods(pick)
         for pick, kind, places in zip(picks, kinds, found):
@@ -94,6 +120,7 @@ class Extraction:
                 self.table, pick, own.rows, own.owners, self.request.file.decimal
             ).items():
                 self.populations[self.paths[owner]] = max(size, self.populations.get(self.paths[owner], 0.0))
+        return None
 
     def _cells(self, picks: list[Pick], rows: list[Array]) -> list[Cells]:
         """Places, dates and numbers are each decided once, from all the rows that are wanted."""

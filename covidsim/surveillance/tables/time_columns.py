@@ -56,10 +56,11 @@ def find_time_columns(header: Header, request: Request, taken: set[int]) -> Time
 
     year = named("year") if named("year") is not None else header.first(vocabulary.YEARS, taken)
     start, end, date = named("start"), named("end"), named("date")
-    if start is not None or end is not None:
-        return TimeColumns(next(x for x in (end, date, start) if x is not None), start)
     free = [x for x, name in enumerate(header.names) if x not in taken and not calendar.is_date(name)]
-    pair = _start_and_end(header, [*free, *([] if date is None else [date])], stated)
+    pair = _start_and_end(header, [x for x in (start, *free, date) if x is not None], stated)
+    if start is not None or end is not None:
+        its_end = pair[1] if pair and pair[0] == start else None
+        return TimeColumns(next(x for x in (end, date, its_end, start) if x is not None), start)
     if (week := named("week")) is not None:
         if pair and not request.file.weeks:
             return TimeColumns(pair[1], pair[0])
