@@ -14,7 +14,7 @@ from covidsim.scenario.runs.stochastic import RUN
 from covidsim.solver.jumps.philox import philox
 from covidsim.solver.kernel import machine
 from covidsim.solver.kernel.emitter import ENTRY, Emitter
-from covidsim.solver.kernel.jumps.binomial import binomial_quantile
+from covidsim.solver.kernel.jumps.quantiles import binomial_quantile
 from covidsim.solver.kernel.memory import Rows
 
 AGES = {"age": {"groups": ["young", "adult", "old"], "sizes": [0.25, 0.55, 0.2]}}

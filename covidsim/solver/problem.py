@@ -101,6 +101,7 @@ class Input:
 class JumpMethod(StrEnum):
     EXACT = "exact"
     LEAP = "leap"
+    BINOMIAL = "binomial"
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class StochasticSettings:
     """Asks for whole people and random events in place of differential equations."""
 
     method: JumpMethod
-    step: float  # the longest leap, in days
+    step: float  # the longest leap or the binomial step, in days
     seed: int
 
 

@@ -21,7 +21,7 @@ from covidsim.solver.jumps.scheme import Purpose
 from covidsim.solver.problem import JumpMethod, StochasticSettings
 
 RUN = "the run's number"  # an address that no file can give; with the seed, it decides a run's random numbers
-DEFAULT_STEP = 0.25  # days
+_DEFAULT_STEPS = {"leap": 0.25, "binomial": 1.0}  # days
 _MOST_EXACT = 100_000  # individuals times cells, since each event works out the rates in every cell
 _SLOW_EVENTS = 2e10  # times cells: several minutes of one core
 
@@ -36,7 +36,7 @@ def stochastic_settings(scenario: Scenario) -> StochasticSettings | None:
         size_varies = "population" in {*spec.sweep, *(spec.plan.vary if spec.plan else ())}
         is_small = not size_varies and exact_work(scenario) <= _MOST_EXACT
         method = "exact" if is_small and given.step is None else "leap"
-    return StochasticSettings(JumpMethod(method), given.step or DEFAULT_STEP, spec.seed)
+    return StochasticSettings(JumpMethod(method), given.step or _DEFAULT_STEPS.get(method, 0.0), spec.seed)
 
 
 def exact_work(scenario: Scenario) -> float:
@@ -48,27 +48,32 @@ def exact_work(scenario: Scenario) -> float:
 
 def stochastic_record(scenario: Scenario) -> dict[str, Any]:
     """For run.json."""
-    chance, given = stochastic_settings(scenario), scenario.spec.stochastic
-    if chance is None or given is None:
+    settings, given = stochastic_settings(scenario), scenario.spec.stochastic
+    if settings is None or given is None:
         return {}
-    step = {"step": chance.step} if chance.method is JumpMethod.LEAP else {}
+    step = {"step": settings.step} if settings.method is not JumpMethod.EXACT else {}
     return {
-        "stochastic": {"runs": given.runs, "method": str(chance.method), **step, "generator": "Philox4x32-10"}
+        "stochastic": {
+            "runs": given.runs,
+            "method": str(settings.method),
+            **step,
+            "generator": "Philox4x32-10",
+        }
     }
 
 
 def stochastic_warnings(scenario: Scenario) -> list[str]:
-    spec, chance = scenario.spec, stochastic_settings(scenario)
-    if chance is None or spec.stochastic is None:
+    spec, settings = scenario.spec, stochastic_settings(scenario)
+    if settings is None or spec.stochastic is None:
         return []
     found = []
     if spec.solver.method != "auto":
         found.append(
             "solver.method has no effect on runs by chance; stochastic.method chooses how they are made"
         )
-    if chance.method is JumpMethod.EXACT and spec.stochastic.step:
+    if settings.method is JumpMethod.EXACT and spec.stochastic.step:
         found.append("stochastic.step has no effect, since the exact method takes no steps")
-    if chance.method is JumpMethod.EXACT and exact_work(scenario) * spec.stochastic.runs > _SLOW_EVENTS:
+    if settings.method is JumpMethod.EXACT and exact_work(scenario) * spec.stochastic.runs > _SLOW_EVENTS:
         found.append(
             "the exact method draws every event of this large population; `method: leap` is far faster"
         )

@@ -154,10 +154,10 @@ class SolverSpec(Section):
 class StochasticSpec(Section):
     runs: Annotated[Whole, within(1, limits.STOCHASTIC_RUNS)] = 1000
     """How many runs to make."""
-    method: Annotated[str, one_of("auto", "exact", "leap")] = "auto"
-    """Whether to simulate each event (`exact`) or many events in a step (`leap`)."""
+    method: Annotated[str, one_of("auto", "exact", "leap", "binomial")] = "auto"
+    """Whether to simulate each event (`exact`), many in a step (`leap`), or as pomp and odin do (`binomial`)."""
     step: Annotated[Number, within(1e-3, 1)] | None = None
-    """The longest leap in days, by default 0.25."""
+    """In days, the longest leap, by default 0.25, or the binomial step, by default 1."""
 
 
 class SampleSpec(Section):

@@ -43,6 +43,12 @@ def event_uniforms(seed: int, runs: Array, events: Array) -> tuple[Array, Array]
     return first, second
 
 
+def step_uniforms(seed: int, runs: Array, tick: Array, count: int) -> Array:
+    """(count, run), with 32 bits each, for one binomial step."""
+    words = _words(seed, runs, Purpose.LEAP, tick, np.arange(-(-count // 4))[:, None])
+    return (np.stack(words, axis=1).reshape(-1, len(runs))[:count] + 0.5) * 2.0**-32
+
+
 def uniforms(
     seed: int, runs: Array, purpose: Purpose, position: PerRun, index: Array | int = 0
 ) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.solver.deadline import check_deadline
+from covidsim.solver.jumps.plain_binomial import PlainBinomialSteps
 from covidsim.solver.jumps.plain_events import SingleEvents
 from covidsim.solver.jumps.plain_leap import Leaper
 from covidsim.solver.jumps.plain_runs import PlainRuns
@@ -22,6 +23,7 @@ class PlainStepper(Protocol):
 STEPPERS: dict[JumpMethod, Callable[[PlainRuns], PlainStepper]] = {
     JumpMethod.EXACT: SingleEvents,
     JumpMethod.LEAP: Leaper,
+    JumpMethod.BINOMIAL: PlainBinomialSteps,
 }
 
 

@@ -147,9 +147,12 @@ class PlainRuns:
             self.end[run] = self.time[run]
         return fired
 
-    def take_samples(self, rows: Array) -> None:
-        while len(rows := rows[self.sample_days[rows, self.taken[rows]] <= self.time[rows]]):
-            parts = [read(rows, self.time[rows]).reshape(-1, len(rows)) for read in self._samples]
+    def take_samples(self, rows: Array, until: Array | None = None) -> None:
+        """Those that are due, or will be by these days, from the people as they are now."""
+        until = self.time[rows] if until is None else until
+        while (is_due := (days := self.sample_days[rows, self.taken[rows]]) <= until).any():
+            rows, until = rows[is_due], until[is_due]
+            parts = [read(rows, days[is_due]).reshape(-1, len(rows)) for read in self._samples]
             self.leg.samples[rows, self.taken[rows]] = np.vstack(parts).T
             self.taken[rows] += 1
 

@@ -10,6 +10,7 @@ from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, minimum
 from covidsim.solver.kernel.carried import Carried, Parts
 from covidsim.solver.kernel.emitter import Emitter
 from covidsim.solver.kernel.integration import Integration
+from covidsim.solver.kernel.jumps.binomial import BinomialSteps
 from covidsim.solver.kernel.jumps.events import Events
 from covidsim.solver.kernel.jumps.leaps import Leaps
 from covidsim.solver.kernel.memory import Record, gather
@@ -22,6 +23,7 @@ STEPPERS: dict[Method | JumpMethod, Callable[[Parts], Stepper]] = {
     **dict.fromkeys(METHODS.values(), Integration),
     JumpMethod.EXACT: Events,
     JumpMethod.LEAP: Leaps,
+    JumpMethod.BINOMIAL: BinomialSteps,
 }
 
 

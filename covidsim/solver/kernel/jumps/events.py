@@ -5,24 +5,17 @@ is left of it carries over a switch or a sample. So pausing a run does not chang
 same events until the day on which their rates first differ.
 """
 
-from dataclasses import replace
-from functools import partial
-
 from covidsim.inputs import limits
 from covidsim.solver.jumps.failure_causes import Failure
 from covidsim.solver.jumps.scheme import JUST_AFTER, SLICE, Purpose
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, minimum, where
 from covidsim.solver.kernel.carried import Parts
 from covidsim.solver.kernel.emitter import routine
-from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.jumps.elementary import as_whole, log
-from covidsim.solver.kernel.jumps.flows import Flows
 from covidsim.solver.kernel.jumps.leap_lengths import next_on_grid
-from covidsim.solver.kernel.jumps.randomness import Randomness, as_uniform
-from covidsim.solver.kernel.jumps.watches import Watches
+from covidsim.solver.kernel.jumps.randomness import as_uniform
+from covidsim.solver.kernel.jumps.whole_people import WholePeople
 from covidsim.solver.kernel.memory import Record, Rows
-from covidsim.solver.kernel.rules import Rules
-from covidsim.solver.kernel.samples import Samples
 
 # After so many events the main loop gives the lanes that wait their next span, so that none waits for the slowest.
 # It is odd, since the random numbers come in pairs of events, and a lane may have used half of its first pair.
@@ -37,48 +30,28 @@ class _Memory(Record):
     varying: Mask  # whether those can change between two jumps, so that the stretch is cut into slices
 
 
-class Events:
+class Events(WholePeople):
     """A stretch is divided into spans, which end on the day of a sample at the latest."""
 
     keeps_pace = False  # a lane whose outbreak has died out takes its next run at once
 
     def __init__(self, parts: Parts) -> None:
-        kernel, job, lanes, system = parts.kernel, parts.job, parts.lanes, parts.spec.system
-        self.kernel, self.job, self.lanes, self.carried, self.system = (
-            kernel,
-            job,
-            lanes,
-            parts.carried,
-            system,
-        )
+        super().__init__(parts)
+        kernel = self.kernel
         self.own = _Memory(kernel)
-        self.randomness = Randomness(parts)
-        live = [flow for flow in range(len(system.transfers)) if flow not in parts.spec.idle_flows]
-        live_system = replace(system, transfers=tuple(system.transfers[flow] for flow in live))
-        self.equations = Equations(
-            kernel, live_system, job, lanes, partial(self.randomness.for_now, Purpose.MOVE)
-        )
-        self.rules = Rules(parts, self.equations)
-        self.flows = Flows(kernel, job, lanes, self.equations, live)
-        self.people = Rows(kernel, self.flows.size, self.flows.state.place)
-        self.watches = Watches(parts, self.equations, self.rules)
-        self.samples = Samples(kernel, job, lanes, self.equations, self.flows.state)
         # For the coming events: which flow each belongs to, as a share of the total rate, and the next hazard.
         self._choices = Rows(kernel, _BURST + 1)
         self._hazards = Rows(kernel, _BURST + 1)
 
     def begin_run(self) -> None:
         own, hazard = self.own, self.carried.load("hazard_left")
-        self.randomness.begin_run()
-        self.watches.begin_run()
+        super().begin_run()
         own.events, own.until = self.carried.load("events"), self.lanes.time
         own.hazard_left = where(hazard >= 0.0, hazard, -log(self.randomness.for_now(Purpose.FIRST_EVENT, 0)))
 
     def begin_stretch(self) -> None:
         kernel = self.kernel
-        with kernel.only(~self.lanes.sound):
-            self.flows.fail(Failure.CHATTER)
-        self.watches.begin_stretch()
+        super().begin_stretch()
         self.own.varying = kernel.mask(self.system.follows_time)
         for power in range(1, self.system.degree + 1):
             with kernel.each(0, self.system.columns) as column:
@@ -97,9 +70,7 @@ class Events:
             self._burst()
 
     def end_run(self) -> None:
-        self.watches.measure(self.lanes.time, self.flows.state)
-        self.watches.hold(self.lanes.time)  # the last jump may have made the peak
-        self.watches.end_run()
+        super().end_run()
         self.carried.save("events", self.own.events)
         self.carried.save("hazard_left", self.own.hazard_left)
 

@@ -12,6 +12,8 @@ from covidsim.solver.kernel.jumps.elementary import as_real
 from covidsim.solver.kernel.memory import Rows, Table, scatter
 from covidsim.solver.kernel.records import Job, Lanes
 
+OUTSIDE = 1e100  # people, of whom births are a binomial draw, and so a Poisson one
+
 
 class Flows:
     def __init__(

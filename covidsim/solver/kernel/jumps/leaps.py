@@ -19,14 +19,13 @@ from covidsim.solver.jumps.scheme import LeapDraw
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, maximum, minimum, sqrt, where
 from covidsim.solver.kernel.carried import Parts
 from covidsim.solver.kernel.emitter import routine
-from covidsim.solver.kernel.jumps.binomial import binomial_quantile
 from covidsim.solver.kernel.jumps.elementary import log
 from covidsim.solver.kernel.jumps.events import Events
+from covidsim.solver.kernel.jumps.flows import OUTSIDE
 from covidsim.solver.kernel.jumps.gauges import Gauges
 from covidsim.solver.kernel.jumps.leap_lengths import LeapLengths, next_on_grid, ratio
+from covidsim.solver.kernel.jumps.quantiles import binomial_quantile
 from covidsim.solver.kernel.memory import Record, Rows, Table
-
-_OUTSIDE = 1e100  # people, of whom births are a binomial draw, and so a Poisson one
 
 
 class _Memory(Record):
@@ -201,7 +200,7 @@ class Leaps(Events):
         kernel, flows = self.kernel, self.flows
         with kernel.all_lanes():
             with kernel.each(0, flows.cells) as cell:
-                flows.state[self._outside * flows.cells + cell] = _OUTSIDE
+                flows.state[self._outside * flows.cells + cell] = OUTSIDE
             with kernel.each(0, flows.state.count) as row:
                 self._start[row] = flows.state[row]
                 self._expected_arrivals[row] = 0.0

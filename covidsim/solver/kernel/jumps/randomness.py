@@ -41,9 +41,13 @@ class Randomness:
             second, fourth = right, left
         return first, second, third, fourth
 
+    @property
+    def tick(self) -> Whole:
+        return as_whole(floor(self.lanes.time * TICKS_A_DAY + 0.5))
+
     def for_now(self, purpose: Purpose, index: Whole | int) -> Real:
         """A uniform number with 52 random bits, which belongs to the present moment."""
-        high, low, *_ = self.words(purpose, as_whole(floor(self.lanes.time * TICKS_A_DAY + 0.5)), index)
+        high, low, *_ = self.words(purpose, self.tick, index)
         from_one_to_two = same_bits(Real, ((high & WORD) << 20) | ((low & WORD) >> 12) | BITS_OF_ONE)
         return from_one_to_two - (1 - 2.0**-53)
 
