@@ -15,17 +15,19 @@ from covidsim.solver.problem import JumpMethod, RunError
 
 # The kernel cannot be interrupted, so it is given about a second's work at a time.
 _MOST_AT_ONCE = 8192  # runs of one cell
+_DRIFTING_PATHS = 1000  # where no fit says how many
 _FEWEST_AT_ONCE = 16
 _EVENTS_AT_ONCE = 3e7  # times cells
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Stochastic runs take any draws in turn, and each has its own random numbers."""
+    """Stochastic and drifting runs take any draws in turn, and each has its own random numbers."""
 
     size: int
     draws: dict[str, Array]
     is_stochastic: bool
+    drifts: bool = False
     first_run: int = 1
 
     @property
@@ -35,7 +37,7 @@ class Ensemble:
     def varied(self, members: Array) -> dict[str, Array]:
         """The numbers of these members, which are counted from 0."""
         varied = {address: values[members % len(values)] for address, values in self.draws.items()}
-        return varied | ({RUN: members + self.first_run} if self.is_stochastic else {})
+        return varied | ({RUN: members + self.first_run} if self.is_stochastic or self.drifts else {})
 
     def fresh(self) -> "Ensemble":
         """As many runs again, with other random numbers."""
@@ -63,6 +65,8 @@ def ensemble_of(scenario: Scenario, varied: Iterable[str], warnings: list[str]) 
     draws = read_draws(scenario, varied, warnings)
     if scenario.spec.stochastic:
         return Ensemble(scenario.spec.stochastic.runs, draws, is_stochastic=True)
+    if scenario.spec.drift:
+        return Ensemble(length(draws) or _DRIFTING_PATHS, draws, is_stochastic=False, drifts=True)
     return Ensemble(length(draws), draws, is_stochastic=False) if draws else None
 
 

@@ -130,7 +130,7 @@ def _central_run(trajectory: Trajectory) -> Simulation:
 def _add_bands(simulation: Simulation, trajectory: Trajectory, ensemble: Ensemble) -> None:
     measure = Measure(trajectory.scenario, list(trajectory.curves.values()), trajectory.levels)
     count = ensemble.size
-    drawn = measure(ensemble.draws, count, measure.runs.compiles(count), trajectory.days)
+    drawn = measure(ensemble.varied(np.arange(count)), count, measure.runs.compiles(count), trajectory.days)
     simulation.tables["bands"], metrics = trajectory.bands(drawn.samples(), INTERVAL), drawn.metrics
     simulation.draws = ensemble.draws
     simulation.tables["draw_metrics"] = {"draw": np.arange(count) + 1, **metrics}
@@ -195,7 +195,8 @@ def compare(
     stochastic = {label: run for label, run in simulations.items() if run.is_stochastic}
     if scheduler and not (samples or stochastic):
         warnings.append(_NOT_SPREAD)
-    if len({run.scenario.spec.seed for run in (simulations if samples else stochastic).values()}) > 1:
+    seeds = {x.spec.seed for x in scenarios if samples or x.spec.stochastic or x.spec.drift}
+    if len(seeds) > 1:
         warnings.append(
             "the scenarios differ in their `seed`, so they do not share their random numbers, "
             "and their differences hold more luck; give them one seed"

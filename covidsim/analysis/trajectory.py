@@ -7,13 +7,15 @@ import numpy as np
 
 from covidsim.analysis.result import Result, day_columns, spread
 from covidsim.arrays import Array, Arrays, Table, arrays_of
-from covidsim.models.expressions import Expression
+from covidsim.models.expressions import Expression, apply
 from covidsim.models.model import Model
-from covidsim.models.roles import infectious
-from covidsim.models.totals import NoTotalError
+from covidsim.models.roles import infectious, stands_in
+from covidsim.models.strata import CELL_SHARE
+from covidsim.models.totals import NoTotalError, in_groups
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.runs.stochastic import stochastic_record
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.by_group import split_key
 from covidsim.solver.schedule import Switch
 
 
@@ -61,6 +63,7 @@ class Trajectory:
         for name, capacity in scenario.spec.capacity.items():
             self.columns[capacity_column(scenario, name)] = model.quantity(name, capacity.group)
             self.columns[f"{name}_capacity"] = f"capacity.{name}.limit"
+        self.columns |= {name: drifting_value(model, name) for name in drifting_names(scenario)}
         infected = infectious(model)
         self.curves = self.columns | ({infected: model.quantity(infected)} if infected else {})
         self.in_cells = [*model.written.compartments, *model.outputs] if model.strata else []
@@ -112,6 +115,23 @@ class Trajectory:
             days = [max(switch.day, 0.0) for switch in switches if switch.rule == name]
             stops = [*days[1::2], self.scenario.values["days"].number] if lasts else days[::2]
             simulation.spells[name] = list(zip(days[::2], stops))
+
+
+def drifting_names(scenario: Scenario) -> list[str]:
+    """With the transmission rate in place of `r0`."""
+    model = scenario.model
+    return list(
+        dict.fromkeys(str(model.transmission) if stands_in(model, x) else x for x in scenario.spec.drift)
+    )
+
+
+def drifting_value(model: Model, key: str) -> Expression:
+    """As it is in force, interventions included. Where it differs between groups, this is its mean for one person."""
+    name, group = split_key(key)
+    if name not in model.by_group:
+        return name
+    shares = apply("*", in_groups(model, [group] if group else []), CELL_SHARE)
+    return apply("/", apply("total", apply("*", shares, name)), apply("total", shares))
 
 
 def totals_of(model: Model, warnings: list[str]) -> dict[str, Expression]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covidsim.analysis.simulation import Comparison
-from covidsim.analysis.trajectory import Simulation, capacity_column
+from covidsim.analysis.trajectory import Simulation, capacity_column, drifting_names
 from covidsim.models.model import Model
 from covidsim.models.roles import deaths, infectious
 from covidsim.report.chart import Chart, Line, Panel, Span, Style
@@ -101,6 +101,10 @@ def trajectory_chart(run: Simulation) -> Chart:
         _panel(run, name, _unit(scenario, name), as_fan(run, name, _curve(run, name, name)))
         for name in outputs[:_MOST_OUTPUTS]
     ]
+    panels += [
+        _panel(run, f"{name}, which drifts", "", as_fan(run, name, _curve(run, name, name)))
+        for name in drifting_names(scenario)
+    ]
     notes = ["Totals of all groups."] if model.strata else []
     title = title_of(scenario)
     source = "the priors" if scenario.is_from_priors else "the fit"
@@ -108,7 +112,8 @@ def trajectory_chart(run: Simulation) -> Chart:
         notes += fan_notes(run)
         title += f", by chance and with the draws of {source}" if run.draws else ", by chance"
     elif "bands" in run.tables:
-        title += f", with 95% bands from {source}"
+        sources = [*([source] if run.draws else []), *(["the drift"] if scenario.spec.drift else [])]
+        title += f", with 95% bands from {' and '.join(sources)}"
     notes += left_out([*names[_MOST_COMPARTMENTS:], *outputs[_MOST_OUTPUTS:]], "trajectory.csv")
     notes += left_out([name for name in model.written.outputs if name not in run.curves], "strata.csv")
     is_column = len(panels) in (1, 3)

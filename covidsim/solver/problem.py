@@ -12,7 +12,7 @@ from covidsim.models.model import Model
 from covidsim.solver.branches import Guard
 from covidsim.solver.gauges import gauges_for
 from covidsim.solver.pulses import SENSOR
-from covidsim.solver.system import Constant, System, Update, Wanted, build_system
+from covidsim.solver.system import Constant, Drift, System, Update, Wanted, build_system
 
 # A compartment further below zero than this share of the population fails the run.
 NEGATIVE_SHARE = 1e-6
@@ -110,7 +110,6 @@ class StochasticSettings:
 
     method: JumpMethod
     step: float  # the longest leap or the binomial step, in days
-    seed: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +127,8 @@ class Problem:
     inputs: tuple[Input, ...] = ()
     updates: tuple[Update, ...] = ()
     guards: tuple[Guard, ...] = ()
+    drifts: tuple[Drift, ...] = ()
+    seed: int = 0
     stochastic: StochasticSettings | None = None
     cell_samples: tuple[Expression, ...] = ()  # like `samples`, but read in every cell
     holds_kinks: bool = False  # whether a stretch ends where a `min`, `max` or `abs` in a rate changes branch
@@ -166,7 +167,9 @@ class Problem:
         triggers = [watch for rule in self.rules for watch in (rule.when, rule.until) if watch is not None]
         leaps = self.stochastic and self.stochastic.method is JumpMethod.LEAP
         gauges = gauges_for(self.model, watched, triggers) if leaps else ()
-        question = Wanted(self.samples, self.cell_samples, watched, self.updates, self.guards, gauges)
+        question = Wanted(
+            self.samples, self.cell_samples, watched, self.updates, self.guards, gauges, self.drifts
+        )
         jumps = self.stochastic is not None
         return build_system(self.model, self.states, constants, question, jumps, self.holds_kinks)
 

@@ -7,13 +7,18 @@ import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
+from statistics import NormalDist
 
 import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.inputs import limits
+from covidsim.solver.jumps.philox import tick_of, uniforms
+from covidsim.solver.jumps.scheme import Purpose
 from covidsim.solver.problem import NOT_NOW, Batch, Problem, Rule, Timing
 from covidsim.solver.state import Spell
+from covidsim.solver.system import Drift
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,8 @@ class Schedule:
         self._names = problem.constants
         self._next_switch = math.inf
         self._has_begun = False
+        self._drifts, self._drift_states = problem.drifts, record["drift"].copy()
+        self._seed, self._run_number = problem.seed, np.array(record["run_number"])
         for state in self.rules:  # it counts as active to the end, and switching off takes the rest back
             state.days_active += state.on * (until - float(record["day"]))
 
@@ -112,12 +119,25 @@ class Schedule:
             changes += [state.due, state.armed, state.switched + state.ease]
         for series in self.inputs:
             changes += series.days[np.searchsorted(series.days, day, "right") :][:1].tolist()
+        changes += map(partial(self._advance_drift, day), self._drifts, self._drift_states)
         self._next_switch, self._has_begun = min(change for change in changes if change > day), True
         return min(self._next_switch, self.until)
+
+    def _advance_drift(self, day: float, drift: Drift, state: Array) -> float:
+        """Returns the day of its next change."""
+        sd, every, half_life = self.base[0, drift.settings : drift.settings + 3]
+        if every * math.floor(state[1] / every + (1 + 1e-9)) <= day:
+            uniform = uniforms(
+                self._seed, self._run_number, Purpose.START, tick_of(np.array(day)), drift.key
+            )[0]
+            normal = NormalDist().inv_cdf(float(uniform)) if self._run_number else 0.0
+            state[:] = 2 ** (-every / half_life) * state[0] + sd * normal, day
+        return every * math.floor(state[1] / every + (1 + 1e-9))
 
     def write_to(self, record: np.void) -> None:
         """Once the run has reached `until`."""
         record["day"], record["switches"] = self.until, self.triggered_switches
+        record["drift"] = self._drift_states
         record["is_at_switch"] = self.until >= self._next_switch
         for spell, state in zip(record["rules"], self.rules):
             spell[:] = [getattr(state, field.name.lower()) for field in Spell]
@@ -142,17 +162,24 @@ class Schedule:
         for state in self.rules:
             if state.rule.marker is not None:
                 polynomials[0, state.rule.marker] = state.marker
-        ordered = sorted(self.rules, key=lambda state: (not state.rule.is_baseline, state.began))
-        for scaling, state in itertools.product((False, True), ordered):
-            strength, slope = state.strength(day)
-            if not (strength or slope):
-                continue
-            for effect, value in zip(state.rule.effects, state.values):
-                if effect.scales != scaling:
-                    continue
+        ordered = sorted(self.rules, key=lambda state: state.began)
+        _apply([state for state in ordered if state.rule.is_baseline], day, polynomials)
+        for drift, (x, _) in zip(self._drifts, self._drift_states):
+            own = polynomials[:, drift.columns]
+            with np.errstate(all="ignore"):
+                is_capped = np.exp(x) * own[0] > drift.ceiling
+                polynomials[:, drift.columns] = own * np.where(is_capped, drift.ceiling / own[0], np.exp(x))
+        _apply([state for state in ordered if not state.rule.is_baseline], day, polynomials)
+        return polynomials
+
+
+def _apply(rules: list[RuleState], day: float, polynomials: Array) -> None:
+    for scaling, state in itertools.product((False, True), rules):
+        strength, slope = state.strength(day)
+        for effect, value in zip(state.rule.effects, state.values) if strength or slope else ():
+            if effect.scales == scaling:
                 old = polynomials[:, effect.constant]
                 target = old * value if effect.scales else value * (np.arange(len(old)) == 0)
                 new = (1 - strength) * old + strength * target
                 new[1:] += slope * (target - old)[:-1]
                 polynomials[:, effect.constant] = new
-        return polynomials

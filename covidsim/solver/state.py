@@ -31,7 +31,7 @@ class Spell(IntEnum):
 
 
 @lru_cache(maxsize=64)
-def record_type(columns: int, watches: int, responses: int, rules: int) -> np.dtype:
+def record_type(columns: int, watches: int, drifts: int, responses: int, rules: int) -> np.dtype:
     """One run's part of a State. All are floats, so that the kernel can read the records where they lie."""
     return np.dtype(
         [
@@ -40,6 +40,7 @@ def record_type(columns: int, watches: int, responses: int, rules: int) -> np.dt
             ("watched", float, (watches, len(Summary))),
             ("is_at_switch", float),  # 0 if the run merely paused, so that nobody is moved when it goes on
             ("switches", float),  # by triggers
+            ("drift", float, (drifts, 2)),  # x, and the day on which it last changed
             # For differential equations.
             ("smallest_start", float),  # of the people on day 0, above 0 and at most 1; it scales tolerances
             ("next_step", float),
@@ -55,7 +56,9 @@ def record_type(columns: int, watches: int, responses: int, rules: int) -> np.dt
 
 def record_type_of(system: System, rules: int = 0) -> np.dtype:
     responses = len(system.transfers) * system.cells * system.jumps
-    return record_type(len(system.states) * system.cells, len(system.watches), responses, rules)
+    return record_type(
+        len(system.states) * system.cells, len(system.watches), len(system.drifts), responses, rules
+    )
 
 
 @dataclass(frozen=True)
@@ -156,7 +159,14 @@ class State:
 
 
 def _names(problem: Problem) -> str:
-    return repr((problem.states, problem.system.shape, [x.name for x in problem.rules], problem.watches))
+    return repr(
+        (
+            problem.states,
+            problem.system.shape,
+            [x.name for x in problem.rules] + [x.name for x in problem.drifts],
+            problem.watches,
+        )
+    )
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """The equations that both solver paths integrate, built from a model for one question."""
 
 import math
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,6 +38,25 @@ class Constant:
     degree: int  # as a polynomial in time; above 0 if an intervention ramps it or it follows a series
 
 
+@dataclass(frozen=True)
+class Drift:
+    """Multiplies some constants by exp(x), after the baseline rules and before every intervention.
+
+    x is 0 on day 0. Every so many days it becomes φx + sd × ε, with φ = 2^(-every / half_life) and ε standard normal.
+    In the run with the number 0, ε is 0.
+    """
+
+    name: str
+    columns: tuple[int, ...]
+    ceiling: float  # that the product may not pass
+    settings: int  # the column of sd, which those of `every` and half_life follow
+
+    @property
+    def key(self) -> int:
+        """Its random numbers go by its name, so that scenarios share them."""
+        return zlib.crc32(self.name.encode(errors="replace")) >> 3
+
+
 Update = tuple[tuple[str, Expression], ...]  # states and their new values, which are all assigned at once
 
 
@@ -59,6 +79,7 @@ class System:
     follows_time: bool  # whether a rate or a watch uses t itself
     jumps: bool  # if so, there is a transfer for each of the model's flows, in their order
     gauges: tuple[Gauge, ...]  # only for leaps
+    drifts: tuple[Drift, ...]
 
     shape: tuple[int, ...]  # the number of groups on each axis
     cell_values: tuple[str, ...]  # those of the strata's that it uses
@@ -122,6 +143,7 @@ class Wanted:
     updates: Sequence[Update]
     guards: Sequence[Guard]
     gauges: Sequence[Gauge]
+    drifts: Sequence[Drift]
 
 
 def build_system(
@@ -167,6 +189,7 @@ def build_system(
         follows_time="t" in _names_used(every, followed),
         jumps=jumps,
         gauges=tuple(question.gauges),
+        drifts=tuple(question.drifts),
         shape=strata.shape if strata else (),
         cell_values=tuple(name for name in strata.cell_values if name in used) if strata else (),
         mixing=tuple(tuple(contact_terms(axis, constants)) for axis in strata.axes) if strata else (),

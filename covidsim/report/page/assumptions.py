@@ -117,6 +117,15 @@ def of_scenario(scenario: Scenario, heading: str, varied: Collection[str], why_v
         )
         found.append(f"The value of {name} becomes {in_a_row(each, _MOST_CHANGES)}.")
     found += [f"The value of {name} follows a series from a file." for name in scenario.attached.inputs]
+    for name, drift in spec.drift.items():
+        sd, every = (shown(f"drift.{name}.{key}") for key in ("sd", "every"))
+        fading = (
+            f"Half of a deviation fades in {shown(f'drift.{name}.half_life')} days" if drift.half_life else ""
+        )
+        found.append(
+            f"Every {every} days, the logarithm of {name} changes at random, with a standard deviation of {sd}. "
+            f"{fading or 'Nothing pulls it back'}."
+        )
     for name, capacity in spec.capacity.items():
         more = f", and gains its share of {shown(f'capacity.{name}.add')} more" if capacity.add else ""
         found.append(f"The capacity for {name} is {shown(f'capacity.{name}.limit')}{more}.")

@@ -37,8 +37,12 @@ def _about_intervals(scenario: Scenario, has_draws: bool) -> str:
 
 def _source_of_intervals(scenario: Scenario, has_draws: bool) -> str:
     source = "the priors" if scenario.is_from_priors else "the fitted values"
-    if settings := scenario.spec.stochastic:
+    drift = f"the drift of {in_a_row(scenario.spec.drift)}" if scenario.spec.drift else ""
+    if drift and not scenario.spec.stochastic:
         doubt = f", and the uncertainty of {source}" if has_draws else ""
+        return f"Intervals show {drift}{doubt}. They leave out any error in the model itself."
+    if settings := scenario.spec.stochastic:
+        doubt = (f", {drift}" if drift else "") + (f", and the uncertainty of {source}" if has_draws else "")
         return (
             f"Values are means of {words.counted(settings.runs, 'run')} with random events{doubt}. An interval "
             "holds 95% of the runs. That of a chance shows only how precisely so many runs measure it."

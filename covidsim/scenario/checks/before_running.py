@@ -119,6 +119,13 @@ def scenario_warnings(scenario: Scenario, start_is_fitted: bool = False) -> list
                 found.append(
                     f"{name} scales {parameter}, which is 0, so it does nothing; `set` gives it a value"
                 )
+    for key in spec.drift:
+        name = split_key(key)[0]
+        is_set_later = name in (*spec.changes, *scenario.attached.inputs, *model.by_group)
+        if numbers.get(f"parameters.{name}") == 0 and not is_set_later:
+            found.append(f"{name} is 0, and drift multiplies it, so drift.{key} does nothing")
+        if numbers[f"drift.{key}.every"] >= numbers["days"]:
+            found.append(f"drift.{key} first changes after the last day, so it does nothing")
     for parameter, steps in spec.changes.items():
         if late := [day for day in steps if day_number(to_day(day), spec.start) > numbers["days"]]:
             found.append(f"the changes of {parameter} after the last day do nothing: {listing(late, 3)}")
@@ -146,6 +153,7 @@ def _changed_splits(scenario: Scenario) -> list[str]:
     in_rates = model.depends_on(flow.rate for flow in model.flows)
     changed = {name: {*given.set, *given.scale} for name, given in spec.interventions.items()}
     changed["the section `changes`"] = {*spec.changes, *scenario.attached.inputs}
+    changed["the section `drift`"] = {split_key(key)[0] for key in spec.drift}
     return [
         f"{name} changes {parameter}, which splits the population on day 0 only, so "
         f"{'it moves nobody between the groups' if parameter in in_rates else 'it has no effect'}; "

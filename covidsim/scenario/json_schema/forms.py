@@ -38,6 +38,7 @@ SHORT_FORMS: dict[type[Section], tuple[str, ...]] = {
     ParameterSpec: ("default",),
     SeriesSpec: ("kind", "column"),
     spec.CapacitySpec: ("limit",),
+    spec.DriftSpec: ("sd",),
     fit_spec.GrowthSpec: ("rate",),
     fit_spec.ObserveSpec: ("of",),
     spec.SampleSpec: ("method",),

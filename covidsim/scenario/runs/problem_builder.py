@@ -35,6 +35,7 @@ from covidsim.solver.problem import (
     Watch,
 )
 from covidsim.solver.pulses import with_pulse_sensor
+from covidsim.solver.system import Drift
 
 PER_R0 = "transmission per r0"  # the constant that turns an input series of R0 into transmission rates
 
@@ -79,6 +80,7 @@ class ProblemBuilder:
             self._add_intervention(name, given)
         self._add_changes()
         self._add_capacities()
+        drifts = tuple(map(self._drift, scenario.spec.drift))
         inputs = tuple(self._input(name) for name in scenario.attached.inputs)
 
         # A roll-out chooses whom to serve after every pulse of the same moment has moved its people.
@@ -111,6 +113,7 @@ class ProblemBuilder:
             inputs=inputs,
             updates=tuple(updates),
             guards=tuple(guards),
+            drifts=drifts,
             stochastic=stochastic,
             cell_samples=tuple(cell_samples),
         )
@@ -128,6 +131,7 @@ class ProblemBuilder:
             step=solver.step or Problem.step,
             tolerance=solver.tolerance,
             holds_kinks=adapts,
+            seed=self.scenario.spec.seed if given.stochastic or given.drifts else 0,
         )
 
     def _column(self, name: str, fixed: float | None = None) -> int:
@@ -213,6 +217,18 @@ class ProblemBuilder:
                 self.sources.append(
                     RuleSource({Timing.START: days[written], Timing.STOP: stop}, [address] * len(effects))
                 )
+
+    def _drift(self, key: str) -> Drift:
+        name, prefix = split_key(key)[0], f"drift.{key}."
+        columns = tuple(effect.constant for effect, _ in self._effects(name, {key: key}, scales=True))
+        settings = self._column(f"{prefix}sd")
+        self._column(f"{prefix}every")
+        self._column(f"{prefix}half_life", None if self.scenario.spec.drift[key].half_life else math.inf)
+        parameter = str(self.model.transmission) if stands_in(self.model, name) else name
+        # By the rate's name, so that `r0` and the rate that it stands in for drift alike.
+        return Drift(
+            parameter + key.removeprefix(name), columns, self.model.parameters[parameter].high, settings
+        )
 
     def _add_capacities(self) -> None:
         for name, given in self.scenario.spec.capacity.items():

@@ -26,7 +26,7 @@ class Regrouping:
         interventions = scenario.spec.interventions.values()
         inputs = scenario.attached.inputs
         changed = {split_key(key)[0] for given in interventions for key in (*given.set, *given.scale)}
-        changed |= {*scenario.spec.changes, *inputs}
+        changed |= {*scenario.spec.changes, *inputs, *(split_key(key)[0] for key in scenario.spec.drift)}
         causes = {
             name for name, parameter in model.parameters.items() if parameter.regroups and name in changed
         }

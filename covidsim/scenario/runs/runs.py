@@ -206,7 +206,10 @@ class Runs:
             | own_constants
             | {PER_R0: numbers.transmission_for(1.0) if numbers.uses_r0 else 0.0}
         )
-        people, run_numbers = self.initial(numbers, own_constants), numbers.get(RUN, 1)
+        people, run_numbers = (
+            self.initial(numbers, own_constants),
+            numbers.value(RUN, 1 if self.problem.stochastic else 0),
+        )
         if self.problem.stochastic:
             known["N"] = np.round(numbers["population"])
             people = whole_people(self.scenario, numbers, people, np.broadcast_to(run_numbers, size))

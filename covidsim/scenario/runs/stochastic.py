@@ -36,7 +36,7 @@ def stochastic_settings(scenario: Scenario) -> StochasticSettings | None:
         size_varies = "population" in {*spec.sweep, *(spec.plan.vary if spec.plan else ())}
         is_small = not size_varies and exact_work(scenario) <= _MOST_EXACT
         method = "exact" if is_small and given.step is None else "leap"
-    return StochasticSettings(JumpMethod(method), given.step or _DEFAULT_STEPS.get(method, 0.0), spec.seed)
+    return StochasticSettings(JumpMethod(method), given.step or _DEFAULT_STEPS.get(method, 0.0))
 
 
 def exact_work(scenario: Scenario) -> float:

@@ -12,7 +12,9 @@ from covidsim.inputs.document import Keys
 GROUP_SECTIONS = r"parameters|initial|interventions\.[^.]+\.(set|scale)"
 # Below these, a key is a whole address or day, dots and all.
 _ADDRESSED = rf"sweep|fit\.(free|priors|set|tie)|plan\.vary|changes\.[^.]+|{GROUP_SECTIONS}"
-_ADDRESSED_WITH_FIELDS = r"(fit\.changing|plan\.subject_to)\.(.+)\.(every|at|from|smoothness|min|max)"
+_ADDRESSED_WITH_FIELDS = (
+    r"(drift|fit\.changing|plan\.subject_to)\.(.+)\.(every|at|from|smoothness|min|max|sd|half_life)"
+)
 
 
 class Address(str):
@@ -27,7 +29,7 @@ class Address(str):
         if found := re.fullmatch(_ADDRESSED_WITH_FIELDS, self):
             return (*found[1].split("."), found[2], found[3])
         if found := re.fullmatch(
-            rf"(?P<section>{_ADDRESSED}|fit\.changing|plan\.subject_to)\.(?P<key>.+)", self
+            rf"(?P<section>{_ADDRESSED}|drift|fit\.changing|plan\.subject_to)\.(?P<key>.+)", self
         ):
             return (*found["section"].split("."), found["key"])
         return tuple(self.split("."))

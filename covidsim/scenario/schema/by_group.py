@@ -101,6 +101,7 @@ def grouped_parameters(spec: ScenarioSpec) -> frozenset[str]:
     """Those that some part of the scenario gives by group."""
     keys = [
         *spec.parameters,
+        *spec.drift,
         *(key for given in spec.interventions.values() for key in (*given.set, *given.scale)),
     ]
     return frozenset(name for name, group in map(split_key, keys) if group)

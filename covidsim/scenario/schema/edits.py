@@ -44,6 +44,8 @@ def holds_a_number(spec: ScenarioSpec, address: str) -> bool:
             return bool(getattr(spec.interventions.get(name), field, None))
         case ("interventions", str(name), field):
             return name in spec.interventions and field in _TIMINGS
+        case ("drift", str(name), "sd" | "every" | "half_life"):
+            return name in spec.drift
         case ("capacity", str(name), "limit" | "add" | "start" | "duration" | "shared_with"):
             return name in spec.capacity
         case ("metrics", str(name), "at" | "from" | "until" | "threshold"):

@@ -58,6 +58,8 @@ def normalised(document: Document) -> Document:
             origins |= {(key, field): document.origin((key,)) for field in tree[key] or ()}
     if isinstance(limits := tree.get("capacity"), dict):
         tree["capacity"] = {name: {"limit": x} if isinstance(x, str) else x for name, x in limits.items()}
+    if isinstance(drift := tree.get("drift"), dict):
+        tree["drift"] = {name: {"sd": x} if isinstance(x, str) else x for name, x in drift.items()}
     tree = with_all_sources(tree, lambda keys, source: anchored(source, document.origin(keys).folder))
     if isinstance(forecast := tree.get("forecast"), dict) and isinstance(forecast.get("hub"), str):
         tree["forecast"] = forecast | {

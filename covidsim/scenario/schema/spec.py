@@ -86,6 +86,19 @@ class InterventionSpec(Section):
         return bool(self.set or self.scale or self.contacts or (self.move and self.move.per_day is not None))
 
 
+class DriftSpec(Section):
+    sd: NonNegative
+    """The standard deviation of each change in the parameter's logarithm."""
+    every: Positive = 7.0
+    """The days from one change to the next."""
+    half_life: Positive | None = None
+    """The days in which half of a deviation fades; without it, the drift is a random walk."""
+
+    @classmethod
+    def shorthand(cls, value: Any) -> Any:
+        return {"sd": value}
+
+
 class CapacitySpec(Section):
     limit: NonNegative
     """The capacity before anything is added."""
@@ -208,6 +221,7 @@ _MAPPING_FORMS = {
     "interventions.*.move": "{from: COMPARTMENT, to: COMPARTMENT, count: 100}",
     "changes": "{PARAMETER: {DAY: VALUE}}",
     "changes.*": "{DAY: VALUE}",
+    "drift": "{PARAMETER: {sd: 0.08, every: 7, half_life: 21}}",
     "capacity": "{COMPARTMENT: VALUE}",
     "capacity.*": "{limit: VALUE}",
     "metrics": "{NAME: {final: COMPARTMENT}}",
@@ -281,6 +295,8 @@ class ScenarioSpec(Section):
     """Named measures that change parameters or contacts, or move people, for a time."""
     changes: dict[str, dict[str, Number]] = Field(default_factory=dict)
     """For each parameter, its new values by day or date, or a column of a file to follow."""
+    drift: dict[str, DriftSpec] = Field(default_factory=dict)
+    """The parameters that wander at random, each for all groups or, as beta.65+, for one."""
     capacity: dict[str, CapacitySpec] = Field(default_factory=dict)
     """Limits on outputs or compartments, such as beds, to compare the demand with."""
     metrics: dict[str, MetricSpec] = Field(default_factory=dict)

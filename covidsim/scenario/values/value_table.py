@@ -70,6 +70,7 @@ class ValueTable:
         for name, intervention in spec.interventions.items():
             self.add_intervention(("interventions", name), intervention)
         self.add_changes()
+        self.add_drift()
         self.add_capacities()
         self.add_metrics()
         self.add_reporting()
@@ -288,6 +289,16 @@ class ValueTable:
             allowed = f"{parameter.low:g} to {parameter.high:g}"
             cause = f"changes.{name} is {series.values[outside[0]]:g} on {when}, outside {allowed}"
             raise self.document.error(keys, cause, "convert the column with `factor` and `offset`")
+
+    def add_drift(self) -> None:
+        self.check_groups(("drift",), self.spec.drift)
+        for key, given in self.spec.drift.items():
+            keys = ("drift", key)
+            self.parameter(keys, key)
+            self.add((*keys, "sd"), given.sd, 0.0, limits.DRIFT_SD)
+            self.add((*keys, "every"), given.every, 0.01, unit="days")
+            if given.half_life is not None:
+                self.add((*keys, "half_life"), given.half_life, 1e-6, unit="days")
 
     def add_capacities(self) -> None:
         for name, given in self.spec.capacity.items():

@@ -24,7 +24,7 @@ class PlainBinomialSteps:
         runs.take_samples(rows, np.nextafter(until, 0))
         expected = runs.rates(rows, time) * (until - time)
         shares = step_uniforms(
-            runs.settings.seed, runs.run_numbers[rows], tick_of(time), expected[..., 0].size
+            runs.problem.seed, runs.run_numbers[rows], tick_of(time), expected[..., 0].size
         )
         shares, moved = shares.reshape(expected.shape), np.zeros_like(expected)
         for source, flows in leap_order(runs.system):

@@ -56,7 +56,7 @@ class SingleEvents:
         happens = hazard < hazard_to_the_end
         reached = np.where(happens, np.minimum(time + hazard / total, until), until)
 
-        choice, next_hazard = event_uniforms(runs.settings.seed, runs.run_numbers[rows], self.events[rows])
+        choice, next_hazard = event_uniforms(runs.problem.seed, runs.run_numbers[rows], self.events[rows])
         self.events[rows] += happens
         runs.move_one(rows, rates * happens, choice)
         self.hazard_left[rows] = np.where(happens, -np.log(next_hazard), hazard - hazard_to_the_end)

@@ -68,7 +68,7 @@ class PlainRuns:
     def uniforms(
         self, rows: Array, purpose: Purpose, position: PerRun, index: Array | int = 0
     ) -> tuple[Array, Array]:
-        return uniforms(self.settings.seed, self.run_numbers[rows], purpose, position, index)
+        return uniforms(self.problem.seed, self.run_numbers[rows], purpose, position, index)
 
     def reader(
         self, expressions: Sequence[Expression], cells: int, **operators: Callable[..., Array]

@@ -33,7 +33,7 @@ TICKS_A_DAY = 2**26  # a moment is rounded to a tick before random numbers are d
 class Purpose(IntEnum):
     """Keeps the random numbers of one use apart from those of another."""
 
-    START = 0
+    START = 0  # and, with the index of its name, a drift
     EVENT = 1
     LEAP = 2
     MOVE = 3

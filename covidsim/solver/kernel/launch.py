@@ -103,7 +103,7 @@ class Launcher:
             "steps_at_once": 2000 * strictness,
             "steps_a_day": 40 * strictness,
             "most_switches": limits.SWITCHES + 2 * len(problem.rules),
-            "seed": problem.stochastic.seed if problem.stochastic else 0,
+            "seed": problem.seed,
         }
         self.job = Job.pack([self.shared])
         # One block of memory serves a call: the workspace, and then the room for rules, effects and inputs.

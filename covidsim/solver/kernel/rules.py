@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from covidsim.solver.kernel.arithmetic import Mask, Real, Whole, floor, maximum, minimum, where
 from covidsim.solver.kernel.carried import Parts
+from covidsim.solver.kernel.drift import Drifts
 from covidsim.solver.kernel.emitter import routine
 from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.inputs import Inputs
@@ -33,6 +34,7 @@ class Rules:
         )
         self.own = _Memory(kernel)
         self.inputs = Inputs(kernel, job, lanes, equations) if parts.spec.has_inputs else None
+        self.drifts = Drifts(parts, equations) if equations.system.drifts else None
         self._rows = Records(kernel, RuleRow, lambda: job.rules)
         self._states = Records(kernel, RuleState, lambda: job.rule_states)
         self._effects = Records(kernel, EffectRow, lambda: job.effects)
@@ -46,6 +48,8 @@ class Rules:
         self.own.switches = self.carried.load("switches")
         if self.inputs:
             self.inputs.begin_run()
+        if self.drifts:
+            self.drifts.begin_run()
         for rows, array, count in (
             (self._own_constants, job.constants, self._own_constants.count),
             (self._effect_values, job.effect_values, job.effect_count),
@@ -62,6 +66,8 @@ class Rules:
 
     def end_run(self) -> None:
         self.carried.save("switches", self.own.switches)
+        if self.drifts:
+            self.drifts.end_run()
         with self.kernel.each(0, self.job.rule_count) as index:
             self.carried.save_record("rules", index, Spell, self._states[index])
 
@@ -114,7 +120,7 @@ class Rules:
         self.own.switches += where(row.has_when | row.has_until, self.kernel.real(1.0), 0.0)
 
     def set_constants(self) -> None:
-        """The run's own values, then the input series, then what the rules in force set, and last what they scale."""
+        """In turn: the run's own values, input series, dated changes, drift, and what interventions set and scale."""
         kernel = self.kernel
         with kernel.each(0, self._own_constants.count) as index:
             coefficients = self.equations.constants[index]
@@ -126,6 +132,9 @@ class Rules:
             with kernel.each(0, self.job.rule_count) as index, kernel.only(self._rows[index].marker >= 0):
                 self.equations.constants[self._rows[index].marker][0] = self._states[index].marker
         with kernel.each(0, 2) as layer:
+            if self.drifts:
+                with kernel.only(layer.equals(1)):
+                    self.drifts.apply(self._own_constants)
             self._apply_sets(is_baseline=layer.equals(0))
         with (
             kernel.each(0, self.job.rule_count) as index,
