@@ -62,12 +62,12 @@ install-size:
 
 # Each runs even if an earlier one misses a target, and any miss fails the whole.
 bench: .venv/bench.installed
-	status=0; for name in against_release sweep_speed strata_speed chance_speed commands fit_speed posterior_speed threads data_size own_tables; do \
+	status=0; for name in against_release sweep_speed strata_speed chance_speed commands fit_speed posterior_speed particle_speed threads data_size own_tables; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status
 
-studies: .venv/cluster.installed
-	status=0; for study in plan modes leap fit posterior forecast month hub refit; do \
+studies: .venv/cluster.installed .venv/bench.installed
+	status=0; for study in plan modes leap fit posterior particle forecast month hub model refit; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$${study}_study.py || status=1; \
 	done; exit $$status
 

@@ -134,6 +134,26 @@ def test_the_hospital_recipe(follow):
     assert projected.tolist() == pytest.approx([740, 630, 850, 63], rel=0.03)
 
 
+def test_the_recipe_that_follows_an_epidemic(follow, real_data):
+    follow("recipes", "Follow an epidemic week by week").says("in over 90% of the paths")
+    by_policy = table("results/comparison/simulate/draw_metrics.csv").groupby("scenario")["admissions"]
+    assert (by_policy.get_group("masks").to_numpy() < by_policy.get_group("as-now").to_numpy()).mean() > 0.9
+
+
+def test_the_recipe_for_a_small_outbreak(follow):
+    follow("recipes", "Fit a small outbreak").says("R0 = 3.3", "1.8 to 5.9", "47 more", "33 to 58")
+    r0 = fit_summary("home").loc[["r0", "r0_lower", "r0_upper"], "value"]
+    assert r0.tolist() == pytest.approx([3.3, 1.8, 5.9], rel=0.08)
+    more = summary("home").loc[0, ["still_to_come", "still_to_come_lower", "still_to_come_upper"]]
+    assert more.tolist() == pytest.approx([47, 33, 58], abs=2)
+
+
+def test_drift(follow):
+    follow("drift")
+    rt = table("results/following/fit/states.csv").query("quantity == 'Rt'").set_index("day")
+    assert rt.loc[20, "lower"] > 3 and rt.loc[60, "upper"] < 2
+
+
 def test_the_school_recipe(follow, real_data):
     page = follow("recipes", "Should schools close, and when?")
     runs = table("results/schools/sweep/sweep.csv")

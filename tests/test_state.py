@@ -167,7 +167,10 @@ def test_resampled_copies_go_on_independently(method, compiled):
         return advance(problem, batch, state, 5, np.empty(0), compiled).state.people[:, 0]
 
     assert (survivors(halfway.take(ancestors)) == survivors(halfway)[7]).all()
-    found, expected = survivors(halfway.resampled(ancestors)), stats.binom(alive, np.exp(-0.1))
+    found, expected = (
+        survivors(halfway.resampled(ancestors, np.arange(5000, 7000))),
+        stats.binom(alive, np.exp(-0.1)),
+    )
     assert found.mean() == pytest.approx(expected.mean(), abs=4 * expected.std() / np.sqrt(2000))
     assert found.var() == pytest.approx(expected.var(), rel=0.15)
 

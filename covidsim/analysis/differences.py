@@ -14,6 +14,7 @@ from covidsim.analysis.result import spread
 from covidsim.analysis.trajectory import Simulation
 from covidsim.arrays import Array, Table, columns_of
 from covidsim.errors import listing
+from covidsim.scenario.runs.fitted_states import first_day
 from covidsim.scenario.scenario import Scenario
 
 _UNPAIRED_ROUNDS = 20  # how many of the other's draws each is set against
@@ -67,7 +68,8 @@ def differences(simulations: Mapping[str, Simulation], warnings: list[str]) -> T
 
 def period_of(scenario: Scenario) -> str:
     days = f"for {scenario.values['days'].number:g} days"
-    return f"{days} from {scenario.start}" if scenario.start else days
+    fitted = f" but only from day {first_day(scenario):g} on" if scenario.spec.fitted_states else ""
+    return (f"{days} from {scenario.start}" if scenario.start else days) + fitted
 
 
 def _share_their_draws(first: Simulation, other: Simulation) -> bool:
@@ -89,7 +91,9 @@ def _difference(first: Simulation, other: Simulation, label: str, name: str, is_
     members = np.arange(min(map(len, stochastic), default=max(len(base), len(own))))
     shifts = np.zeros((1, 1), int) if is_paired else np.arange(1, _UNPAIRED_ROUNDS + 1)[:, None]
     gaps = (own[(members + shifts) % len(own)] - base[members % len(base)]).ravel()
-    lower, _, upper = map(float, spread("gap", gaps).values())
+    lower, median, upper = map(float, spread("gap", gaps).values())
+    if not stochastic and (first.scenario.spec.drift or other.scenario.spec.drift):
+        central = median
     below_zero = float(mean_of(np.where(np.isnan(gaps), np.nan, gaps < 0)))
     error = _standard_error(stochastic) if stochastic else np.nan
     return Difference(label, name, central, lower, upper, below_zero, error, is_paired)

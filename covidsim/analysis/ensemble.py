@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covidsim.arrays import Array, length
+from covidsim.analysis.result import spread
+from covidsim.arrays import Array, Arrays, length
+from covidsim.scenario.runs.fitted_states import DRAW, stored_states
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.runs.stochastic import RUN, exact_work
 from covidsim.scenario.scenario import Scenario
-from covidsim.scenario.variation.fitted_draws import read_draws
+from covidsim.scenario.schema.addresses import Address
+from covidsim.scenario.variation.fitted_draws import read_draws, signs_of_cut_states
 from covidsim.solver.problem import JumpMethod, RunError
 
 # The kernel cannot be interrupted, so it is given about a second's work at a time.
@@ -28,16 +31,23 @@ class Ensemble:
     draws: dict[str, Array]
     is_stochastic: bool
     drifts: bool = False
+    states: int = 0  # how many fitted states there are to go on from
     first_run: int = 1
 
     @property
     def draw_count(self) -> int:
-        return length(self.draws)
+        return length(self.draws) or self.states
 
     def varied(self, members: Array) -> dict[str, Array]:
         """The numbers of these members, which are counted from 0."""
         varied = {address: values[members % len(values)] for address, values in self.draws.items()}
+        varied |= {DRAW: members % self.states + 1} if self.states else {}
         return varied | ({RUN: members + self.first_run} if self.is_stochastic or self.drifts else {})
+
+    def summary(self, name: str, values: Array) -> Arrays:
+        """A metric's interval. With drift, no one run stands for the rest, so the metric itself is their median."""
+        columns = spread(name, values)
+        return columns | ({name: columns[f"{name}_median"]} if self.drifts else {})
 
     def fresh(self) -> "Ensemble":
         """As many runs again, with other random numbers."""
@@ -63,11 +73,14 @@ class Ensemble:
 def ensemble_of(scenario: Scenario, varied: Iterable[str], warnings: list[str]) -> Ensemble | None:
     """None if the scenario has one certain outcome. `varied` are the addresses that the command sets itself."""
     draws = read_draws(scenario, varied, warnings)
-    if scenario.spec.stochastic:
-        return Ensemble(scenario.spec.stochastic.runs, draws, is_stochastic=True)
-    if scenario.spec.drift:
-        return Ensemble(length(draws) or _DRIFTING_PATHS, draws, is_stochastic=False, drifts=True)
-    return Ensemble(length(draws), draws, is_stochastic=False) if draws else None
+    spec, states = scenario.spec, max(len(stored_states(scenario).get(Address("day"), ())) - 1, 0)
+    warnings += signs_of_cut_states(scenario, states) if states else []
+    size = (
+        spec.stochastic.runs
+        if spec.stochastic
+        else states or length(draws) or _DRIFTING_PATHS * bool(spec.drift)
+    )
+    return Ensemble(size, draws, bool(spec.stochastic), bool(spec.drift), states) if size else None
 
 
 def runs_at_once(runs: Runs) -> int:

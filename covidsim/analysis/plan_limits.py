@@ -23,6 +23,10 @@ class Judge:
     """A policy's `excess` is how far its worst limit is broken, as a share of that limit. Policies are tables."""
 
     def __init__(self, scenario: Scenario, spec: PlanSpec, executor: Executor, warnings: list[str]) -> None:
+        if scenario.spec.drift and not (scenario.spec.stochastic or spec.confidence):
+            spec = spec.model_copy(
+                update={"confidence": 0.5}
+            )  # as `simulate` gives the median path's metrics
         self.scenario = scenario
         self.spec = spec
         self.executor = executor

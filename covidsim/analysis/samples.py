@@ -1,5 +1,6 @@
 """`simulate --samples`: whole paths of each reported series, with the noise of reporting."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
@@ -18,6 +19,7 @@ from covidsim.observation.observer import Observer
 from covidsim.observation.paired import PairedRandom
 from covidsim.observation.projecting import drawn_widths, models_for_the_run
 from covidsim.observation.series import Reported
+from covidsim.scenario.runs.fitted_states import first_day
 from covidsim.scenario.runs.stochastic import stochastic_settings
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.problem import RunError
@@ -54,7 +56,10 @@ def _sample(block: _Block) -> tuple[Array, Array, list[RunError]]:
 
 def _outputs(scenario: Scenario) -> list[Reported]:
     """A model without outputs has its compartments sampled."""
-    model, days = scenario.model, np.arange(int(scenario.values["days"].number) + 1.0)
+    model, days = (
+        scenario.model,
+        np.arange(math.ceil(first_day(scenario)), int(scenario.values["days"].number) + 1.0),
+    )
     totals = totals_of(model, [])
     names = [name for name in model.outputs if name in totals] or model.written.compartments
     return [Reported(name=x, quantity=x, kind=Kind.LEVEL, dates=days, days=days) for x in names]

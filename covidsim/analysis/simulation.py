@@ -8,7 +8,7 @@ import numpy as np
 from covidsim.analysis.differences import differences
 from covidsim.analysis.ensemble import Ensemble, ensemble_of
 from covidsim.analysis.executor import Executor
-from covidsim.analysis.result import INTERVAL, Progress, Result, once_each, silently, spread
+from covidsim.analysis.result import INTERVAL, Progress, Result, once_each, silently
 from covidsim.analysis.stochastic_runs import StochasticRuns
 from covidsim.analysis.trajectory import Simulation, Trajectory
 from covidsim.analysis.workers import open_executor
@@ -135,7 +135,7 @@ def _add_bands(simulation: Simulation, trajectory: Trajectory, ensemble: Ensembl
     simulation.draws = ensemble.draws
     simulation.tables["draw_metrics"] = {"draw": np.arange(count) + 1, **metrics}
     for name, values in metrics.items():
-        simulation.tables["summary"] |= spread(name, values[None])
+        simulation.tables["summary"] |= ensemble.summary(name, values[None])
         if len(drawn.failures) < (blank := int(np.isnan(values).sum())) < count:
             simulation.warnings.append(
                 f"{name} has no value in {blank} of {count} draws; its interval comes from the other draws"

@@ -126,7 +126,7 @@ class StochasticRuns:
         return _Found(metrics, sizes, sums, curves, failures)
 
     def _run_columns(self, members: Array) -> Table:
-        draws = {"draw": members % self.ensemble.draw_count + 1} if self.ensemble.draws else {}
+        draws = {"draw": members % self.ensemble.draw_count + 1} if self.ensemble.draw_count else {}
         return {"run": members + 1, **draws}
 
     def _single_runs(self, found: _Found) -> Table:
@@ -155,7 +155,10 @@ class StochasticRuns:
         """Of the interventions that go by the calendar. A trigger fires on another day in each run."""
         runs = self.measure.runs
         batch, state = runs.start(runs.numbers({}), 1)
-        schedule, day = Schedule(runs.problem, batch, state.records[0], float(batch.days[0])), 0.0
+        schedule, day = (
+            Schedule(runs.problem, batch, state.records[0], float(batch.days[0])),
+            float(state.day[0]),
+        )
         while day < schedule.until:
             day = schedule.advance(day)
         names = [name for name, x in self.scenario.spec.interventions.items() if not (x.when or x.until)]

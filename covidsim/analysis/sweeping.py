@@ -9,7 +9,7 @@ import numpy as np
 from covidsim.analysis.distributions import summarised
 from covidsim.analysis.ensemble import Ensemble, ensemble_of
 from covidsim.analysis.executor import Executor
-from covidsim.analysis.result import Progress, Result, begin_stage, silently, spread
+from covidsim.analysis.result import Progress, Result, begin_stage, silently
 from covidsim.analysis.sweep_design import Axis, Design
 from covidsim.analysis.sweep_samples import Samples
 from covidsim.analysis.workers import open_executor
@@ -93,7 +93,7 @@ def _solve_rows(
     if block.ensemble:
         values, lost = block.ensemble.measured(measure, varied, count, block.compiled)
         for name, drawn in values.items():
-            columns |= spread(name, drawn)
+            columns |= block.ensemble.summary(name, drawn)
         for run, failure in lost.items():
             status[run // block.ensemble.size] = f"some draws failed: {failure.cause}"
     for run, failure in central.failures.items():

@@ -1,5 +1,6 @@
 """What `simulate` follows day by day, and the tables that it makes of that, deterministic or stochastic."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -12,6 +13,7 @@ from covidsim.models.model import Model
 from covidsim.models.roles import infectious, stands_in
 from covidsim.models.strata import CELL_SHARE
 from covidsim.models.totals import NoTotalError, in_groups
+from covidsim.scenario.runs.fitted_states import first_day
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.runs.stochastic import stochastic_record
 from covidsim.scenario.scenario import Scenario
@@ -58,7 +60,7 @@ class Trajectory:
         model = scenario.model
         self.scenario = scenario
         self.warnings = warnings
-        self.days = np.arange(int(scenario.values["days"].number) + 1)
+        self.days = np.arange(math.ceil(first_day(scenario)), int(scenario.values["days"].number) + 1)
         self.columns = totals_of(model, warnings)
         for name, capacity in scenario.spec.capacity.items():
             self.columns[capacity_column(scenario, name)] = model.quantity(name, capacity.group)
@@ -106,15 +108,20 @@ class Trajectory:
         if not names:
             return
         switches = [switch for switch in every_switch if switch.rule in names]
-        simulation.tables["events"] = day_columns(self.scenario, np.array([x.day for x in switches])) | {
-            "intervention": [switch.rule for switch in switches],
-            "event": ["on" if switch.on else "off" for switch in switches],
+        begin = first_day(self.scenario)
+        shown = [x for x in switches if x.day >= begin or not self.scenario.spec.fitted_states]
+        simulation.tables["events"] = day_columns(self.scenario, np.array([x.day for x in shown])) | {
+            "intervention": [switch.rule for switch in shown],
+            "event": ["on" if switch.on else "off" for switch in shown],
         }
         for name in names:
             lasts = self.scenario.spec.interventions[name].has_lasting_effect
-            days = [max(switch.day, 0.0) for switch in switches if switch.rule == name]
+            days = [max(switch.day, begin) for switch in switches if switch.rule == name]
             stops = [*days[1::2], self.scenario.values["days"].number] if lasts else days[::2]
-            simulation.spells[name] = list(zip(days[::2], stops))
+            spells = zip(days[::2], stops)
+            simulation.spells[name] = [
+                x for x in spells if x[1] > begin or not self.scenario.spec.fitted_states
+            ]
 
 
 def drifting_names(scenario: Scenario) -> list[str]:

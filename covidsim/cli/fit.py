@@ -26,8 +26,9 @@ def run(flags: Flags, name: ScenarioName) -> None:
     result = produce(
         flags, out, lambda progress, _: covidsim.fit(scenario, progress=progress, **flags.parallel)
     )
-    say_rows(_estimates(result), 100)
-    say("")
+    if estimates := _estimates(result):
+        say_rows(estimates, 100)
+        say("")
     if result.predicted:
         say_record(result.summary, "predicted", result.record["metrics"], dated=result.fitted)
     else:
@@ -45,13 +46,15 @@ def _say_summary(result: "Fit") -> None:
 
     summary = {name: value for name, value in result.summary.items() if not name.endswith("day")}
     for series, _, measure in [name.rpartition(".") for name in summary]:
-        if measure.endswith("_error") and measure != "weekly_error":  # the same number, under its true name
+        if (
+            series and measure.endswith("_error") and measure != "weekly_error"
+        ):  # the same number, under its true name
             summary.pop(f"{series}.weekly_error", None)
     if result.fitted and (start := result.record.get("midway_start")):
         title = ", ".join(filter(None, (f"reproduction number on {start}", left_out_at_start(result.fitted))))
         titles = {f"r0{end}": f"{title}{end}" for end in ("", "_lower", "_upper")}
         summary = {titles.get(name, name): value for name, value in summary.items()}
-    say_record(summary, "quantity")
+    say_record(summary, "quantity", of_runs=False)
 
 
 def _estimates(result: "Fit") -> list[dict[str, "Cell"]]:

@@ -62,7 +62,11 @@ def _idle_workers(flags: Flags, command: str, scenario: "Scenario", has_samples:
     """Of the flags that say where the work runs, and for how long."""
     spec = scenario.spec
     is_one_forecast = command == "forecast" and not spec.regions
-    is_one_posterior = command == "fit" and not spec.regions and bool(spec.fit and spec.fit.is_posterior)
+    is_one_posterior = (
+        command == "fit"
+        and not spec.regions
+        and bool(spec.fit and spec.fit.is_posterior and spec.fit.method != "particle")
+    )
     only_simulates = command == "simulate" or (is_one_posterior and not spec.data)
     on_one_core = (
         not (spec.stochastic or has_samples)

@@ -78,15 +78,16 @@ def say_record(
     heading: str,
     metrics: Mapping[str, Mapping[str, str]] | None = None,
     dated: "Scenario | None" = None,
+    of_runs: bool = True,
 ) -> None:
     """One row of a table, turned on its side, with any intervals beside their values.
 
-    With a scenario as `dated`, its days are given as dates.
+    With a scenario as `dated`, its days are given as dates. Values with an error are means, if they are `of_runs`.
     """
     from covidsim.scenario.runs.metrics import is_yes_or_no, unit_of
 
     names = quantities(record)
-    is_stochastic = any(f"{name}_error" in record for name in names)
+    is_stochastic = of_runs and any(f"{name}_error" in record for name in names)
     spreads = {"2.5%": "lower", "median": "median", "97.5%": "upper"} if len(names) < len(record) else {}
     lines = []
     for name in names:

@@ -10,7 +10,7 @@ from covidsim.fitting.descent import descend
 from covidsim.fitting.diagnosis import diagnose
 from covidsim.fitting.inference import Inference, Runner
 from covidsim.fitting.objective import Objective
-from covidsim.fitting.search import Optimum
+from covidsim.fitting.search import find_optimum
 from covidsim.fitting.tables import curve_table, estimates_table, summary_table
 from covidsim.fitting.uncertainty import Uncertainty, autocorrelation
 from covidsim.observation.noise import persistent_normals
@@ -38,7 +38,9 @@ class Bootstrap:
             ["fit.priors are not used, since fit.method is bootstrap"] if objective.spec.priors else []
         )
 
-    def infer(self, optimum: Optimum, seed: int, runner: Runner) -> Inference:
+    def infer(self, seed: int, runner: Runner, previous: Array | None) -> Inference:
+        begin_stage(runner.progress, "searching for the best fit")
+        optimum = find_optimum(self.objective, seed, previous)
         objective, space = self.objective, self.objective.space
         estimates = rounded(space.values(optimum.point[None]))
         uncertainty = Uncertainty(objective, optimum.point)
@@ -47,7 +49,9 @@ class Bootstrap:
         draws, identifiable = space.values(points), uncertainty.identifiable(points)
         tables = {
             "fit": estimates_table(estimates, draws, identifiable),
-            "fit_curve": curve_table(uncertainty, points, seed),
+            "fit_curve": curve_table(
+                uncertainty, objective.modelled(points) if len(points) else uncertainty.modelled, seed
+            ),
             "fit_summary": summary_table(uncertainty, estimates, draws),
         }
         if len(points):

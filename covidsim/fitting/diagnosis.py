@@ -4,7 +4,7 @@ import numpy as np
 
 from covidsim.arrays import Array
 from covidsim.errors import listing
-from covidsim.fitting.uncertainty import SeriesFit, Uncertainty
+from covidsim.fitting.uncertainty import FittedCurves, SeriesFit, Uncertainty
 from covidsim.models.roles import is_cumulative
 from covidsim.observation.series import Observed
 from covidsim.surveillance.periods import Unit
@@ -13,6 +13,7 @@ from covidsim.surveillance.series import Kind
 _BUSY_WEEK = 20  # counts; in quieter weeks a relative error says little
 _POOR_ERROR = 0.25
 _POOR_CORRELATION = 0.5
+_LET_IT_CHANGE = "and consider letting transmission change with fit.changing, or with `drift`"
 _AT_A_BOUND = 1e-3  # within this share of the range
 
 
@@ -63,21 +64,21 @@ def diagnose(uncertainty: Uncertainty, identifiable: dict[str, bool], converged:
     return found + misfit_warnings(uncertainty)
 
 
-def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
+def misfit_warnings(curves: FittedCurves) -> list[str]:
     """How the fitted curves sit on the data."""
-    objective = uncertainty.objective
+    objective = curves.objective
     space = objective.space
     found = []
     reports = sum(int((series.reports > 0).sum()) for series in objective.series)
-    events = sum(own_fit.series.reports.sum() * own_fit.model.people for own_fit in uncertainty.series_fits)
+    events = sum(own_fit.series.reports.sum() * own_fit.model.people for own_fit in curves.series_fits)
     only_counts = all(series.kind is not Kind.RATE for series in objective.series)
-    if reports < max(10, 2 * len(space)) or (only_counts and events < 10 * len(space)):
+    if len(space) and (reports < max(10, 2 * len(space)) or (only_counts and events < 10 * len(space))):
         counts = f" with {events:,.0f} new counts" if only_counts else ""
         found.append(
             f"too little data: {reports} reports{counts}, for {len(space)} free values; "
             "the estimates are unreliable, so free fewer values or give priors"
         )
-    for own_fit, modelled in zip(uncertainty.series_fits, uncertainty.modelled):
+    for own_fit, modelled in zip(curves.series_fits, curves.modelled):
         series = own_fit.series
         name = series.name
         error, period = typical_error(own_fit, modelled[0]), error_period(series)
@@ -88,10 +89,17 @@ def misfit_warnings(uncertainty: Uncertainty) -> list[str]:
                 f"{series.quantity} can fall, but is fitted to the running total of {name}, which cannot; "
                 "observe a cumulative output, or give the series the kind `level`"
             )
-        if error > _POOR_ERROR:
+        stated_noise = (
+            series.dispersion**-0.5 if series.dispersion and objective.spec.method == "particle" else 0.0
+        )
+        if error > max(_POOR_ERROR, stated_noise):
             found.append(
                 f"poor fit to {name}: its {values} are typically off by {error:.0%}; see fit.png, "
-                "and consider letting transmission change with fit.changing"
+                + (
+                    "and consider a larger drift"
+                    if objective.spec.method == "particle" and space.scenario.spec.drift
+                    else _LET_IT_CHANGE
+                )
             )
         elif own_fit.correlation > _POOR_CORRELATION:
             found.append(

@@ -11,7 +11,6 @@ from covidsim.fitting.inference import Method, Runner
 from covidsim.fitting.objective import Objective
 from covidsim.fitting.preparation import check_fit, objective_of
 from covidsim.fitting.result import Fit
-from covidsim.fitting.search import find_optimum
 from covidsim.observation.cases import Cases, read_cases
 from covidsim.observation.from_data import data_to_fit
 from covidsim.observation.projecting import with_fitted_reports
@@ -19,13 +18,18 @@ from covidsim.scenario.checks.fitted_past import Quantity, with_fitted_past
 from covidsim.scenario.checks.midway import midway_start, start_after_reports
 from covidsim.scenario.checks.r0_checks import reported_r0_warnings
 from covidsim.scenario.checks.shared_totals import partly_replaced_totals
+from covidsim.scenario.reading.documents import with_addresses
 from covidsim.scenario.reading.sources import with_populations
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
+from covidsim.scenario.schema.draws import Draws
 from covidsim.scenario.variation.fitted_draws import with_estimates
 from covidsim.scenario.variation.space import fit_spec
 from covidsim.scenario.writing import scenario_text
 from covidsim.solver import deadline
+
+_DAYS_AHEAD = 180  # of the data, to which a particle fit is run unless the scenario goes further
 
 
 def fit(
@@ -59,7 +63,7 @@ def fit(
     """
     spec = fit_spec(scenario)
     scenario = with_populations(scenario)
-    if spec.is_posterior and not scenario.spec.data:
+    if spec.is_posterior and (spec.free or spec.priors) and not scenario.spec.data:
         from covidsim.fitting.prior_check import check_priors
 
         return check_priors(scenario, jobs)
@@ -68,7 +72,7 @@ def fit(
     cases = read_cases(scenario)
     with open_executor(jobs, scheduler) as executor, deadline.time_limit(time_limit):
         result = fit_cases(scenario, cases, Runner(executor, progress))
-    if scheduler and spec.is_posterior:
+    if scheduler and spec.is_posterior and spec.method != "particle":
         result.warnings.append(
             "--scheduler has no effect, since one region's posterior is sampled on one core"
         )
@@ -76,11 +80,25 @@ def fit(
 
 
 def method_for(objective: Objective) -> Method:
+    if objective.spec.method == "particle":
+        from covidsim.fitting.particle.method import ParticleMethod
+
+        return ParticleMethod(objective)
     if objective.spec.is_posterior:
         from covidsim.fitting.posterior.summary import Posterior  # a bootstrap does not wait for it to load
 
         return Posterior(objective)
     return Bootstrap(objective)
+
+
+def _going_on_from(states: Draws, fitted: Scenario, last_day: float, states_its_days: bool) -> Scenario:
+    days = fitted.values["days"].number
+    if days <= last_day or (not states_its_days and days < last_day + _DAYS_AHEAD):
+        fitted = fitted.with_numbers({"days": int(last_day) + _DAYS_AHEAD})
+    count = len(states.columns[Address("day")]) - 1
+    if count != fit_spec(fitted).draw_count:  # or the file would look cut short
+        fitted = with_addresses(fitted, {"fit.draws": count})
+    return (fitted.with_fitted_past(None) if fitted.spec.fitted_past else fitted).with_fitted_states(states)
 
 
 def fit_cases(
@@ -91,20 +109,25 @@ def fit_cases(
 ) -> Fit:
     """`previous` holds the estimates of an earlier fit, which are tried as one more start."""
     runner, seed, warnings = runner or Runner(), scenario.spec.seed, partly_replaced_totals(scenario)
-    if scenario.spec.stochastic:
-        warnings.append("a fit uses the differential equations; `stochastic` applies when fitted.yaml is run")
+    if (scenario.spec.stochastic or scenario.spec.drift) and fit_spec(scenario).method != "particle":
+        key = "drift" if scenario.spec.drift else "stochastic"
+        warnings.append(
+            f"this fit uses the differential equations; `{key}` applies when fitted.yaml is run, from day 0. "
+            "To fit with it, set fit.method to particle"
+        )
     data = data_to_fit(scenario, cases, warnings)
     objective = objective_of(data)
     method = method_for(objective)
 
-    begin_stage(runner.progress, "searching for the best fit")
-    optimum = find_optimum(objective, seed, objective.space.point(previous) if previous else None)
-    found = method.infer(optimum, seed, runner)
+    found = method.infer(seed, runner, objective.space.point(previous) if previous else None)
 
     fitted = with_estimates(data.scenario, objective.spec, found.estimates, found.draws)
     fitted = with_fitted_reports(fitted, data.series, found.models)
-    observed = [Quantity(series.quantity, tuple(series.groups or ())) for series in data.series]
-    fitted = with_fitted_past(fitted, observed, data.last_day)
+    if found.states:
+        fitted = _going_on_from(found.states, fitted, data.last_day, "days" in scenario.document.tree)
+    else:
+        observed = [Quantity(series.quantity, tuple(series.groups or ())) for series in data.series]
+        fitted = with_fitted_past(fitted, observed, data.last_day)
     texts = {"fitted.yaml": scenario_text(fitted, "Written by covidsim fit")}
     names = [one.name for one in data.series]
     record = data.cases.record(names) | found.record

@@ -6,8 +6,8 @@ from typing import Protocol
 from covidsim.analysis.executor import Executor
 from covidsim.analysis.result import Progress, silently
 from covidsim.arrays import Array, Table
-from covidsim.fitting.search import Optimum
 from covidsim.observation.model import ObservationModel
+from covidsim.scenario.schema.draws import Draws
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Inference:
     tables: dict[str, Table]
     warnings: list[str]
     record: dict[str, object]  # for run.json
+    states: Draws | None = None  # from which later runs go on; without them they start on day 0
 
 
 class Method(Protocol):
@@ -33,4 +34,5 @@ class Method(Protocol):
 
     warnings: list[str]  # that are known before anything runs
 
-    def infer(self, optimum: Optimum, seed: int, runner: Runner) -> Inference: ...
+    def infer(self, seed: int, runner: Runner, previous: Array | None) -> Inference:
+        """`previous` is the point of an earlier fit, which may serve as one more start."""

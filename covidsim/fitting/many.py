@@ -38,7 +38,8 @@ def fit_regions(
         progress: Called now and then with how much of the present stage is done, and its total.
 
     Returns:
-        A Result with the tables "status" and "fit". Its `attempts` have each region's status and own result. A
+        A Result with the tables "status" and "fit", and for particle fits "fit_summary".
+        Its `attempts` have each region's status and own result. A
         region that fails stops no other.
 
     Raises:
@@ -59,5 +60,9 @@ def fit_regions(
     if fits:
         result.tables["fit"] = joined(
             [labelled(fit.tables["fit"], region=name) for name, fit in fits.items()]
+        )
+    if fits and fit_spec(scenario).method == "particle":  # which may have no estimates, but has each Rt
+        result.tables["fit_summary"] = joined(
+            [labelled(fit.tables["fit_summary"], region=name) for name, fit in fits.items()]
         )
     return result

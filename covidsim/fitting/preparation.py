@@ -15,7 +15,7 @@ _ANY_START = date(2020, 1, 1)  # lets dates be checked before the data have give
 
 def check_fit(scenario: Scenario) -> None:
     """Raise for what is wrong with `fit` whatever the data."""
-    spec = fit_spec(scenario)
+    scenario, spec = scenario.with_fitted_states(None), fit_spec(scenario)
     if scenario.start is None:
         scenario = scenario.with_start(_ANY_START)
     check_run(scenario, has_its_dates=False)

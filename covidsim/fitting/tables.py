@@ -7,7 +7,7 @@ import numpy as np
 
 from covidsim.arrays import Array, Table, joined, labelled, quantity_table
 from covidsim.fitting.diagnosis import error_period, typical_error
-from covidsim.fitting.uncertainty import Uncertainty
+from covidsim.fitting.uncertainty import FittedCurves
 from covidsim.models.next_generation import invasion
 from covidsim.surveillance.series import Kind
 
@@ -37,18 +37,15 @@ def estimates_table(
 
 
 def curve_table(
-    uncertainty: Uncertainty, points: Array, seed: int, widths: Mapping[int, Array] | None = None
+    curves: FittedCurves, drawn: list[Array], seed: int, widths: Mapping[int, Array] | None = None
 ) -> Table:
     """A row for each report. A count is that since the report before it.
 
-    `widths` has, by a series' place, the dispersion or sigma of each point, if it was drawn with them.
+    `drawn` are the model's values in each draw. `widths` has, by a series' place, the dispersion or sigma of each.
     """
     random = np.random.default_rng([seed, 2])
-    drawn = uncertainty.objective.modelled(points) if len(points) else uncertainty.modelled
     tables = []
-    for index, (own_fit, best, values) in enumerate(
-        zip(uncertainty.series_fits, uncertainty.modelled, drawn)
-    ):
+    for index, (own_fit, best, values) in enumerate(zip(curves.series_fits, curves.modelled, drawn)):
         series = own_fit.series
         means = np.nan_to_num(own_fit.model.expected(values))
         repeats = math.ceil(_FEWEST_SIMULATED / len(means))
@@ -73,10 +70,10 @@ def curve_table(
     return joined(tables)
 
 
-def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: dict[str, Array]) -> Table:
-    objective = uncertainty.objective
+def summary_table(curves: FittedCurves, estimates: dict[str, float], draws: dict[str, Array]) -> Table:
+    objective = curves.objective
     runs = objective.observer.runs
-    loss, value = objective.stated_loss(uncertainty.modelled)
+    loss, value = objective.stated_loss(curves.modelled)
     rows = {
         loss: value,
         "reports": sum(len(x.days if x.kind is Kind.TOTAL else x.reports) for x in objective.series),
@@ -87,7 +84,7 @@ def summary_table(uncertainty: Uncertainty, estimates: dict[str, float], draws: 
         numbers = invasion(runs.model, runs.constants(runs.numbers(together))).r0
         rows["r0"] = float(numbers[0])
         rows["r0_lower"], rows["r0_upper"] = _interval(rows["r0"], numbers[1:])
-    for own_fit, model, modelled in zip(uncertainty.series_fits, objective.models, uncertainty.modelled):
+    for own_fit, model, modelled in zip(curves.series_fits, objective.models, curves.modelled):
         name = own_fit.series.name
         for period in ("weekly", error_period(own_fit.series)):  # scripts rely on the first name
             rows[f"{name}.{period}_error"] = typical_error(own_fit, modelled[0])

@@ -1,5 +1,7 @@
 """How the reports scatter around the best fit, and which parameters the data leave open."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,25 +40,14 @@ class SeriesFit:
     correlation: float
 
 
-class Uncertainty:
-    def __init__(self, objective: Objective, point: Array) -> None:
-        self.objective = objective
-        self.point = point
-        self.modelled = objective.modelled(point[None])
-        here = objective.residuals(point[None])
-        jacobian = jacobians(lambda unit, _: objective.residuals(unit), point[None], np.zeros(1, int), here)[
-            0
-        ]
-        self.curvature = jacobian @ jacobian.T
-        # The diagonal of the hat matrix. Its sum over a series is the number of parameters spent on that series.
-        leverages = (jacobian * np.linalg.solve(self.curvature + np.eye(len(point)), jacobian)).sum(axis=0)
-        ends = np.cumsum([0, *(len(series.reports) for series in objective.series)])
-        self.series_fits = [
-            self._series_fit(
-                index, leverages[ends[index] : ends[index + 1]].sum() if objective.has_noise else 0.0
-            )
-            for index in range(len(objective.series))
-        ]
+class FittedCurves:
+    """`modelled` are the model's values for each series, shaped (1, day)."""
+
+    def __init__(
+        self, objective: Objective, modelled: list[Array], parameter_counts: Sequence[float]
+    ) -> None:
+        self.objective, self.modelled = objective, modelled
+        self.series_fits = [self._series_fit(index, count) for index, count in enumerate(parameter_counts)]
 
     def _series_fit(self, index: int, fitted: float) -> SeriesFit:
         """`fitted` is the number of parameters spent on this series."""
@@ -74,6 +65,21 @@ class Uncertainty:
         return SeriesFit(
             series, model, widened, means, residuals, autocorrelation(telling) if len(telling) else 0.0
         )
+
+
+class Uncertainty(FittedCurves):
+    def __init__(self, objective: Objective, point: Array) -> None:
+        self.point = point
+        here = objective.residuals(point[None])
+        jacobian = jacobians(lambda unit, _: objective.residuals(unit), point[None], np.zeros(1, int), here)[
+            0
+        ]
+        self.curvature = jacobian @ jacobian.T
+        # The diagonal of the hat matrix. Its sum over a series is the number of parameters spent on that series.
+        leverages = (jacobian * np.linalg.solve(self.curvature + np.eye(len(point)), jacobian)).sum(axis=0)
+        ends = np.cumsum([0, *(len(series.reports) for series in objective.series)])
+        counts = [leverages[first:end].sum() * objective.has_noise for first, end in itertools.pairwise(ends)]
+        super().__init__(objective, objective.modelled(point[None]), counts)
 
     def identifiable(self, draws: Array) -> dict[str, bool]:
         """By address, free then tied. A tied value is not if a free one that is not can move it by over a tenth."""

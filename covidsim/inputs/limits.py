@@ -27,3 +27,4 @@ JSON_BYTES = 200_000_000
 WORKBOOK_BYTES = 100_000_000  # after decompression
 SWITCHES = 1_000  # of triggered interventions, in one run
 DRIFT_SD = 3.0  # of one change in a logarithm, which is then a factor of 20
+PARTICLES = 200_000

@@ -32,7 +32,7 @@ class DataToFit:
 
 
 def data_to_fit(scenario: Scenario, cases: Cases, warnings: list[str]) -> DataToFit:
-    spec = fit_spec(scenario)
+    scenario, spec = scenario.with_fitted_states(None), fit_spec(scenario)
     relevant = _relevant_series(scenario, spec, cases.region)
     origin = first_day(replace(cases, region=relevant))
     cases = cases.prepared(scenario, as_date(scenario, spec.until, origin))

@@ -77,7 +77,7 @@ class ObservationModel:
         return replace(self, noise=replace(self.noise, width=width))
 
     def _noise(self, width: Array | None) -> Noise:
-        return self.noise if width is None else replace(self.noise, width=width[:, None])
+        return self.noise if width is None else replace(self.noise, width=width[..., None])
 
     def _in_people(self, values: Array) -> Array:
         return values if self.people == 1 else values * self.people

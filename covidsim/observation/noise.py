@@ -43,6 +43,10 @@ class NegativeBinomial:
         sizes = width * alike.distinct_lengths
         total += (sizes * np.log(sizes) - gammaln(sizes)) @ alike.times_as_long
         logs = np.log(means + width * lengths)
+        if (
+            len(reports) == 1
+        ):  # as in a filter, where a product of matrices would take longer than the logarithms
+            return total + (np.log(means) * reports[0] - logs * (reports[0] + width * lengths[0]))[..., 0]
         return total + np.log(means) @ reports - logs @ reports - width[..., 0] * (logs @ lengths)
 
     def residuals(self, reports: Array, means: Array, lengths: Array) -> Array:

@@ -1,5 +1,6 @@
 """Runs of a scenario, read as its reported series would see them."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,10 +8,19 @@ import numpy as np
 from covidsim.arrays import Array, PerRun
 from covidsim.inputs.schema import checked
 from covidsim.observation.series import Reported
-from covidsim.scenario.runs.parameters import Varied
+from covidsim.scenario.runs.fitted_states import DRAW, FIRST_DAY, stored_states
+from covidsim.scenario.runs.parameters import Parameters, Varied
 from covidsim.scenario.runs.runs import Runs, sample_times
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.solver.problem import RunError, StochasticSettings
+
+_ROUNDED_DELAY = 1e-4  # days by which a delay in fitted.yaml may differ from that of its state
+
+
+def pending_report(series: str, day: int) -> Address:
+    """The column of the fitted states that holds the model's value behind this day's report."""
+    return Address(f"{series} on day {day}")
 
 
 class Observer:
@@ -43,10 +53,22 @@ class Observer:
                 outcome.samples[:, :, index],
             )
             values = samples[:, own[0]] if len(own) == 1 else np.take_along_axis(samples, own, axis=1)
+            if self.runs.spec.fitted_states:
+                values = self._with_the_past(series, values, numbers)
             found.append(
                 (series.on_own_days(values).T * numbers.get(f"reporting.{series.name}.fraction", 1.0)).T
             )
         return found, outcome.failures
+
+    def _with_the_past(self, series: Reported, values: Array, numbers: Parameters) -> Array:
+        """A delayed report is of a day before the fitted state. The fit has kept those that are still to come."""
+        stored, values = stored_states(self.runs.scenario), values.copy()
+        delay = numbers.value(f"reporting.{series.name}.delay", 0.0)
+        for index, day in enumerate(series.read_on):
+            if (column := stored.get(pending_report(series.name, math.ceil(day)))) is not None:
+                is_past = day - delay < numbers[FIRST_DAY] + _ROUNDED_DELAY
+                values[:, index] = np.where(is_past, column[np.asarray(numbers[DRAW])], values[:, index])
+        return values
 
     def _times(self, delays: list[PerRun], end: float) -> tuple[Array, Array]:
         is_shared = not any(isinstance(delay, np.ndarray) for delay in delays)

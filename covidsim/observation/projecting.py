@@ -100,7 +100,10 @@ def models_for_the_run(scenario: Scenario, warnings: list[str]) -> tuple[Scenari
     start, last_day = scenario.start or NOMINAL_DAY_ZERO, int(scenario.values["days"].number)
     models = []
     for name, given in observe.items():
-        if len(ends := _period_ends(fitted[name], np.datetime64(start), last_day)) > 1:
+        ends = _period_ends(fitted[name], np.datetime64(start), last_day)
+        if scenario.spec.fitted_states:
+            ends = ends[ends >= np.datetime64(fitted[name].last)]
+        if len(ends) > 1:
             models.append(model_of(name, given, fitted[name], start, ends))
         else:
             warnings.append(f"the run holds no whole period of {name}, so it has no samples; raise `days`")

@@ -12,6 +12,7 @@ from covidsim.report.chart import Chart
 from covidsim.report.difference_charts import difference_charts
 from covidsim.report.distribution_charts import distribution_charts
 from covidsim.report.posterior_charts import posterior_charts
+from covidsim.report.state_charts import state_charts
 
 
 def charts_of(result: Result) -> dict[str, Chart]:
@@ -38,7 +39,7 @@ def charts_of(result: Result) -> dict[str, Chart]:
         case Fit(predicted=Simulation() as predicted):
             return charts_of(predicted) | posterior_charts(result)
         case Fit():
-            return {"fit": data_charts.fit_chart(result)} | posterior_charts(result)
+            return {"fit": data_charts.fit_chart(result)} | state_charts(result) | posterior_charts(result)
         case Forecast():
             return {"forecast": data_charts.forecast_chart(result)}
         case Result(command="backtest") if "scores" in result.tables:

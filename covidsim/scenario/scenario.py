@@ -107,7 +107,9 @@ class Scenario:
     def is_from_priors(self) -> bool:
         """Whether its uncertainty is that of priors alone, with no data behind it."""
         spec = self.spec
-        return bool(spec.fit and spec.fit.is_posterior and not (spec.data or spec.fitted_past))
+        return bool(
+            spec.fit and spec.fit.is_posterior and not (spec.data or spec.fitted_past or spec.fitted_states)
+        )
 
     def is_day(self, address: str) -> bool:
         return address in self.values and self.values[address].is_day
@@ -147,6 +149,11 @@ class Scenario:
 
     def with_draws(self, draws: Draws | None) -> "Scenario":
         return self._with(Edit(("draws",), draws, written=draws and draws.text))
+
+    def with_fitted_states(self, states: Draws | None) -> "Scenario":
+        if not (states or self.spec.fitted_states):
+            return self
+        return self._with(Edit(("fitted_states",), states, written=states and states.text))
 
     def with_fitted_reports(self, written: Mapping[str, Mapping[str, object]]) -> "Scenario":
         """In place of any that it has."""

@@ -17,6 +17,7 @@ from covidsim.solver.system import Constant, Drift, System, Update, Wanted, buil
 # A compartment further below zero than this share of the population fails the run.
 NEGATIVE_SHARE = 1e-6
 NOT_NOW = -1e300  # the value of a rule's marker, except at the moment when the rule begins
+LATE = 1e-6  # days; a switch that was due this long before a state's day is only caught up with, and moves nobody
 # A trigger can cut several waves off at one height. The first is the peak, unless another is this share higher.
 PEAK_TIE = 1e-9
 

@@ -16,7 +16,7 @@ from covidsim.arrays import Array
 from covidsim.inputs import limits
 from covidsim.solver.jumps.philox import tick_of, uniforms
 from covidsim.solver.jumps.scheme import Purpose
-from covidsim.solver.problem import NOT_NOW, Batch, Problem, Rule, Timing
+from covidsim.solver.problem import LATE, NOT_NOW, Batch, Problem, Rule, Timing
 from covidsim.solver.state import Spell
 from covidsim.solver.system import Drift
 
@@ -113,7 +113,10 @@ class Schedule:
             state.marker = NOT_NOW
             while state.due <= day:
                 self.switches.append(switch := state.switch())
-                state.days_active += (self.until - max(switch.day, 0.0)) * (1 if switch.on else -1)
+                if is_late := day > 0 and switch.day < day - LATE:
+                    state.marker = NOT_NOW
+                since = day if is_late else max(switch.day, 0.0)
+                state.days_active += (self.until - since) * (1 if switch.on else -1)
                 self.triggered_switches += (state.rule.when, state.rule.until) != (None, None)
                 self.is_at_switch = True
             changes += [state.due, state.armed, state.switched + state.ease]

@@ -64,18 +64,25 @@ def _launcher(problem: Problem, idle: tuple[int, ...]) -> "Launcher | None":
 
 
 def advance(
-    problem: Problem, batch: Batch, state: State, until: Array | float, times: Array, compiled: bool
+    problem: Problem,
+    batch: Batch,
+    state: State,
+    until: Array | float,
+    times: Array,
+    compiled: bool,
+    in_place: bool = False,
 ) -> Outcome:
     """Take each run on to the day `until`, and read the problem's samples at those of the `times` that it passes.
 
     `times` ascend, and are shaped (time,) or (run, time). A switch on the day `until` is made only when the run goes
-    on. Runs that the kernel gives up on, as stiff or broken, go to SciPy for an answer or a reason.
+    on. Runs that the kernel gives up on, as stiff or broken, go to SciPy for an answer or a reason. `in_place` saves
+    a copy, but spoils `state`.
     """
     check_deadline()
     times, ends = np.atleast_2d(times), np.empty(len(batch))
     ends[:] = until
     samples = np.full((len(batch), times.shape[1], problem.sample_count), np.nan)
-    leg = Leg(batch, state.copy_of_records(), ends, times, samples, {})
+    leg = Leg(batch, state.records if in_place else state.copy_of_records(), ends, times, samples, {})
     switches = {}
     has_kernel = compiled and (problem.stochastic or problem.method != "lsoda")
     if has_kernel and (launcher := _launcher(problem, idle_flows(problem, batch))):

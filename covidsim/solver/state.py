@@ -126,14 +126,16 @@ class State:
 
     def take(self, runs: Array) -> "State":
         """These runs, each of which goes on as it would have."""
-        failed = np.flatnonzero(np.isin(runs, list(self.failures))).tolist()
-        return State(self.records[runs], {new: self.failures[int(runs[new])] for new in failed})
+        failed = np.flatnonzero(np.isin(runs, list(self.failures))).tolist() if self.failures else []
+        floats = self.records.view(float).reshape(len(self), -1).take(runs, axis=0, mode="wrap")
+        return State(
+            floats.view(self.records.dtype)[:, 0], {new: self.failures[int(runs[new])] for new in failed}
+        )
 
-    def resampled(self, ancestors: Array) -> "State":
-        """Like `take`, but copies of one stochastic run go on independently, with random numbers not used before."""
-        copies, records = self.take(ancestors), self.records
-        copies.records["run_number"] = np.fmin.reduce(records["run_number"]) + np.arange(len(ancestors))
-        copies.records["events"] = np.fmax.reduce(records["events"]) + 1
+    def resampled(self, ancestors: Array, run_numbers: Array) -> "State":
+        """Like `take`, but copies of one run go on independently, each with a number that has not been used yet."""
+        copies = self.take(ancestors)
+        copies.records["run_number"], copies.records["events"] = run_numbers, 0.0
         copies.records["hazard_left"] = np.nan  # waiting times have no memory
         return copies
 

@@ -74,6 +74,10 @@ def _add_model_results(result: Reproduction, thresholds: Sequence[str], with_for
     runs, model = Runs(scenario), scenario.model
     constants = runs.constants(runs.numbers({}))
     warnings += scenario.attached.warnings
+    if scenario.spec.fitted_states:
+        warnings.append(
+            "these values are of day 0, without drift; the fit's states.csv has Rt up to the last report"
+        )
     base = invasion_under(runs, {})
     if not math.isfinite(value := float(base.r0[0])):
         raise _without_r0(runs, base)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from covidsim.analysis.result import INTERVAL, Progress
+from covidsim.analysis.result import INTERVAL, Progress, begin_stage
 from covidsim.arrays import Array, Table, joined
 from covidsim.errors import listing
 from covidsim.fitting.diagnosis import misfit_warnings
@@ -17,7 +17,7 @@ from covidsim.fitting.posterior.mixture import Mixture
 from covidsim.fitting.posterior.mode_summary import ModeSummary, modes_of
 from covidsim.fitting.posterior.sampler import POPULATION, Sample, Sampler
 from covidsim.fitting.posterior.target import Target
-from covidsim.fitting.search import Optimum
+from covidsim.fitting.search import find_optimum
 from covidsim.fitting.tables import curve_table, summary_table
 from covidsim.fitting.uncertainty import Uncertainty
 from covidsim.scenario.variation.fitted_draws import rounded
@@ -66,7 +66,9 @@ class Posterior:
         self.target = Target(objective)
         self.warnings = self.target.prior.warnings
 
-    def infer(self, optimum: Optimum, seed: int, runner: Runner) -> Inference:
+    def infer(self, seed: int, runner: Runner, previous: Array | None) -> Inference:
+        begin_stage(runner.progress, "searching for the best fit")
+        optimum = find_optimum(self.target.objective, seed, previous)
         return _summed_up(
             self.target, sample_posterior(self.target, optimum.point, seed, runner.progress), seed
         )
@@ -83,7 +85,7 @@ def _summed_up(target: Target, sample: Sample, seed: int) -> Inference:
     apart = [prior.ranges[dimension].address for dimension in modes.dimensions]
     described = ModeSummary(modes, values, apart)
     warnings = [described.warning(space.scenario, sample.is_good)] if apart else []
-    warnings += _unconverged(checks) + learning.warnings(apart)
+    warnings += unconverged(checks) + learning.warnings(apart)
 
     in_largest = modes.labels == 0
     centre = _centre(target, unit[in_largest], sample.log_densities.ravel()[in_largest], warnings)
@@ -101,7 +103,9 @@ def _summed_up(target: Target, sample: Sample, seed: int) -> Inference:
     drawn, for_curves = thinned(count), thinned(_CURVES)
     tables = {
         "fit": intervals_table(values, learning, apart),
-        "fit_curve": curve_table(uncertainty, for_curves, seed, target.widths_at(for_curves)),
+        "fit_curve": curve_table(
+            uncertainty, objective.modelled(for_curves), seed, target.widths_at(for_curves)
+        ),
         "fit_summary": summary_table(uncertainty, estimates, space.values(thinned(max(count, _CURVES)))),
         "diagnostics": diagnostics_table(checks),
         "priors": learning.priors_table(),
@@ -139,7 +143,7 @@ def diagnostics_table(checks: Mapping[str, Convergence]) -> Table:
     }
 
 
-def _unconverged(checks: Mapping[str, Convergence]) -> list[str]:
+def unconverged(checks: Mapping[str, Convergence]) -> list[str]:
     bad = {address: check for address, check in checks.items() if check.shortfall > 1}
     if not bad:
         return []

@@ -7,7 +7,7 @@ from math import isfinite
 import numpy as np
 
 from covidsim.analysis.result import Result
-from covidsim.arrays import Row, arrays_of, length, number_in, records_of, rows_of
+from covidsim.arrays import Row, Table, arrays_of, length, number_in, records_of, rows_of
 from covidsim.fitting.result import Fit
 from covidsim.forecasting.forecast import Forecast, outlook
 from covidsim.forecasting.scoring import Skill
@@ -42,17 +42,21 @@ def fit_answer(fit: Fit) -> Answer:
         label, figure = _estimate(scenario, row)
         figures[label] = figure
         rows.append([label, figure.value, figure.interval, "yes" if row["identifiable"] else "no"])
-    subject, figure = next(iter(figures.items()))
     notes = ["The estimates and their intervals hold only if the model does."]
-    if isfinite(number_in(summary, "r0")):
+    if "states" in fit.tables and (scenario.spec.drift or not figures):
+        subject, figure = _newest_state(fit.tables["states"])
+        notes.insert(0, "Rt is how many others each infected person infects. Above 1, infections grow.")
+    elif isfinite(number_in(summary, "r0")):
         figure = Figure.of(summary["r0"], summary["r0_lower"], summary["r0_upper"])
         subject, meaning = _reproduction_number(scenario, fit.record.get("midway_start"))
         notes.insert(0, meaning)
+    else:
+        subject, figure = next(iter(figures.items()))
     last = np.asarray(fit.tables["fit_curve"]["date"]).max().item()
     place = "" if fit.title == _UNNAMED else f" of {fit.title}"
     sentence = f"Fitted to the reports{place} up to {long_date(last)}, the model puts {subject} at {figure}."
     headings = ["Value", "Estimate", "95% interval", "Decided by the data"]
-    tables = [TextTable("Fitted values", headings, rows)]
+    tables = [TextTable("Fitted values", headings, rows)] if rows else []
     if "modes" in fit.tables:
         sentence = (
             f"Fitted to the reports{place} up to {long_date(last)}, the model has {summary['modes']:g} separate "
@@ -60,6 +64,13 @@ def fit_answer(fit: Fit) -> Answer:
         )
         tables.insert(0, _modes_table(fit))
     return Answer(sentence, notes, tables)
+
+
+def _newest_state(states: Table) -> tuple[str, Figure]:
+    """The last row is of Rt, unless the model has no infections."""
+    row = list(rows_of(states))[-1]
+    figure = Figure.of(number_in(row, "median"), number_in(row, "lower"), number_in(row, "upper"))
+    return f"{row['quantity']} on {long_date(np.asarray(states['date'])[-1].item())}", figure
 
 
 def _modes_table(fit: Fit) -> TextTable:

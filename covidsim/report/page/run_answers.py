@@ -40,7 +40,7 @@ def _source_of_intervals(scenario: Scenario, has_draws: bool) -> str:
     drift = f"the drift of {in_a_row(scenario.spec.drift)}" if scenario.spec.drift else ""
     if drift and not scenario.spec.stochastic:
         doubt = f", and the uncertainty of {source}" if has_draws else ""
-        return f"Intervals show {drift}{doubt}. They leave out any error in the model itself."
+        return f"Values are medians. Intervals show {drift}{doubt}. They leave out any error in the model itself."
     if settings := scenario.spec.stochastic:
         doubt = (f", {drift}" if drift else "") + (f", and the uncertainty of {source}" if has_draws else "")
         return (

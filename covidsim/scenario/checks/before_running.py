@@ -66,9 +66,12 @@ def scenario_warnings(scenario: Scenario, start_is_fitted: bool = False) -> list
         x.move and model.parts_of(x.move.target).keys() & set(model.infected)
         for x in spec.interventions.values()
     )
-    if model.infected and not (start_is_fitted or imported or any(people[name] for name in model.infected)):
+    if model.infected and not (
+        start_is_fitted or spec.fitted_states or imported or any(people[name] for name in model.infected)
+    ):
         found.append(f"nobody is infected on day 0; add `initial: {{{model.written.infected[-1]}: 1}}`")
     found += slips(model, people) + population_warnings(runs, people) + r0_as_rate_warnings(runs)
+    found += held_changes(scenario) if spec.fitted_past else []
     found += _strata_warnings(scenario) + _input_warnings(scenario)
     found += stochastic_warnings(scenario) + _changed_splits(scenario) + partly_replaced_totals(scenario)
     found += [
@@ -132,6 +135,20 @@ def scenario_warnings(scenario: Scenario, start_is_fitted: bool = False) -> list
     if scenario.looked_up and (close := scenario.looked_up.probably_meant):
         found.append(f"{scenario.region} is not a known region; did you mean {close}?")
     return found
+
+
+def held_changes(scenario: Scenario) -> list[str]:
+    """Of a fit with `changing` parameters, when it is run on beyond its data."""
+    spec = scenario.spec
+    held = [
+        address.key for address in (spec.fit.changing if spec.fit else ()) if address.key not in spec.drift
+    ]
+    if not held:
+        return []
+    return [
+        f"after the data, {listing(held)} is held at its last fitted value, so the intervals leave out how it will "
+        "change; to let it go on changing, fit it with `drift` in place of fit.changing"
+    ]
 
 
 def _may_import(runs: Runs) -> bool:

@@ -15,9 +15,12 @@ import numpy as np
 
 from covidsim.arrays import Array, length
 from covidsim.errors import BadValueError, listing
+from covidsim.inputs.document import Keys
+from covidsim.scenario.runs.fitted_states import first_day
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.addresses import Address
+from covidsim.scenario.schema.spec import REGION_KEYS
 from covidsim.scenario.variation.fitted_draws import set_since_fit
 
 _DAYS_KEPT = 6
@@ -64,6 +67,8 @@ def last_fitted_day(scenario: Scenario) -> date | None:
 
 def altered_past(scenario: Scenario, varied: Mapping[str, Array] | None = None) -> list[str]:
     """A warning if the scenario's run no longer has the fitted past, or one of the runs with these `varied` values."""
+    if scenario.spec.fitted_states:
+        return _before_the_states(scenario, varied or {})
     if not scenario.spec.fitted_past:
         return _without_a_record(scenario, varied or {})
     past = _read(scenario)
@@ -87,6 +92,35 @@ def altered_past(scenario: Scenario, varied: Mapping[str, Array] | None = None) 
     change = f"{past.quantities[quantity]} on {past.dates[day]} goes from {_shown(then)} to {_shown(now)}"
     remedy = _remedy(scenario, varied or {}, past.dates[-1] + timedelta(1))
     return [f"{opening}: {change}, which the data do not bear out. {remedy}"]
+
+
+def _before_the_states(scenario: Scenario, varied: Mapping[str, Array]) -> list[str]:
+    """A run that goes on from fitted states cannot change their past, though it may look as if it did."""
+    document, today = scenario.document, first_day(scenario)
+    layer = document.origin(("fitted_states",)).layer
+
+    def is_new(keys: Keys) -> bool:
+        return document.written(keys) is not None and document.origin(keys).layer > layer
+
+    found = []
+    for address, value in scenario.values.items():
+        given = scenario.spec.interventions.get(value.address.name)
+        if given and value.keys == ("interventions", value.address.name, "start"):
+            is_one_move = given.move and given.move.per_day is None and not (given.when or given.every)
+            is_changed = is_new(value.keys) or (is_one_move and is_new((*value.keys[:2], "move", "from")))
+            if (is_changed or address in varied) and np.min(varied.get(address, value.number)) < today:
+                found.append(address)
+        elif value.address.section == "initial" and (address in varied or is_new(value.keys)):
+            found.append(address)
+    opening = f"the run goes on from the fitted state on {scenario.date_of(today)}"
+    remedy = "to run from day 0 without the data, set `fitted_states: null`"
+    warnings = [f"{opening}, so {listing(found, 5)} cannot act before then; {remedy}"] if found else []
+    if moved := [key for key in ("population", "start", *REGION_KEYS) if key in varied or is_new((key,))]:
+        warnings.append(
+            f"the fitted states hold the people and the days of the fit, so a new {listing(moved)} gives wrong "
+            "results; fit that scenario instead"
+        )
+    return warnings
 
 
 def _without_a_record(scenario: Scenario, varied: Mapping[str, Array]) -> list[str]:

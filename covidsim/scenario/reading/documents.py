@@ -41,6 +41,9 @@ def scenario_of(document: Document, parent: Scenario | None = None) -> Scenario:
         hint = "keep one; a province of a country is written `region: Ontario, Canada`"
         raise document.error((given[1],), f"{given[0]} and {given[1]} both name the region", hint)
 
+    if spec.drift and spec.fit and not spec.fit.method:
+        spec = spec.model_copy(update={"fit": spec.fit.model_copy(update={"method": "particle"})})
+
     if parent and parent.spec.model == spec.model:
         model = parent.given_model
     else:

@@ -11,6 +11,7 @@ from covidsim.errors import listing
 from covidsim.inputs import limits
 from covidsim.inputs.document import Keys
 from covidsim.scenario.runs import bounds
+from covidsim.scenario.runs.fitted_states import FIRST_DAY
 from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.by_group import people_by_cell, split_key
@@ -70,6 +71,11 @@ def faults(scenario: Scenario, numbers: Parameters) -> Iterator[Fault]:
         cause = "stochastic needs whole people, but the population is below 2"
         yield Fault(
             size < 2, ("stochastic",), cause, "give `population` and `initial` as people, not as shares"
+        )
+    if spec.fitted_states:
+        cause = "the run ends before the fitted state from which it is to go on"
+        yield Fault(
+            numbers["days"] <= numbers[FIRST_DAY], ("days",), cause, "set `days` to a day after the data"
         )
     if numbers.uses_r0:
         cause = f"no value of {scenario.model.transmission} gives this r0"

@@ -14,6 +14,7 @@ from covidsim.models.expressions import Expression, apply
 from covidsim.models.roles import deaths, infectious
 from covidsim.scenario.examples import example_quantity
 from covidsim.scenario.runs.faults import Fault
+from covidsim.scenario.runs.fitted_states import FIRST_DAY
 from covidsim.scenario.runs.parameters import Parameters, Varied
 from covidsim.scenario.runs.runs import Runs, sample_times
 from covidsim.scenario.runs.stochastic import stochastic_settings
@@ -40,7 +41,6 @@ _SUMMARIES = {
 _OF_A_MOMENT = ("peak", "peak_day", "last_day_above")
 _TAKEN = ("status", "scenario", "feasible", "excess", "days", "population", "model", *REGION_KEYS)
 _Item = TypeVar("_Item")
-_DAY_ZERO = "day 0"  # a moment that has no address
 _UNITS = {"peak_day": "day", "last_day_above": "day", "shortfall": "person-days"}
 
 
@@ -142,7 +142,7 @@ class Measure:
         self.runs = Runs(
             scenario, self._samples, self._watches, levels, stochastic_settings(scenario), cell_curves
         )
-        rises_from = (x.window.first or _DAY_ZERO for x in self.metrics if x.kind == "rise")
+        rises_from = (x.window.first or FIRST_DAY for x in self.metrics if x.kind == "rise")
         self._moments = list(dict.fromkeys([*(x.at for x in self.metrics if x.at), *rises_from]))
         known = self.runs.numbers({})
         for name, spec in given.items():
@@ -243,7 +243,7 @@ class Measure:
                 return found if metric.kind == "peak" else np.minimum(found, last)
             if not metric.at:
                 return legs.summary(metric.index, _SUMMARIES[metric.kind], first, last)
-            moments = [metric.at, metric.window.first or _DAY_ZERO] if metric.kind == "rise" else [metric.at]
+            moments = [metric.at, metric.window.first or FIRST_DAY] if metric.kind == "rise" else [metric.at]
             own = places[:, [self._moments.index(moment) for moment in moments]]
             values = np.take_along_axis(outcome.samples[:, :, metric.index], own, axis=1)
             is_within = (numbers[metric.at] >= first) & (numbers[metric.at] <= last)

@@ -15,6 +15,7 @@ from covidsim.solver.branches import Guard
 from covidsim.solver.problem import NOT_NOW
 from covidsim.solver.system import Update
 
+ROOM = "the room in "
 _EMPTY = 1e-9  # of a cell's size: with less than this left, a roll-out moves on
 _NO_LIMIT = 1e6  # times a cell's size
 
@@ -70,7 +71,7 @@ class Move:
     @property
     def room(self) -> str:
         """The state that holds how many more a roll-out may take from a cell."""
-        return f"the room in {self.intervention}"
+        return ROOM + self.intervention
 
     @property
     def _portion(self) -> str:

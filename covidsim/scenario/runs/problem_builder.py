@@ -84,7 +84,7 @@ class ProblemBuilder:
         inputs = tuple(self._input(name) for name in scenario.attached.inputs)
 
         # A roll-out chooses whom to serve after every pulse of the same moment has moved its people.
-        roll_outs = [move for move in self._moves if move.given.per_day is not None]
+        self.roll_outs = roll_outs = [move for move in self._moves if move.given.per_day is not None]
         self.regrouping = Regrouping(scenario)
         model = self.regrouping.added_to(model)
         updates = self.regrouping.updates(whole=bool(stochastic))

@@ -11,15 +11,17 @@ from covidsim.inputs.reads import note_read, only_checking
 from covidsim.inputs.schema import checked
 from covidsim.models.expressions import Expression
 from covidsim.models.next_generation import is_at_rest_untouched, reproduction_numbers
-from covidsim.models.numeric import compute
+from covidsim.models.numeric import compute, compute_by_cell
 from covidsim.models.roles import stands_in
 from covidsim.scenario.runs.faults import Fault, faults, initial_names, people_given, people_left
+from covidsim.scenario.runs.fitted_states import DRAW, FIRST_DAY, resumed, stored_states
 from covidsim.scenario.runs.parameters import Parameters, Varied
 from covidsim.scenario.runs.problem_builder import PER_R0, ProblemBuilder
 from covidsim.scenario.runs.stochastic import RUN, whole_people
 from covidsim.scenario.runs.uninfected import Uninfected
 from covidsim.scenario.runs.whole_moves import CELL_SIZE
 from covidsim.scenario.scenario import Scenario
+from covidsim.scenario.schema.addresses import Address
 from covidsim.scenario.schema.by_group import by_cell
 from covidsim.solver.problem import Batch, Problem, RunError, StochasticSettings, Timing, Watch
 from covidsim.solver.solve import FEW_RUNS, Outcome, advance
@@ -93,6 +95,10 @@ class Runs:
                 prefix, size = f"capacity.{name}.", numbers["population"]
                 share = size / numbers.get(f"{prefix}shared_with", size)
                 numbers[f"{prefix}final"] = numbers[f"{prefix}limit"] + numbers[f"{prefix}add"] * share
+        if stored := stored_states(self.scenario):
+            days = stored[Address("day")]
+            numbers.setdefault(DRAW, 0)
+            numbers[FIRST_DAY] = days[np.asarray(numbers[DRAW])] if np.ptp(days) else float(days[0])
         if not self._uses_r0:
             return Parameters(numbers)
         per_r0 = self._transmission_per_r0(numbers)
@@ -216,6 +222,8 @@ class Runs:
             people[CELL_SIZE] = sum(people[name] for name in self.model.people)
         if remembered := builder.regrouping.remembered:
             people |= zip(remembered.values(), compute(self.model, remembered, known))
+        if self.spec.fitted_states:
+            people |= self.first_rooms(numbers)
         constants = [known[x.name] if x.name in known else numbers[x.name] for x in system.constants]
         batch = Batch(
             days=columns([numbers["days"]])[:, 0],
@@ -231,7 +239,16 @@ class Runs:
         initial = side_by_side(
             [people.get(x, 0.0) for x in system.states], [system.cells] * len(system.states)
         )
-        return batch, State.on_day_zero(self.problem, batch, initial, run_numbers).failing(refused)
+        state = State.on_day_zero(self.problem, batch, initial, run_numbers)
+        if self.spec.fitted_states:
+            state = resumed(self.scenario, self.problem, state, batch, np.broadcast_to(numbers[DRAW], size))
+        return batch, state.failing(refused)
+
+    def first_rooms(self, numbers: Parameters) -> dict[str, Array]:
+        """By the state that counts them down, how many people each roll-out may take from each cell."""
+        moves, known = self._builder.roll_outs, {**numbers, "N": np.atleast_1d(numbers["population"])}
+        evaluate = compute_by_cell if self.model.strata else compute
+        return dict(zip((x.room for x in moves), evaluate(self.model, [x.first_room for x in moves], known)))
 
     def _timing(self, numbers: Parameters, known: dict[str, PerRun], size: int) -> Array:
         """(run, rule, Timing)"""
@@ -266,7 +283,7 @@ class Runs:
         )
 
     def solve(self, numbers: Parameters, times: Array, size: int, compiled: bool) -> Outcome:
-        """From day 0 to the end."""
+        """From day 0, or from the fitted states, to the end."""
         batch, state = self.start(numbers, size)
         return advance(self.problem, batch, state, batch.days, times, compiled)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from covidsim.arrays import Array, PerRun
 from covidsim.scenario.runs.faults import Fault
+from covidsim.scenario.runs.fitted_states import FIRST_DAY
 from covidsim.scenario.runs.parameters import Parameters
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.problem import PEAK_TIE, Batch, Problem, Summary
@@ -25,7 +26,8 @@ class Window:
     last: str | None
 
     def days(self, numbers: Parameters) -> tuple[PerRun, PerRun]:
-        return numbers[self.first] if self.first else 0.0, numbers[self.last or "days"]
+        first = numbers[self.first] if self.first else numbers.value(FIRST_DAY, 0.0)
+        return first, numbers[self.last or "days"]
 
     def just_after(self, numbers: Parameters) -> PerRun:
         """A move on the last day belongs to the window, but only the next leg sees the curves after it."""
@@ -33,16 +35,21 @@ class Window:
 
     def faults(self, scenario: Scenario, numbers: Parameters) -> Iterator[Fault]:
         keys, (first, last), end = ("metrics", self.metric), self.days(numbers), numbers["days"]
-        dates = f", which are {scenario.start} and {scenario.date_of(np.max(end))}" if scenario.start else ""
-        hint = f"keep it between day 0 and day {np.max(end):g}{dates}, or change `start` or `days`"
+        begin = numbers.value(FIRST_DAY, 0.0)
+        dates = (
+            f", which are {scenario.date_of(np.max(begin))} and {scenario.date_of(np.max(end))}"
+            if scenario.start
+            else ""
+        )
+        hint = f"keep it between day {np.max(begin):g} and day {np.max(end):g}{dates}, or change `start` or `days`"
         if self.first and self.last:
             cause = f"metrics.{self.metric} ends before it has begun"
             yield Fault(
                 last <= first, (*keys, "until"), cause, "put `until` after `from`; for one day, use `at`"
             )
         for key, address, is_outside in (
-            ("from", self.first, (first < 0) | (first >= end)),
-            ("until", self.last, (last <= 0) | (last > end)),
+            ("from", self.first, (first < begin) | (first >= end)),
+            ("until", self.last, (last <= begin) | (last > end)),
         ):
             own = f"metrics.{self.metric}.{key}"
             cause = f"{own} is {'' if address == own else f'{address}, which is '}outside the run"

@@ -1,4 +1,4 @@
-"""The joint draws that a fit leaves in its scenario. In the file they are CSV text, whose first row is the estimate."""
+"""The draws and the states that a fit leaves in its scenario. Each is CSV text, whose first row is the estimate."""
 
 import contextlib
 import csv
@@ -32,13 +32,13 @@ class Draws:
                 self.columns = dict(zip(map(Address, header), table.T))
 
     @classmethod
-    def of(cls, estimates: Mapping[str, float], draws: Mapping[str, Array]) -> "Draws":
+    def of(cls, estimates: Mapping[str, float], draws: Mapping[str, Array], digits: int = 7) -> "Draws":
         """Rounded as the file will have them. What has no estimate, as the noise has none, gets its median."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(draws)
         writer.writerow(f"{estimates.get(address, np.median(own)):.12g}" for address, own in draws.items())
-        writer.writerows([f"{value:.7g}" for value in row] for row in zip(*draws.values()))
+        writer.writerows([f"{value:.{digits}g}" for value in row] for row in zip(*draws.values()))
         return cls(text.getvalue())
 
     def __bool__(self) -> bool:

@@ -120,8 +120,10 @@ class FitSpec(Section):
         default_factory=dict
     )  # by address; `priors.reading` gives each a type
     """What is known before the fit, as a distribution for each address."""
-    method: Annotated[str, one_of("bootstrap", "posterior")] | None = None
-    """Where the intervals come from, by default `posterior` if there are priors."""
+    method: Annotated[str, one_of("bootstrap", "posterior", "particle")] | None = None
+    """Where the intervals come from, by default `particle` if anything drifts, and else `posterior` with priors."""
+    particles: Annotated[Whole, within(1, limits.PARTICLES)] | None = None
+    """How many particles the filter has, by default enough for a log-likelihood with a variance of 1."""
     loss: Annotated[str, one_of(*LOSSES)] = "negative-binomial"
     """The likelihood or the distance by which the model is compared with the data."""
     since: Day | None = Field(default=None, alias="from")
@@ -156,7 +158,7 @@ class FitSpec(Section):
 
     @property
     def is_posterior(self) -> bool:
-        return self.method == "posterior" or (self.method is None and bool(self.priors))
+        return self.method in ("posterior", "particle") or (self.method is None and bool(self.priors))
 
     @property
     def draw_count(self) -> int:

@@ -329,5 +329,7 @@ class ScenarioSpec(Section):
     """Written by `covidsim fit`: how each series is reported, for samples and forecasts."""
     fitted_past: Text | None = None
     """Written by `covidsim fit`, to notice a later change to the past that it fitted."""
+    fitted_states: WrittenDraws | None = None
+    """Written by a particle fit: each draw's state at the end of the data, from which every run goes on."""
     draws: WrittenDraws | None = None
     """Written by `covidsim fit`: the draws of the fitted values, which give the bands."""

@@ -44,7 +44,8 @@ def _table(scenario: Scenario) -> dict[Address, Array]:
 def _signs_of_a_cut(scenario: Scenario, count: int) -> list[str]:
     """A fitted file has `fitted_past` near its top and the draws at its end, as many as its `fit` asks for."""
     spec, document = scenario.spec, scenario.document
-    key = "draws" if count else "fitted_past"
+    has_values = bool(spec.fit and (spec.fit.free or spec.fit.priors))
+    key = "draws" if count else "fitted_states" if spec.fitted_states and has_values else "fitted_past"
     if not getattr(spec, key):
         return []
     place, asked = document.origin((key,)).place, _count_asked_for(scenario, key)
@@ -63,6 +64,18 @@ def _signs_of_a_cut(scenario: Scenario, count: int) -> list[str]:
     else:
         return []
     return [f"{place.source} looks cut short: {found}; {remedy}"]
+
+
+def signs_of_cut_states(scenario: Scenario, count: int) -> list[str]:
+    document, spec = scenario.document, scenario.spec.fit
+    place = document.origin(("fitted_states",)).place
+    if spec and count < (_count_asked_for(scenario, "fitted_states") or 0):
+        found = f"it has only {count:,} fitted states"
+    elif place.line and not document.tree["fitted_states"].endswith("\n") and "|-" not in place.text:
+        found = "its last line has no line end, so the last state may be wrong"
+    else:
+        return []
+    return [f"{place.source} looks cut short: {found}; restore the file, or fit again"]
 
 
 def _count_asked_for(scenario: Scenario, key_of_the_fit: str) -> int | None:

@@ -45,6 +45,9 @@ def fit_spec(scenario: Scenario) -> FitSpec:
         cause = f"a posterior needs a likelihood, and the {spec.loss} loss is none"
         hint = "use loss: negative-binomial or poisson, or fit without priors"
         raise scenario.error(("fit", "loss"), cause, hint)
+    if spec.particles and not spec.method:
+        cause = "fit.particles is given, but only the method particle has any"
+        raise scenario.error(("fit", "particles"), cause, "add `method: particle`, or remove it")
     _check_noise_addresses(scenario, spec)
     return spec
 
@@ -88,7 +91,7 @@ class ParameterSpace:
         ]
         self.of_noise = {str(x.address): x for x in variations if x.address.is_noise}
         variations = [x for x in variations if not x.address.is_noise]
-        if not variations:
+        if not variations and spec.method != "particle":
             hint = f"write, for example, {example_range(scenario)}"
             raise scenario.error(("fit", "free"), "fit.free is empty", hint)
         self.spec = spec
@@ -109,7 +112,8 @@ class ParameterSpace:
         self.steps: list[_Step] = []
         for address, changing in spec.changing.items():
             self.steps += self._add_changing(address, changing, last_day)
-        self.bounds = np.array([span.unit_ends for span in self.ranges]).T  # the lowest point and the highest
+        # The lowest point and the highest.
+        self.bounds = np.reshape([span.unit_ends for span in self.ranges], (-1, 2)).T
         self.roughness = np.zeros((len(self.steps), len(self)))  # times a point, the penalty's residuals
         for row, step in enumerate(self.steps):
             self.roughness[row, step.before] = -step.weight

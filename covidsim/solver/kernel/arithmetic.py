@@ -218,6 +218,11 @@ def intrinsic(name: str, first: Real, *others: Real) -> Real:
     return Real(first.builder, first.builder.call(function, [x.llvm for x in (first, *others)]))
 
 
+def first_lane(value: Real) -> Real:
+    """For all lanes to share."""
+    return Real(value.builder, value.builder.extract_element(value.llvm, INT32(0))) if value.lanes else value
+
+
 def sqrt(value: Real) -> Real:
     return intrinsic("sqrt", value)
 

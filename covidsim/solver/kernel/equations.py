@@ -3,7 +3,8 @@
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import and_
 
 from covidsim.models.expressions import (
     ACROSS_CELLS,
@@ -14,7 +15,18 @@ from covidsim.models.expressions import (
     evaluate,
     names_in,
 )
-from covidsim.solver.kernel.arithmetic import Real, Whole, floor, intrinsic, maximum, minimum, sqrt, where
+from covidsim.solver.kernel.arithmetic import (
+    Real,
+    Whole,
+    first_lane,
+    floor,
+    intrinsic,
+    maximum,
+    minimum,
+    same_bits,
+    sqrt,
+    where,
+)
 from covidsim.solver.kernel.emitter import NUMBER_BYTES, Address, Emitter, routine
 from covidsim.solver.kernel.memory import Grid, Rows
 from covidsim.solver.kernel.mixing import Mixer
@@ -171,8 +183,20 @@ class Equations:
 
     @routine
     def _library_function(self, name: str, *operands: Real) -> Real:
-        """These become a call for each lane, which is too long to repeat wherever one is used."""
-        return intrinsic(name, *operands)
+        """These become a call for each lane, which is too long to repeat wherever one is used.
+
+        One call serves all lanes if they agree, as they do on a season's cosine when they keep pace.
+        """
+        firsts = [first_lane(operand) for operand in operands]
+        agree = reduce(
+            and_, (same_bits(Whole, x).equals(same_bits(Whole, y)) for x, y in zip(operands, firsts))
+        )
+        differ, result = (~agree).anywhere(), self.kernel.variable(operands[0])
+        with self.kernel.only(differ):
+            result.value = intrinsic(name, *operands)
+        with self.kernel.only(~differ):
+            result.value = self.kernel.real(intrinsic(name, *firsts))
+        return result.value
 
 
 class _Evaluation:

@@ -14,7 +14,7 @@ from covidsim.solver.kernel.equations import Equations
 from covidsim.solver.kernel.inputs import Inputs
 from covidsim.solver.kernel.memory import Record, Records, Rows, gather
 from covidsim.solver.kernel.records import EffectRow, RuleRow, RuleState, TriggerRow
-from covidsim.solver.problem import NOT_NOW, Timing
+from covidsim.solver.problem import LATE, NOT_NOW, Timing
 from covidsim.solver.state import Spell
 
 
@@ -107,7 +107,8 @@ class Rules:
         rule.on = on
         rule.switched = day
         rule.began = where(on, day, rule.began)
-        rule.marker = where(on, day, rule.marker)
+        is_late = (day < self.lanes.time - LATE) & (self.lanes.time > 0.0)
+        rule.marker = where(on & ~is_late, day, rule.marker)
         again = rule.start + rule.every * floor((rule.began - rule.start) / rule.every + 1.5)
         spell_end = where(rule.duration < rule.every, minimum(day + rule.duration, again), again)
         rule.due = where(on, minimum(rule.stop, spell_end), where(again < rule.stop, again, math.inf))
@@ -115,7 +116,7 @@ class Rules:
         held_for = where(on, maximum(rule.min_duration - rule.delay, 0.0), 0.0)
         rule.armed = where(has_condition & (day < rule.stop), day + held_for, math.inf)
         self.lanes.is_at_switch = self.kernel.flag(True)
-        remaining = self.lanes.until - maximum(day, 0.0)
+        remaining = self.lanes.until - where(is_late, self.lanes.time, maximum(day, 0.0))
         rule.days_active += where(on, remaining, -remaining)
         self.own.switches += where(row.has_when | row.has_until, self.kernel.real(1.0), 0.0)
 

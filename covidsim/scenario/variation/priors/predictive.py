@@ -48,8 +48,13 @@ def with_prior_draws(scenario: Scenario, varied: Collection[str], warnings: list
     given = scenario.spec
     if not (given.fit and given.fit.is_posterior):
         return scenario
-    if given.draws or given.fitted_past:
+    if given.draws or given.fitted_past or given.fitted_states:
         warnings += _priors_since_fit(scenario, given.fit)
+        return scenario
+    if given.data and given.fit.method == "particle":
+        warnings.append(
+            "this run has not seen the data; to go on from them, run the fitted.yaml that `fit` writes"
+        )
         return scenario
     if given.data:
         warnings.append(
