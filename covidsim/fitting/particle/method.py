@@ -1,7 +1,7 @@
 """`fit.method: particle`, from the objective to what a fit reports."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,17 @@ _REMEDIES = (
 )
 
 
+@dataclass(frozen=True)
+class _Drawn:
+    centre: dict[str, Array]  # one set of values, by address
+    at_centre: Filtered
+    values: dict[str, Array]  # one for each draw
+    paths: Array  # (draw, step)
+    tables: dict[str, Table]
+    warnings: list[str]
+    record: dict[str, object]
+
+
 class ParticleMethod:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
@@ -59,79 +70,67 @@ class ParticleMethod:
         self.warnings = self.target.prior.warnings if self.target else []
 
     def infer(self, seed: int, runner: Runner, previous: Array | None) -> Inference:
-        objective, target, warnings = self.objective, self.target, list[str]()
-        likelihood, count = (
-            Likelihood(self.filter, objective.spec.particles, seed, runner),
-            self._count(warnings),
+        objective, warnings = self.objective, list[str]()
+        likelihood = Likelihood(self.filter, objective.spec.particles, seed, runner)
+        count = self._count(warnings)
+        drawn = (
+            self._sampled(self.target, likelihood, count) if self.target else self._tracked(likelihood, count)
         )
-        tables: dict[str, Table] = {}
-        if target:
-            chains = ParticleSampler(target, likelihood, seed).sample(count)
-            unit = target.coordinates.unit(chains.points.reshape(-1, len(target.prior)))
-            centre, learning = (
-                target.prior.values(np.median(unit, axis=0)[None]),
-                Learning(target.prior, unit, seed),
-            )
-            rows = np.random.default_rng([seed, 4]).permutation(
-                np.linspace(0, len(unit) - 1, count).round().astype(int)
-            )
-            draws, paths = target.prior.values(unit[rows]), chains.paths.reshape(len(unit), -1)[rows]
-            at_centre = self._at(centre, likelihood, 0)
-            tables = {
-                "fit": intervals_table(target.prior.values(unit), learning),
-                "diagnostics": diagnostics_table(chains.convergence),
-                "priors": learning.priors_table(),
-                "densities": learning.densities_table(),
-                "draws": dict(draws),
-            }
-            warnings += unconverged(chains.convergence) + learning.warnings(())
-        else:
-            centre = objective.space.values(np.empty((1, 0)))
-            begin_stage(runner.progress, "choosing the number of particles")
-            while not likelihood.choose_particles(centre, WANTED_VARIANCE / 2, most_growth=4):
-                pass
-            at_centre = self._at(centre, likelihood, count)
-            draws = {address: np.repeat(own, count) for address, own in centre.items()}
-            paths = at_centre.paths.swapaxes(0, 1).reshape(-1, len(self.filter.days))[:count]
-            tables["fit"] = estimates_table({}, {}, {})
-        warnings = self._unexplained(at_centre) + warnings + _too_few(at_centre, likelihood)
+        centre, draws, at_centre = drawn.centre, drawn.values, drawn.at_centre
+        warnings = self._unexplained(at_centre) + warnings + drawn.warnings + _too_few(at_centre, likelihood)
 
         begin_stage(runner.progress, "following the paths")
-        found = smoothed(self.filter, draws, paths)
-        widths = {
-            i: draws[x.width_address] for i, x in enumerate(objective.models) if x.width_address in draws
-        }
-        for index in widths:
-            model = objective.models[index]
-            objective.models[index] = model.with_width(float(centre[model.width_address][0]))
-        curves = FittedCurves(
-            objective, [x.mean(axis=0)[None] for x in found.modelled], [0.0] * len(objective.series)
-        )
+        found = smoothed(self.filter, draws, drawn.paths)
+        widths = {}
+        for index, model in enumerate(objective.models):
+            if (address := model.width_address) in draws:
+                widths[index], objective.models[index] = (
+                    draws[address],
+                    model.with_width(float(centre[address][0])),
+                )
+        means = [values.mean(axis=0)[None] for values in found.modelled]
+        curves = FittedCurves(objective, means, [0.0] * len(means))
         estimates = {address: x for address, x in rounded(centre).items() if not Address(address).is_noise}
-        summary = summary_table(curves, estimates, draws)
-        tables |= {
+        of_the_filter = quantity_table(_log_likelihood(at_centre, likelihood) | _newest_rt(found.table))
+        tables = drawn.tables | {
             "fit_curve": curve_table(curves, found.modelled, seed, widths),
-            "fit_summary": joined(
-                [quantity_table(_log_likelihood(at_centre, likelihood) | _newest_rt(found.table)), summary]
-            ),
+            "fit_summary": joined([of_the_filter, summary_table(curves, estimates, draws)]),
             "states": found.table,
         }
-        record: dict[str, object] = {
-            "method": "particle",
-            "particles": likelihood.particles,
-            "filters": likelihood.evaluations,
-        }
-        if target:
-            record["converged"] = not unconverged(chains.convergence)
+        record = {"method": "particle", "particles": likelihood.particles, "filters": likelihood.evaluations}
+        warnings += misfit_warnings(curves)
         return Inference(
-            estimates,
-            draws,
-            objective.models,
-            tables,
-            warnings + misfit_warnings(curves),
-            record,
-            found.states,
+            estimates, draws, objective.models, tables, warnings, record | drawn.record, found.states
         )
+
+    def _sampled(self, target: Target, likelihood: Likelihood, count: int) -> _Drawn:
+        seed, prior = likelihood.seed, target.prior
+        chains = ParticleSampler(target, likelihood, seed).sample(count)
+        unit = target.coordinates.unit(chains.points.reshape(-1, len(prior)))
+        evenly = np.linspace(0, len(unit) - 1, count).round().astype(int)
+        rows, learning = np.random.default_rng([seed, 4]).permutation(evenly), Learning(prior, unit, seed)
+        centre, draws = prior.values(np.median(unit, axis=0)[None]), prior.values(unit[rows])
+        tables: dict[str, Table] = {
+            "fit": intervals_table(prior.values(unit), learning),
+            "diagnostics": diagnostics_table(chains.convergence),
+            "priors": learning.priors_table(),
+            "densities": learning.densities_table(),
+            "draws": dict(draws),
+        }
+        doubts, paths = unconverged(chains.convergence), chains.paths.reshape(len(unit), -1)[rows]
+        at_centre, warnings = self._at(centre, likelihood, 0), doubts + learning.warnings(())
+        return _Drawn(centre, at_centre, draws, paths, tables, warnings, {"converged": not doubts})
+
+    def _tracked(self, likelihood: Likelihood, count: int) -> _Drawn:
+        """With nothing free, the draws differ only in their paths."""
+        centre = self.objective.space.values(np.empty((1, 0)))
+        begin_stage(likelihood.runner.progress, "choosing the number of particles")
+        while not likelihood.choose_particles(centre, WANTED_VARIANCE / 2, most_growth=4):
+            pass
+        at_centre = self._at(centre, likelihood, count)
+        draws = {address: np.repeat(own, count) for address, own in centre.items()}
+        paths = at_centre.paths.swapaxes(0, 1).reshape(-1, len(self.filter.days))[:count]
+        return _Drawn(centre, at_centre, draws, paths, {"fit": estimates_table({}, {}, {})}, [], {})
 
     def _count(self, warnings: list[str]) -> int:
         """Of the draws. Each needs a state, so there are some even if none is asked for."""
