@@ -14,7 +14,7 @@ from covidsim.analysis.result import spread
 from covidsim.analysis.trajectory import Simulation
 from covidsim.arrays import Array, Table, columns_of
 from covidsim.errors import listing
-from covidsim.scenario.runs.fitted_states import first_day
+from covidsim.scenario.runs.fitted_states import first_day_of_runs
 from covidsim.scenario.scenario import Scenario
 
 _UNPAIRED_ROUNDS = 20  # how many of the other's draws each is set against
@@ -68,7 +68,7 @@ def differences(simulations: Mapping[str, Simulation], warnings: list[str]) -> T
 
 def period_of(scenario: Scenario) -> str:
     days = f"for {scenario.values['days'].number:g} days"
-    fitted = f" but only from day {first_day(scenario):g} on" if scenario.spec.fitted_states else ""
+    fitted = f" but only from day {first_day_of_runs(scenario):g} on" if scenario.spec.fitted_states else ""
     return (f"{days} from {scenario.start}" if scenario.start else days) + fitted
 
 

@@ -19,7 +19,7 @@ from covidsim.observation.observer import Observer
 from covidsim.observation.paired import PairedRandom
 from covidsim.observation.projecting import drawn_widths, models_for_the_run
 from covidsim.observation.series import Reported
-from covidsim.scenario.runs.fitted_states import first_day
+from covidsim.scenario.runs.fitted_states import first_day_of_runs
 from covidsim.scenario.runs.stochastic import stochastic_settings
 from covidsim.scenario.scenario import Scenario
 from covidsim.solver.problem import RunError
@@ -58,7 +58,7 @@ def _outputs(scenario: Scenario) -> list[Reported]:
     """A model without outputs has its compartments sampled."""
     model, days = (
         scenario.model,
-        np.arange(math.ceil(first_day(scenario)), int(scenario.values["days"].number) + 1.0),
+        np.arange(math.ceil(first_day_of_runs(scenario)), int(scenario.values["days"].number) + 1.0),
     )
     totals = totals_of(model, [])
     names = [name for name in model.outputs if name in totals] or model.written.compartments

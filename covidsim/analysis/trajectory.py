@@ -13,7 +13,7 @@ from covidsim.models.model import Model
 from covidsim.models.roles import infectious, stands_in
 from covidsim.models.strata import CELL_SHARE
 from covidsim.models.totals import NoTotalError, in_groups
-from covidsim.scenario.runs.fitted_states import first_day
+from covidsim.scenario.runs.fitted_states import first_day_of_runs
 from covidsim.scenario.runs.metrics import Measure
 from covidsim.scenario.runs.stochastic import stochastic_record
 from covidsim.scenario.scenario import Scenario
@@ -60,7 +60,7 @@ class Trajectory:
         model = scenario.model
         self.scenario = scenario
         self.warnings = warnings
-        self.days = np.arange(math.ceil(first_day(scenario)), int(scenario.values["days"].number) + 1)
+        self.days = np.arange(math.ceil(first_day_of_runs(scenario)), int(scenario.values["days"].number) + 1)
         self.columns = totals_of(model, warnings)
         for name, capacity in scenario.spec.capacity.items():
             self.columns[capacity_column(scenario, name)] = model.quantity(name, capacity.group)
@@ -108,7 +108,7 @@ class Trajectory:
         if not names:
             return
         switches = [switch for switch in every_switch if switch.rule in names]
-        begin = first_day(self.scenario)
+        begin = first_day_of_runs(self.scenario)
         shown = [x for x in switches if x.day >= begin or not self.scenario.spec.fitted_states]
         simulation.tables["events"] = day_columns(self.scenario, np.array([x.day for x in shown])) | {
             "intervention": [switch.rule for switch in shown],

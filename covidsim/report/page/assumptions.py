@@ -12,7 +12,7 @@ from covidsim.report.labels import address_label
 from covidsim.report.page import words
 from covidsim.report.page.answer import TextTable
 from covidsim.report.page.words import counted, in_a_row, number, percentage
-from covidsim.scenario.runs.fitted_states import first_day
+from covidsim.scenario.runs.fitted_states import first_day_of_runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.spec import InterventionSpec, MoveSpec
 from covidsim.scenario.variation.fitted_draws import read_draws
@@ -100,7 +100,7 @@ def of_scenario(scenario: Scenario, heading: str, varied: Collection[str], why_v
     )
     place = f" in {scenario.region}" if scenario.region else ""
     found.append(
-        f"{people}{place}. The run goes from {words.day(scenario, first_day(scenario))} to {shown('days')}."
+        f"{people}{place}. The run goes from {words.day(scenario, first_day_of_runs(scenario))} to {shown('days')}."
     )
     if spec.fitted_states:
         found.append("It goes on from the states in which a fit to the data ended, drift included.")

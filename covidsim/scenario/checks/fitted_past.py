@@ -16,7 +16,7 @@ import numpy as np
 from covidsim.arrays import Array, length
 from covidsim.errors import BadValueError, listing
 from covidsim.inputs.document import Keys
-from covidsim.scenario.runs.fitted_states import first_day
+from covidsim.scenario.runs.fitted_states import first_day_of_runs
 from covidsim.scenario.runs.runs import Runs
 from covidsim.scenario.scenario import Scenario
 from covidsim.scenario.schema.addresses import Address
@@ -96,7 +96,7 @@ def altered_past(scenario: Scenario, varied: Mapping[str, Array] | None = None) 
 
 def _before_the_states(scenario: Scenario, varied: Mapping[str, Array]) -> list[str]:
     """A run that goes on from fitted states cannot change their past, though it may look as if it did."""
-    document, today = scenario.document, first_day(scenario)
+    document, today = scenario.document, first_day_of_runs(scenario)
     layer = document.origin(("fitted_states",)).layer
 
     def is_new(keys: Keys) -> bool:

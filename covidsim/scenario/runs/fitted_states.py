@@ -34,7 +34,7 @@ def stored_states(scenario: Scenario) -> dict[Address, Array]:
     return stored.columns
 
 
-def first_day(scenario: Scenario) -> float:
+def first_day_of_runs(scenario: Scenario) -> float:
     """From which every run of the scenario is under way."""
     return float(max(stored_states(scenario).get(Address("day"), [0.0])))
 

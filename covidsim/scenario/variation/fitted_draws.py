@@ -59,7 +59,7 @@ def _signs_of_a_cut(scenario: Scenario, count: int) -> list[str]:
     elif spec.fit and count < (FEWEST_DRAWS if asked is None else asked):
         of_all = f" of the fit's {asked:,}" if asked else ""
         found = f"it has only {count:,}{of_all} draws, so its intervals are unreliable"
-    elif place.line and not document.tree["draws"].endswith("\n") and "|-" not in place.text:
+    elif _ends_within_a_line(scenario, "draws"):
         found = "its last line has no line end, so the last draw may be wrong"
     else:
         return []
@@ -67,15 +67,20 @@ def _signs_of_a_cut(scenario: Scenario, count: int) -> list[str]:
 
 
 def signs_of_cut_states(scenario: Scenario, count: int) -> list[str]:
-    document, spec = scenario.document, scenario.spec.fit
-    place = document.origin(("fitted_states",)).place
-    if spec and count < (_count_asked_for(scenario, "fitted_states") or 0):
+    place = scenario.document.origin(("fitted_states",)).place
+    if count < (_count_asked_for(scenario, "fitted_states") or 0):
         found = f"it has only {count:,} fitted states"
-    elif place.line and not document.tree["fitted_states"].endswith("\n") and "|-" not in place.text:
+    elif _ends_within_a_line(scenario, "fitted_states"):
         found = "its last line has no line end, so the last state may be wrong"
     else:
         return []
     return [f"{place.source} looks cut short: {found}; restore the file, or fit again"]
+
+
+def _ends_within_a_line(scenario: Scenario, key: str) -> bool:
+    """Whether a table in a file lacks its last line end, though YAML was not told to strip it."""
+    place = scenario.document.origin((key,)).place
+    return bool(place.line) and not scenario.document.tree[key].endswith("\n") and "|-" not in place.text
 
 
 def _count_asked_for(scenario: Scenario, key_of_the_fit: str) -> int | None:
